@@ -1,0 +1,1 @@
+"""Co-simulation of battery-protection ICs with ngspice."""

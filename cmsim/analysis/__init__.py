@@ -1,0 +1,1 @@
+"""Questions answered by co-simulation: runs, checks, sweeps, the bench and sizing."""

@@ -1,0 +1,1 @@
+"""From a design and a scenario to the deck that ngspice runs."""

@@ -1,0 +1,28 @@
+"""The errors that cmsim raises on purpose. Each message is complete: where, what, and the fix."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class CmsimError(Exception):
+    """Base of every error that cmsim raises on purpose."""
+
+
+class InputError(CmsimError, ValueError):
+    """A file, option or argument is wrong. The command line exits with 2."""
+
+
+class SimulationError(CmsimError, RuntimeError):
+    """ngspice is missing, or a run did not reach its end. The command line exits with 3."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or lists them when none is near."""
+    by_folded = {option.casefold(): option for option in known}
+    near = get_close_matches(name.casefold()[:200], by_folded, n=1)
+    if near:
+        return f"Did you mean {by_folded[near[0]]}?"
+    options = list(by_folded.values())
+    if not options:
+        return "There are none to choose from."
+    return f"Choose from {', '.join(options[:24])}{', ...' if len(options) > 24 else '.'}"

@@ -1,0 +1,1 @@
+"""Readers for what users write: values, designs, scenarios, BOMs and SPICE files."""

@@ -1,0 +1,1 @@
+"""Results for people and other tools: text, plots, waveform files and reports."""

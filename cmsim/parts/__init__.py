@@ -1,0 +1,1 @@
+"""Data on components: the protection ICs, FETs, diodes, cells and thermistors in models/."""
