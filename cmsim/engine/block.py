@@ -1,0 +1,29 @@
+"""The protocol between the engine and the Python block that it co-steps."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+
+class Block(Protocol):
+    """Logic that reads node voltages and sets voltage sources. It must be picklable."""
+
+    @property
+    def inputs(self) -> Sequence[str]:
+        """The vectors that `advance` receives, such as `v(out)`."""
+
+    @property
+    def outputs(self) -> Sequence[str]:
+        """The sources that it sets. The deck declares each as `Vname a b external`."""
+
+    @property
+    def drives(self) -> tuple[float, ...]:
+        """The present value of each output. Replace the tuple to change them."""
+
+    def reset(self) -> None:
+        """Return to the state before time zero. The operating point uses these drives."""
+
+    def advance(self, time: float, values: Sequence[float]) -> float:
+        """Take one accepted timepoint. Return the latest time for the next one, or infinity."""
+
+    def report(self) -> object:
+        """What the caller gets back as `Run.report`."""

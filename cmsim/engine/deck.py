@@ -1,0 +1,48 @@
+"""A circuit and the transient to run on it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from cmsim.engine.solver import SOLVERS, Solver
+
+# ngspice's least step is 1e-11 times its greatest, so this cap keeps 50 ps within reach.
+_LONGEST_STEP = 5.0
+
+
+@dataclass(frozen=True)
+class Deck:
+    """What to simulate. The engine adds the title, options, analysis and `.end`.
+
+    Attributes:
+        lines: The circuit's cards. They are trusted: pass users' files through a reader first.
+        duration: The stop time in seconds.
+        save: The vectors to keep, such as `v(out)` and `i(v1)`.
+        temperature: Of every device, in °C.
+        breakpoints: Times that no step may pass, in rising order.
+        currents: Times and values for each `Iname a b external` source, interpolated linearly.
+        pspice: Whether the cards need ngspice's PSpice compatibility.
+        max_step: A cap on the step; by default a fiftieth of the run, and 5 s at most.
+        tighten: Divides the solver's tolerances.
+    """
+
+    lines: Sequence[str]
+    duration: float
+    save: Sequence[str] = ()
+    temperature: float = 25.0
+    breakpoints: Sequence[float] = ()
+    currents: Mapping[str, tuple[Sequence[float], Sequence[float]]] = field(default_factory=dict)
+    pspice: bool = False
+    max_step: float | None = None
+    tighten: float = 1.0
+
+    def cards(self, solver: Solver = SOLVERS[0]) -> list[str]:
+        """The whole deck as ngspice gets it."""
+        step = self.max_step or min(self.duration / 50, _LONGEST_STEP)
+        return [
+            "* cmsim",
+            *self.lines,
+            f"{solver.card(self.tighten)} temp={self.temperature!r} noinit noacct",
+            *([f".save {' '.join(self.save)}"] if self.save else []),
+            f".tran {step!r} {self.duration!r} 0 {step!r}",
+            ".end",
+        ]

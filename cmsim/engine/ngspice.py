@@ -1,0 +1,169 @@
+"""libngspice through PySpice's binding. This is the only module that imports PySpice.
+
+It must run in a worker process: a bad netlist can leave the library unusable, or crash it.
+"""
+
+import contextlib
+import ctypes
+import os
+import re
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
+
+from cmsim.engine.library import Library
+from cmsim.errors import SimulationError
+
+# POLY sources, PSpice TABLE sources, and PSpice switches and diodes.
+_CODE_MODELS = ("spice2poly", "analog", "xtradev")
+_MAX_MESSAGES = 200
+
+# The callbacks on the hot path are declared with only the leading arguments that they use, and
+# pointers as integers where they can be, because cffi's cost is in converting the arguments.
+_SOURCE = ffi.typeof("int(*)(double *, double, uintptr_t)")
+_SYNC = ffi.typeof("int(*)(double, double *, double, int, int, int)")
+_POINT = ffi.typeof("int(*)(uintptr_t)")
+
+
+def _vector_name(name: str) -> str:
+    """`v(out)` is `out` to ngspice, and `i(v1)` is `v1#branch`."""
+    name = name.lower()
+    if name.startswith("v("):
+        return name[2:-1]
+    return f"{name[2:-1]}#branch" if name.startswith("i(") else name
+
+
+@contextlib.contextmanager
+def _empty_start_files() -> Iterator[None]:
+    """ngspice runs `spinit` and a `.spiceinit` as it starts; give it empty ones.
+
+    The folder stays the working folder after it is deleted, so ngspice can write no file there.
+    """
+    with tempfile.TemporaryDirectory(prefix="cmsim-", ignore_cleanup_errors=True) as folder:
+        for name in ("spinit", ".spiceinit"):
+            Path(folder, name).write_text("* empty\n", encoding="ascii")
+        for variable in ("SPICE_SCRIPTS", "SPICE_LIB_DIR", "SPICE_USERINIT_DIR"):
+            os.environ[variable] = folder
+        os.chdir(folder)
+        yield
+        os.chdir(folder)
+
+
+class Ngspice(NgSpiceShared):  # type: ignore[misc]
+    """The library, with its messages collected and its step callbacks open to the caller."""
+
+    def __init__(self, library: Library) -> None:
+        self.messages: list[str] = []
+        self.version = "unknown"
+        self.exited = False
+        self._on_point: Callable[[int], int] = lambda address: 0
+        self._callbacks: list[Any] = []
+        self.LIBRARY_PATH = library.path.replace("{", "{{").replace("}", "}}")
+        code_models = [path.resolve() for path in library.code_models if path.stem in _CODE_MODELS]
+        with _empty_start_files():
+            try:
+                for dependency in library.preload:
+                    ctypes.CDLL(str(dependency), mode=ctypes.RTLD_GLOBAL)
+                super().__init__()
+            except (OSError, AttributeError) as error:
+                raise SimulationError(
+                    f"{library.path} does not load as ngspice ({error}). Run `cmsim setup`."
+                ) from None
+            for path in code_models:
+                os.chdir(path.parent)  # the command cannot take a path with spaces
+                self.command(f"codemodel ./{path.name}")
+
+    def _init_ngspice(self, send_data: bool) -> None:
+        self._lasting = (
+            ffi.callback("int(char *, int, void *)", self._on_message),
+            ffi.NULL,
+            ffi.callback("int(int, bool, bool, int, void *)", self._on_exit),
+            ffi.callback(_POINT, lambda address: self._on_point(address)),
+            ffi.callback("int(pvecinfoall, int, void *)", lambda *_: 0),
+            ffi.NULL,
+            ffi.NULL,
+        )
+        arguments = list(self._lasting)
+        arguments[3] = ffi.cast("SendData *", arguments[3])
+        self._ngspice_shared.ngSpice_Init(*arguments)
+        for setting in ("nomoremode", "no_mem_check", "num_threads=1"):
+            self.command(f"set {setting}")
+
+    def _on_message(self, text: Any, ident: int, user: Any) -> int:
+        stream, _, message = ffi.string(text).decode("utf-8", "replace").partition(" ")
+        if self.version == "unknown" and (found := re.search(r"ngspice-(\S+) shared", message)):
+            self.version = found[1]
+        wanted = stream == "stderr" or "error" in message.lower()
+        if wanted and len(self.messages) < _MAX_MESSAGES:
+            self.messages.append(message.strip())
+        return 0
+
+    def _on_exit(self, *_: object) -> int:
+        self.exited = True
+        return 0
+
+    def command(self, text: str) -> None:
+        """Run one ngspice command. Its complaints go to `messages`."""
+        self._ngspice_shared.ngSpice_Command(text.encode())
+
+    def load(self, cards: Sequence[str], pspice: bool) -> None:
+        """Make these cards the current circuit."""
+        self.command("set ngbehavior=psa" if pspice else "unset ngbehavior")
+        self.messages.clear()
+        lines = [ffi.new("char[]", card.encode()) for card in cards]
+        self._ngspice_shared.ngSpice_Circ(ffi.new("char *[]", [*lines, ffi.NULL]))
+
+    def connect(
+        self,
+        point: Callable[[int], int],
+        sync: Callable[..., int],
+        voltage: Callable[..., int],
+        current: Callable[..., int],
+        on_error: Callable[..., None],
+    ) -> None:
+        """Set the callbacks for the next run. `on_error` gets any exception that they raise."""
+        self._on_point = point
+        self._callbacks = [
+            ffi.callback(_SOURCE, voltage, onerror=on_error),
+            ffi.callback(_SOURCE, current, onerror=on_error),
+            ffi.callback(_SYNC, sync, onerror=on_error),
+        ]
+        kinds = ("GetVSRCData *", "GetISRCData *", "GetSyncData *")
+        pointers = map(ffi.cast, kinds, self._callbacks)
+        self._ngspice_shared.ngSpice_Init_Sync(*pointers, ffi.NULL, ffi.NULL)
+
+    @staticmethod
+    def text_at(address: int) -> str:
+        """The name that a source callback was given."""
+        name: str = ffi.string(ffi.cast("char *", address)).decode()
+        return name
+
+    @staticmethod
+    def cells_at(address: int, names: Sequence[str]) -> list[Any]:
+        """For each vector, a pointer whose item 0 is its value at every later point."""
+        point = ffi.cast("pvecvaluesall", address)
+        cells = {
+            _vector_name(ffi.string(vector.name).decode()): ffi.addressof(vector, "creal")
+            for vector in (point.vecsa[index] for index in range(point.veccount))
+        }
+        for name in names:
+            if _vector_name(name) not in cells:
+                raise SimulationError(f"The circuit has no {name}.")
+        return [cells[_vector_name(name)] for name in names]
+
+    def vector(self, name: str) -> NDArray[np.float64]:
+        """A copy of one saved vector."""
+        info = self._ngspice_shared.ngGet_Vec_Info(_vector_name(name).encode())
+        if info == ffi.NULL or info.v_realdata == ffi.NULL:
+            raise SimulationError(f"The circuit has no {name}.")
+        return np.frombuffer(ffi.buffer(info.v_realdata, 8 * info.v_length), np.float64).copy()
+
+    def clear(self) -> None:
+        """Free the circuit and its results."""
+        self.command("destroy all")
+        self.command("remcirc")
