@@ -77,7 +77,12 @@ def _card(parts: list[str], file: str, line: int) -> Card:
     if include := _INCLUDE.match(text):
         keyword = ".lib" if include[0].lower() == ".lib" else ".include"
         return Card(f"{keyword} {text[include.end() :].strip()}", file, line)
-    return Card(" ".join(text.split()), file, line)
+    text = " ".join(text.split())
+    if text.lower().startswith(".ends*"):
+        text = ".ends"
+    elif text.lower().startswith((".subckt ", "x")):  # IsSpice: X1 a b NAME {R=1}
+        text = re.sub(r"(?<![= ]) ?\{ ?(\w++ ?=(?!=)[^{}]*+)\}$", r" params: \1", text)
+    return Card(text, file, line)
 
 
 def _live_lines(text: str, file: str) -> Iterator[tuple[int, str]]:
@@ -125,7 +130,9 @@ def _without_comment(line: str) -> str:
     if not (line.isascii() and line.isprintable()):
         line = _ascii(line)
     line = _COMMENT.split(line, maxsplit=1)[0].strip()
-    return "" if line.startswith("*") else line
+    # ngspice comments out a card that it rewrites by putting * over its first letter, and runs
+    # any line that then starts with *#. So no # is passed on.
+    return "" if line.startswith("*") else line.replace("#", "_u0023")
 
 
 def _ascii(line: str) -> str:

@@ -13,11 +13,11 @@ MAX_BRACKETS = 64
 _NODES = {"K": 0} | dict.fromkeys("RCLDVIBEFGHW", 2) | dict.fromkeys("QJMZ", 3)
 _NODES |= {"S": 4, "T": 4, "X": 1}
 _MOST_NODES = {"D": 2, "J": 3, "Z": 3, "S": 4, "Q": 5, "M": 7}
-_NAME = re.compile(r"[\w+\-/.#:!@%&|<>\[\]~^*?$]{1,200}", re.A)
+_NAME = re.compile(r"[\w+\-/.:!@%&|\[\]~^*?$]{1,200}", re.A)
 _IDENTIFIER = re.compile(r"[a-z_]\w*", re.A | re.I)
 _ASSIGNMENT = re.compile(r"(?:^|(?<=[\s,}]))([a-z_]\w*+)(\([\w, ]*+\))?=(?!=)", re.A | re.I)
 _BEHAVIOUR = re.compile(r"(?:value|table|poly|vol|cur|laplace|freq|chebyshev)(?:$|[=({])", re.I)
-_FILE = re.compile(r"file\w*=|(?<![\w.])(?:pwl\w*+ file|scopedata=|wavefile)", re.I)
+_FILE = re.compile(r"\b(?:\w{0,8}(?<!pro)file|scopedata)=|\bpwl\w*+[ (]file\b", re.I)
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,9 @@ def tidy(card: Card) -> str:
     if len(text) > MAX_CARD:
         raise card.error(f"this card is longer than {MAX_CARD:,} characters. Shorten it.")
     text = re.sub(r" ?= ?", "=", text)
+    text = re.sub(r' (?:mfg|pn|type|description)="[^"]*+"', " ", text, flags=re.I)
     if _FILE.search(text):
         raise card.error("this card reads a file, which cmsim does not allow. Put the data in it.")
-    text = re.sub(r' (?:mfg|pn|type|description)="[^"]*+"', "", text, flags=re.I)
     text = re.sub(r'"?\b(Net-|unconnected-)\(([^()\s]*+)\)"?', r"\1_\2_", text)
     text = re.sub(r"(?<=[ ,(])\$", "_", text)  # PSpice's $N_0001 would be a comment to ngspice
     text = re.sub(r"'([^']*+)'", r"{\1}", text)

@@ -1,12 +1,13 @@
-"""`.func` cards, and how large an expression becomes when ngspice pastes them in."""
+"""`.func` cards, and definitions that ngspice would expand without end."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
 
 from cmsim.errors import InputError
 from cmsim.inputs.spice.cards import Card
-from cmsim.inputs.spice.elements import braced, tidy
+from cmsim.inputs.spice.elements import Param, braced, tidy
 from cmsim.inputs.spice.numbers import plain_numbers
 
 MAX_TOKENS = 200_000
@@ -36,6 +37,26 @@ def parse_function(card: Card) -> Function:
         raise card.error("write this card as .func NAME(x) {expression}.")
     arguments = tuple(match[2].replace(",", " ").split())
     return Function(match[1], arguments, braced(plain_numbers(match[3])), card.where)
+
+
+def identifiers(text: str) -> list[str]:
+    """The lower-case words of the text that could name a parameter or function."""
+    return re.findall(r"(?<![\w.])[a-z_]\w*+", text.lower())
+
+
+def refuse_circular(params: Mapping[str, Param]) -> None:
+    """Raise InputError if a parameter depends on itself."""
+    uses = {
+        name: identifiers(re.sub(r"(?i)\b[vi]\([^()]*+\)|\b\w++ ?\(", " ", param.expression))
+        for name, param in params.items()
+    }
+    try:
+        TopologicalSorter(uses).prepare()
+    except CycleError as cycle:
+        param = params[cycle.args[1][0]]
+        raise InputError(
+            f"{param.where}: the parameter {param.name} depends on itself. Give it a value."
+        ) from None
 
 
 class Expansion:

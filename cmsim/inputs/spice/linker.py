@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 from cmsim.errors import InputError
 from cmsim.inputs.spice.cards import Card
-from cmsim.inputs.spice.contents import PARAM_CARDS, Contents, Notices
+from cmsim.inputs.spice.contents import Contents, Notices
 from cmsim.inputs.spice.elements import Element, Param, checked_name, positional, tidy, words
-from cmsim.inputs.spice.functions import Expansion, Function
+from cmsim.inputs.spice.functions import Expansion, Function, identifiers
 from cmsim.inputs.spice.models import Model, parse_model
 from cmsim.inputs.spice.numbers import plain_numbers
 from cmsim.inputs.spice.scopes import MAX_NESTING, Scope
@@ -17,7 +17,6 @@ from cmsim.inputs.spice.scopes import MAX_NESTING, Scope
 MAX_ELEMENTS = 20_000
 
 Line = tuple[str, str]  # a deck line, and where it came from
-_IDENTIFIER = re.compile(r"(?<![\w.])[a-z_]\w*+")
 _IDEAL_DIODE = {"vfwd", "ron", "roff", "vrev"}
 
 
@@ -49,10 +48,8 @@ class Linker:
 
     def offer(self, card: Card) -> None:
         """Keep a top-level `.param` or `.func` card, to be read only if something uses it."""
-        names = re.findall(r"(?<!\w)(\w++) ?[=(]|^\S+ (\w+)", card.text.lower())
-        for assigned, first in names if card.keyword in PARAM_CARDS else names[:1]:
-            if first or re.search(rf"\b{assigned} ?=", card.text[:5000], re.I):
-                self._spare[assigned or first] = card
+        for first, later in re.findall(r"^\S+ (\w+)|\b(\w++) ?=(?!=)", card.text.lower()):
+            self._spare[first or later] = card
 
     def link(self) -> list[Element]:
         """Resolve the top-level elements, and return them as ngspice should get them."""
@@ -227,7 +224,7 @@ class Linker:
         found: list[Param | Function] = []
         pending = [text.partition(" ")[2] for text in texts]
         while pending:
-            for name in _IDENTIFIER.findall(pending.pop().lower()):
+            for name in identifiers(pending.pop()):
                 if name in seen:
                     continue
                 seen.add(name)

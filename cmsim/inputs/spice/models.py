@@ -72,6 +72,8 @@ def parse_model(card: Card) -> Model:
             settings[key] = plain_numbers(value)
         elif key in ("pchan", "nchan"):
             settings[key] = None
+        elif key in (*_CATALOGUE, "noiseless"):
+            settings["mfg"] = None
         elif not (settings and next(reversed(settings)) in _CATALOGUE):  # mfg=Two Words
             raise card.error(f"the model {name} has {excerpt(word)} where KEY=VALUE belongs.")
     return Model(name, kind, settings, base)

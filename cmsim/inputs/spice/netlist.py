@@ -8,6 +8,7 @@ from cmsim.errors import InputError
 from cmsim.inputs.spice.cards import Card, split_cards
 from cmsim.inputs.spice.contents import PARAM_CARDS, Contents, Notices
 from cmsim.inputs.spice.elements import Element, Param, parse_element
+from cmsim.inputs.spice.functions import refuse_circular
 from cmsim.inputs.spice.includes import Reader
 from cmsim.inputs.spice.linker import MAX_ELEMENTS, Linker
 from cmsim.inputs.spice.models import model_head
@@ -60,6 +61,7 @@ def read_netlist(path: Path) -> Netlist:
     functions = [(item.line(), item.where) for item in used if not isinstance(item, Param)]
     lines += [(item.line(), item.where) for item in used]
     linker.check_functions(lines, top)
+    refuse_circular(contents.params)
     definitions = functions + definitions
     return Netlist(
         path=path,
