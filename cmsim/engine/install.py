@@ -138,6 +138,9 @@ def _gather(tree: Path, folder: Path) -> None:
     needed = set().union(*(_needs(file, folder) for file in users))
     # A library needs all that its dependencies need, and more, so this puts them first.
     order = sorted(needed, key=lambda name: (len(_needs(folder / name, folder)), name))
+    for file in list(folder.glob("lib*")):
+        if file.name not in (_SONAME, *needed):
+            file.unlink()
     (folder / PRELOAD_LIST).write_text("".join(f"{name}\n" for name in order), encoding="utf-8")
 
 

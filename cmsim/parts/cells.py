@@ -104,20 +104,19 @@ def _read_curve(path: Path) -> _Points:
     from cmsim.inputs.tables import Column, read_columns  # cmsim.inputs imports this module
 
     columns = [
-        Column("soc", "%", ("state of charge", "charge")),
-        Column("ocv", "V", ("voltage", "open circuit voltage", "v", "volts", "u")),
+        Column("soc", "%", ("state of charge",)),
+        Column("ocv", "V", ("voltage", "open circuit voltage", "v", "volts", "u", "voc")),
     ]
     charges, voltages = read_columns(path, columns)
-    rows = sorted(set(zip(map(float, charges), map(float, voltages), strict=True)))
+    rows = sorted(set(zip(charges, voltages, strict=True)))
     if len(rows) < 2:
         raise InputError(f"{path}: an OCV table needs at least two different rows.")
-    full = 100 if rows[-1][0] > 2 else 1
 
     def row(charge: float, volts: float) -> str:
-        return f"{volts:g} V at {charge * 100 / full:g} %"
+        return f"{volts:g} V at {charge * 100:g} %"
 
     for charge, volts in rows:
-        if not (-0.5 <= charge / full <= 2 and 0 <= volts <= _TOP):
+        if not (-0.5 <= charge <= 2 and 0 <= volts <= _TOP):
             raise InputError(
                 f"{path}: the row with {row(charge, volts)} is out of range. Give the state of "
                 f"charge in percent or as a fraction, and one cell's voltage, from 0 to {_TOP:g} V."
@@ -128,7 +127,7 @@ def _read_curve(path: Path) -> _Points:
                 f"{path}: the voltage must rise with the state of charge, but the table has "
                 f"{row(*low)} and {row(*high)}. Correct or remove one of these rows."
             )
-    return [(charge / full, volts) for charge, volts in rows]
+    return rows
 
 
 def _extended(points: _Points, like: Cell) -> _Points:

@@ -89,14 +89,14 @@ def thermistor_from_table(path: Path) -> Thermistor:
         Column("resistance", "Ohm", ("r", "rnom", "rnor", "rcent", "rtyp", "rntc", "res")),
     ]
     temperatures, resistances = read_columns(path, columns)
-    table = tuple(sorted(set(zip(map(float, temperatures), map(float, resistances), strict=True))))
+    table = tuple(sorted(set(zip(temperatures, resistances, strict=True))))
     _require_falling(path, table)
     curve = Thermistor(path.name, 1.0, None, table, (_extrapolation(path.name, table),), path.name)
     r25 = curve.resistance(25)
-    if not 1 <= r25 <= 1e9:
+    if not 500 <= r25 <= 5e6:  # the usual cause is kilohms read as ohms, or kelvins as °C
         raise InputError(
-            f"{path}: the table gives {engineering(r25, 'Ohm')} at 25 °C, which is no thermistor's "
-            "value. Name the units in the headings, such as temp_C and R_kohm."
+            f"{path}: the table gives {engineering(r25, 'Ohm')} at 25 °C, outside 500 Ω to 5 MΩ. "
+            "Name the units in the headings, such as temp_C and R_kohm."
         )
     hot = 85 if table[-1][0] >= 85 else 50
     beta = math.log(r25 / curve.resistance(hot)) / (_INVERSE_25 - 1 / (hot + _KELVIN))
