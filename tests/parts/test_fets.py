@@ -149,7 +149,8 @@ def test_an_unclamped_inductor_is_turned_off(name, temperature):
     assert 1.1 < clamp / CLAIMS[name].rating < 1.3
     opposing = (clamp - 4) / 0.1
     charge = 10e-6 / 0.1 * (amperes[0] - opposing * np.log1p(amperes[0] / opposing))
-    assert energy == pytest.approx(clamp * charge, rel=0.03)
+    conducting = volts[0] * amperes[0] * 10e-6
+    assert energy == pytest.approx(conducting + clamp * charge, rel=0.03)
 
 
 @pytest.mark.parametrize("generic", [True, False], ids=["built-in", "any body"])
