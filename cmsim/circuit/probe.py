@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from cmsim.engine import Deck, cosimulate
+from cmsim.errors import SimulationError
 
 TEMPERATURE = 25.0
 TIME_LIMIT = 10.0
@@ -45,20 +46,16 @@ class Probe:
 
     def fet(self, polarity: int = 1) -> FetReading:
         """The on-resistance at 10 V of drive, the threshold at 250 µA, and the off state."""
-        lines = [
-            *_feed("on", 0.1 * polarity, 0.1),
-            *_feed("gate", _GATE_DRIVE * polarity, 1e3),
-            *_feed("knee", 100.0 * polarity, 392e3),
-            *_feed("off", _BLOCKING * polarity, 1e3),
-            *_feed("back", -_BLOCKING * polarity, 1e3),
-            "Xon on gate 0 device",
-            "Xknee knee knee 0 device",
-            "Xoff off 0 0 device",
-            "Xback back 0 0 device",
-        ]
-        nodes = ("on", "gate", "knee", "off", "back")
-        on, gate, knee, off, back = (polarity * v for v in self._settle("d g s", lines, nodes))
-        conducts = 0 < on < 0.09995  # under 200 Ohm
+        feeds = {
+            "on": (0.1 * polarity, 0.1),
+            "gate": (_GATE_DRIVE * polarity, 1e3),
+            "knee": (100.0 * polarity, 392e3),
+            "off": (_BLOCKING * polarity, 1e3),
+            "back": (-_BLOCKING * polarity, 1e3),
+        }
+        volts = self._settle("d g s", ("on gate 0", "knee knee 0", "off 0 0", "back 0 0"), feeds)
+        on, gate, knee, off, back = (polarity * value for value in volts)
+        conducts = 0 < on < 0.09999  # under 1 kOhm
         return FetReading(
             blocks=off > 0.8 * _BLOCKING,
             gate_insulated=gate > 0.55 * _GATE_DRIVE,  # a protection Zener may clamp it
@@ -69,34 +66,41 @@ class Probe:
 
     def breakdown(self) -> float | None:
         """The drain voltage at about 1 mA, if ten times the current raises it little."""
-        lines = [*_feed("low", _CEILING, 2e6), *_feed("high", _CEILING, 2e5)]
-        lines += ["Xlow low 0 0 device", "Xhigh high 0 0 device"]
-        low, high = self._settle("d g s", lines, ("low", "high"))
+        feeds = {"low": (_CEILING, 2e6), "high": (_CEILING, 2e5)}
+        low, high = self._settle("d g s", ("low 0 0", "high 0 0"), feeds)
         return low if high < 1.25 * low and high < 0.9 * _CEILING else None
 
     def warming(self, node: str) -> float:
         """How far some tens of milliwatts lift a thermal node of the body, in kelvin."""
-        lines = [*_feed("hot", 20.0, 500.0), "Xhot hot hot 0 device"]
-        return self._settle("d g s", lines, (f"xhot.{node}",))[0] - TEMPERATURE
+        (heat,) = self._settle("d g s", ("hot hot 0",), {"hot": (20.0, 500.0)}, f"x0.{node}")
+        return heat - TEMPERATURE
 
     def diode(self) -> tuple[float, float]:
         """The forward and the reverse voltage at about 1 mA, up to 100 V."""
-        lines = [*_feed("forward", 100.0, 99.5e3), *_feed("back", 100.0, 99.5e3)]
-        lines += ["Xforward forward 0 device", "Xback 0 back device"]
-        forward, back = self._settle("a k", lines, ("forward", "back"))
+        feeds = dict.fromkeys(("forward", "back"), (100.0, 99.5e3))
+        forward, back = self._settle("a k", ("forward 0", "0 back"), feeds)
         return forward, back
 
-    def _settle(self, pins: str, lines: Iterable[str], nodes: Iterable[str]) -> tuple[float, ...]:
-        deck = (f".subckt device {pins}", *self.body, ".ends", *lines)
-        return _final_values(deck, tuple(f"v({node})" for node in nodes), self.pspice)
+    def _settle(
+        self, pins: str, copies: Iterable[str], feeds: dict[str, tuple[float, float]], *read: str
+    ) -> tuple[float, ...]:
+        """The steady voltages of the nodes to read; by default, of those that are fed.
 
+        `copies` gives the nodes of each device, and `feeds` a node's supply and series resistor.
+        """
+        lines = [f".subckt device {pins}", *self.body, ".ends"]
+        lines += [f"X{index} {nodes} device" for index, nodes in enumerate(copies)]
+        lines += [f"R{node} {node}_supply {node} {ohms:g}" for node, (_, ohms) in feeds.items()]
+        save = tuple(f"v({node})" for node in read or feeds)
 
-def _feed(node: str, volts: float, ohms: float) -> list[str]:
-    """A source behind a resistor. It ramps up, because that converges where a cold start fails."""
-    return [
-        f"V{node} {node}_supply 0 PWL(0 0 0.05 {volts:g})",
-        f"R{node} {node}_supply {node} {ohms:g}",
-    ]
+        def run(waveform: str) -> tuple[float, ...]:
+            supplies = (f"V{n} {n}_supply 0 {waveform.format(v)}" for n, (v, _) in feeds.items())
+            return _final_values((*lines, *supplies), save, self.pspice)
+
+        try:
+            return run("{:g}")
+        except SimulationError:  # a slow rise can reach an operating point that a search misses
+            return run("PWL(0 0 0.05 {:g})")
 
 
 @lru_cache(maxsize=64)

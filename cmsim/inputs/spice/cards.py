@@ -127,18 +127,22 @@ def _refuse_command(card: Card) -> None:
 def _without_comment(line: str) -> str:
     if _INCLUDE.match(line):  # a path keeps its characters
         return line
-    if not (line.isascii() and line.isprintable()):
-        line = _ascii(line)
-    line = _COMMENT.split(line, maxsplit=1)[0].strip()
-    # ngspice comments out a card that it rewrites by putting * over its first letter, and runs
-    # any line that then starts with *#. So no # is passed on.
-    return "" if line.startswith("*") else line.replace("#", "_u0023")
+    line = _COMMENT.split(plain_text(line), maxsplit=1)[0].strip()
+    return "" if line.startswith("*") else line
 
 
-def _ascii(line: str) -> str:
-    """Letters outside ASCII are spelled by code point, so that different names stay different."""
-    line = unicodedata.normalize("NFKC", line).translate(_SYMBOLS)
-    return "".join(
-        " " if not char.isprintable() else char if char.isascii() else f"_u{ord(char):04x}"
-        for char in line
-    )
+def plain_text(text: str) -> str:
+    """Printable ASCII. Other letters go by code point, so that different names stay different.
+
+    So does #. ngspice comments out a card that it rewrites by putting * over its first letter,
+    and runs as a command any line that then starts with *#.
+    """
+    text = text.replace("\t", " ")
+    if text.isascii() and text.isprintable() and "#" not in text:
+        return text
+    text = unicodedata.normalize("NFKC", text).translate(_SYMBOLS)
+    return re.sub(r"[^ -~]|#", _spell, text)
+
+
+def _spell(match: re.Match[str]) -> str:
+    return f"_u{ord(match[0]):04x}" if match[0].isprintable() else " "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cmsim.errors import InputError, suggest
-from cmsim.inputs.spice.cards import CONTROL, Card, excerpt, split_cards
+from cmsim.inputs.spice.cards import CONTROL, Card, excerpt, plain_text, split_cards
 from cmsim.inputs.spice.contents import PARAM_CARDS, Contents, Notices, encrypted_error
 from cmsim.inputs.spice.elements import Element
 from cmsim.inputs.spice.includes import Reader
@@ -86,7 +86,7 @@ def _check_type(model: Model, card: Card, types: tuple[str, ...]) -> None:
 def _pick(top: Scope, name: str | None, types: tuple[str, ...], path: Path) -> str:
     """The lower-case name of the device that the user means."""
     if name is not None:
-        key = next(split_cards(f"x {name}", "")).text[2:].lower()  # spelled as the cards are
+        key = plain_text(name.strip()).lower()
         if key in top.subcircuits or (key and key in top.models):
             return key
     if card := top.encrypted():

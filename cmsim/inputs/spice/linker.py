@@ -13,8 +13,10 @@ from cmsim.inputs.spice.functions import Expansion, Function, identifiers
 from cmsim.inputs.spice.models import Model, parse_model
 from cmsim.inputs.spice.numbers import plain_numbers
 from cmsim.inputs.spice.scopes import MAX_NESTING, Scope
+from cmsim.inputs.spice.spelling import with_model_inlined
 
 MAX_ELEMENTS = 20_000
+MAX_WORK = 5_000_000  # characters of cards, counted at each use
 
 Line = tuple[str, str]  # a deck line, and where it came from
 _IDEAL_DIODE = {"vfwd", "ron", "roff", "vrev"}
@@ -45,11 +47,20 @@ class Linker:
         self._suffix = suffix
         self._units = {top: Unit(contents)}
         self._spare: dict[str, Card] = {}
+        self._work = 0
 
     def offer(self, card: Card) -> None:
         """Keep a top-level `.param` or `.func` card, to be read only if something uses it."""
         for first, later in re.findall(r"^\S+ (\w+)|\b(\w++) ?=(?!=)", card.text.lower()):
             self._spare[first or later] = card
+
+    def _spend(self, text: str, where: str) -> None:
+        self._work += len(text)
+        if self._work > MAX_WORK:
+            raise InputError(
+                f"{where}: the cards that this circuit uses come to more than {MAX_WORK:,} "
+                "characters. Leave out what the protector does not touch."
+            )
 
     def link(self) -> list[Element]:
         """Resolve the top-level elements, and return them as ngspice should get them."""
@@ -75,6 +86,7 @@ class Linker:
     def _model_card(self, name: str, scope: Scope) -> tuple[Card, Scope] | None:
         for home in scope.outwards():
             if cards := home.models.get(name.lower()):
+                self._spend("".join(card.text for card in cards), cards[0].where)
                 if any(card.text.lower() != cards[0].text.lower() for card in cards):
                     self._defined_twice(name, cards[0])
                 return cards[0], home
@@ -143,6 +155,7 @@ class Linker:
             return unit
         contents = Contents()
         for card in scope.cards:
+            self._spend(card.text, card.where)
             contents.add(card, self.notices)
         if not scope.closed:
             raise scope.header.error(f"the subcircuit {scope.name} has no .ends. Add one.")
@@ -165,6 +178,10 @@ class Linker:
                     f"{model.name} is LTspice's idealised diode (Ron, Roff, Vfwd), which ngspice "
                     "would read as an ordinary junction. Use a model with Is, N and Rs."
                 )
+            if element.kind in "RCL" and (inlined := with_model_inlined(element, model)):
+                return inlined
+            if ignored := model.ignored():
+                self.notices.add(card.where, f"ngspice ignores this model's {', '.join(ignored)}")
             self._units[home].models[name.lower()] = line = (model.line(), card.where)
             if home is self.top:
                 self._units[scope].outer_models[name.lower()] = line
@@ -230,6 +247,7 @@ class Linker:
                 seen.add(name)
                 if name in self._spare and name not in top.params and name not in top.functions:
                     extra = Contents()
+                    self._spend(self._spare[name].text, self._spare[name].where)
                     extra.add(self._spare[name], self.notices)
                     if name in extra.params:
                         top.params[name] = extra.params[name]
@@ -237,6 +255,7 @@ class Linker:
                         top.functions[name] = extra.functions[name]
                 for item in (top.params.get(name), top.functions.get(name)):
                     if item:
+                        self._spend(item.line(), item.where)
                         found.append(item)
                         pending.append(item.line())
         return found[::-1]

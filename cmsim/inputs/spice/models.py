@@ -30,6 +30,11 @@ class Model:
         """A setting's value, if it is a plain number."""
         return spice_number(self.settings.get(key) or "")
 
+    def ignored(self) -> list[str]:
+        """The settings that change the result in PSpice, and that ngspice passes over."""
+        classic = self.type in ("nmos", "pmos") and (self.number("level") or 1) <= 3
+        return [key for key in ("rg", "rds", "rb", "tt") if classic and self.number(key)]
+
     def line(self) -> str:
         """The card as ngspice gets it."""
         hidden = _CATALOGUE | (_VDMOS_CATALOGUE if self.type.startswith("vdmos") else set())
@@ -38,6 +43,8 @@ class Model:
             for key, value in self.settings.items()
             if key not in hidden
         ]
+        if self.type == "d" and {"n", "bv"} <= self.settings.keys() and "nbv" not in self.settings:
+            settings.append("nbv=1")  # as in SPICE3, PSpice and LTspice; ngspice would copy n
         return f".model {self.name} {self.type} ({' '.join(settings)})".removesuffix(" ()")
 
 

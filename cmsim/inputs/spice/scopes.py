@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from cmsim.inputs.spice.cards import ENCRYPTED, Card
 from cmsim.inputs.spice.elements import positional
@@ -21,11 +22,11 @@ class Scope:
     subcircuits: dict[str, list["Scope"]] = field(default_factory=dict)
     closed: bool = False
 
-    @property
+    @cached_property
     def name(self) -> str:
         return next(iter(self._fields()), "")
 
-    @property
+    @cached_property
     def pins(self) -> tuple[str, ...]:
         fields = self._fields()[1:]
         return tuple(fields[: positional(fields)])

@@ -4,7 +4,8 @@ import re
 from dataclasses import replace
 
 from cmsim.inputs.spice.cards import Card
-from cmsim.inputs.spice.elements import Element, positional, words
+from cmsim.inputs.spice.elements import Element, braced, positional, words
+from cmsim.inputs.spice.models import Model
 from cmsim.inputs.spice.numbers import spice_number
 
 PARAM_WITHOUT_EQUALS = "rewrote `.param NAME VALUE` as `.param NAME=VALUE`"
@@ -14,8 +15,8 @@ PARASITICS = "drew LTspice's Rser, Lser, Rpar and Cpar as separate elements"
 _CATALOGUE = re.compile(r"(?:tol|pwr|v|irms|ipk|mfg|pn|type)=|noiseless$", re.I)
 _PSPICE = re.compile(
     r"\b(?:if|limit|pwrs?|stp|int)\s?\(|\b(?:[vi]switch|lpnp|t_abs|t_measured|t_rel_global)\b"
-    r"|\{[^{}]*\btemp\b|^[eg].*\b(?:value|table) ?[{(]|^\.model .* [np]mos .*\blevel=[5-7]\b"
-    r"|^[dq]\S* .* [\d.]+$|^q.*\[",
+    r"|\{[^{}]*\btemp\b|^[eg].*\b(?:value|table) ?[{(]|^\.model \S+ [np]mos .*\blevel=[5-7]\b"
+    r"|^q.*\[",
     re.I,
 )
 
@@ -33,9 +34,12 @@ def param_with_equals(card: Card) -> Card:
 
 def respell(element: Element) -> tuple[list[Element], str | None]:
     """The elements that ngspice needs in place of this one, and what to tell the user."""
+    fields = words(element.rest)
+    if element.kind in "DQ" and re.match(r"[\d.{]", element.rest):
+        # Inside a subcircuit, ngspice takes an area given by position for the model's name.
+        return [replace(element, rest=f"area={element.rest}")], None
     if element.kind not in "RCLV":
         return [element], None
-    fields = words(element.rest)
     if element.value is not None:
         fields = [field for field in fields if not _CATALOGUE.match(field)]
     if element.kind != "R":
@@ -46,6 +50,25 @@ def respell(element: Element) -> tuple[list[Element], str | None]:
         named = [f"tc{order}={number}" for order, number in enumerate(numbers, 1)]
         return [replace(element, rest=" ".join(named + fields[count:]))], POSITIONAL_TC
     return [replace(element, rest=" ".join(fields))], None
+
+
+def with_model_inlined(element: Element, model: Model) -> Element | None:
+    """An R, C or L with its model's scale and temperature coefficients on its own card.
+
+    ngspice loses the model when the value is in braces, and does not apply PSpice's scale.
+    """
+    name, _, rest = element.rest.partition(" ")
+    settings = dict(model.settings)
+    scale = settings.pop(element.kind.lower(), None) or "1"
+    value = element.value
+    if not value or name.lower() != model.name.lower() or settings.keys() - {"tc1", "tc2"}:
+        return None
+    if spice_number(scale) != 1:
+        if model.type != "res":
+            return None
+        value = braced(f"{braced(value)}*{braced(scale)}")
+    inherited = [] if "tc" in rest.lower() else [f"{key}={settings[key]}" for key in settings]
+    return replace(element, value=value, rest=" ".join([*inherited, rest]).strip())
 
 
 def _with_parasitics(element: Element, fields: list[str]) -> tuple[list[Element], str | None]:

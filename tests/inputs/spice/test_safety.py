@@ -109,6 +109,9 @@ def test_expansion_limits(refusal):
     doubled = "f(" * 40 + "1" + ")" * 40
     assert "expand to more than" in refusal(f".func f(x) {{x*x}}\nR1 a 0 {{{doubled}}}")
     assert "more than 64 deep" in refusal("B1 a 0 V=" + "(" * 5000)
+    wide = ".param p={" + "1+" * 20_000 + "1}\n"
+    users = "".join(f"X{n} a s{n}\n.subckt s{n} a\nR1 a 0 {{p}}\n.ends\n" for n in range(200))
+    assert "5,000,000 characters" in refusal(wide + users)
     assert "longer than 50,000" in refusal("V1 a 0 PWL(" + "1 1 " * 20_000 + ")")
 
 
