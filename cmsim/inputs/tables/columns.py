@@ -27,6 +27,7 @@ _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
 _COMMA = re.compile(r"[+-]?\d*,\d+[^,.]*")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}(?![\deE])")
 _NO_UNIT = Suffix(None)
+_SHEET_ERRORS = ("#N/A", "#DIV/0", "#VALUE!", "#REF!", "#NUM!", "#NAME?")
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,6 @@ def read_columns(
 
 def _is_comment(row: Row) -> bool:
     return row.cells[0].startswith(("#", "//")) and not row.cells[0].startswith(_SHEET_ERRORS)
-
-
-_SHEET_ERRORS = ("#N/A", "#DIV/0", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#####")
 
 
 def _is_number(cell: str) -> bool:
@@ -166,9 +164,9 @@ def _candidates(cells: Sequence[str], column: Column) -> list[_Match]:
     names = [_WORD.findall(normalise(name).lower()) for name in (column.name, *column.aliases)]
     matches = []
     for position, cell in enumerate(cells):
-        if len(cell) < 100 and not _is_number(cell):
-            if found := _read_heading(normalise(cell), names, column.unit):
-                matches.append(_Match(found[0], position, found[1]))
+        is_heading = len(cell) < 100 and not _is_number(cell)
+        if is_heading and (found := _read_heading(normalise(cell), names, column.unit)):
+            matches.append(_Match(found[0], position, found[1]))
     best = min((match.rank for match in matches), default=0)
     return [match for match in matches if match.rank == best]
 
@@ -237,7 +235,8 @@ def _has_decimal_commas(body: list[Row], positions: list[int]) -> bool:
 def _numbers(
     body: list[Row], position: int, column: Column, suffix: Suffix, commas: bool
 ) -> tuple[float, ...]:
-    values, bare = [], []
+    values: list[float] = []
+    bare = []
     for row in body:
         cell = row.cell(position)
         try:

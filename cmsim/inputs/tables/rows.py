@@ -31,6 +31,7 @@ class Row(NamedTuple):
     cells: tuple[str, ...]
     sheet: str = ""  # named only when the workbook has several
     separator: str = ""  # empty in a workbook
+    width: int = 0  # how many cells it has, counting the empty ones at the end
 
     @property
     def place(self) -> str:
@@ -113,7 +114,7 @@ def _split(lines: list[str], separator: str) -> Iterator[Row]:
                 span = lines[start : reader.line_num]
                 list(csv.reader(span, delimiter=separator, skipinitialspace=True, strict=True))
             if trimmed := _trim(cells):
-                yield Row(start + 1, trimmed, "", separator)
+                yield Row(start + 1, trimmed, "", separator, len(cells))
             start = reader.line_num
     except csv.Error:
         raise InputError(
@@ -158,7 +159,7 @@ def _sheets(sheets: list[Any]) -> Iterator[Row]:
                     "Save the one sheet that you need as CSV."
                 )
             if trimmed := _trim(map(_cell_text, cells)):
-                yield Row(number, trimmed, sheet.title if len(sheets) > 1 else "")
+                yield Row(number, trimmed, sheet.title if len(sheets) > 1 else "", "", len(cells))
 
 
 def _cell_text(cell: Any) -> str:

@@ -13,6 +13,7 @@ from cmsim.inputs.values.quantity import (
     quote,
     read_suffix,
     split,
+    unit_of,
 )
 
 _SIZES = "01005|0201|0402|0508|0603|0612|0805|1206|1210|1218|1225|1812|2010|2220|2512|2728|3920"
@@ -40,7 +41,8 @@ _REWRITES = (
 # A comma between digits is a decimal comma, and a hyphen after `1e` or a space is a sign.
 _BREAK = re.compile(r"[\s/;_|()\[\]±*]+|(?<!\d),|,(?!\d)|(?<=[^\W\de]|%)-|-(?!\d|\.\d)", re.I)
 _CODE = re.compile(r"([1-9]\d)(\d)([JKM]?)")
-_CODE_TOLERANCE = {"J": 0.05, "K": 0.1, "M": 0.2}
+TOLERANCE_LETTERS = {"B": 0.001, "D": 0.005, "F": 0.01, "G": 0.02, "J": 0.05, "K": 0.1, "M": 0.2}
+RESISTOR_CODE = re.compile(r"(?:1[0258]|2[027]|3[039]|47|5[016]|68|82)[2-6]")
 _COUNT = re.compile(r"\b\d{1,2} ?[x×](?![a-z]|\d[RSV])|(?<![a-z])[x×*] ?\d{1,2}\b|\b\d ?\*", re.I)
 _BARE = re.compile(r"[\d.,]+")
 _RATINGS = {"%": "tolerance", "V": "voltage", "W": "power"}
@@ -65,7 +67,7 @@ class Words:
     values: list[str] = field(default_factory=list)
     ratings: dict[str, set[float]] = field(default_factory=dict)
     unknown: list[str] = field(default_factory=list)
-    doubtful: str = ""  # a bare number and the unknown word after it, which may be its unit
+    thermistor: bool = False
 
     def rate(self, name: str, value: float) -> None:
         self.ratings.setdefault(name, set()).add(value)
@@ -95,8 +97,15 @@ def _parse_text(raw: str, unit: str, lenient: bool) -> Component:
             f"cannot read {quote(words.unknown[0])} in {quote(raw)}. Only a tolerance (1%), a "
             "voltage (16V), a power (2W), a B value (B3435) or a package may follow the value."
         )
-    if words.doubtful:
-        raise InputError(f"cannot read {quote(words.doubtful)}. Give {describe(unit)}.")
+    for word in filter(_BARE.fullmatch, words.values):
+        # An unknown word may be the number's unit, or the rest of a part number.
+        if words.unknown and not _coded(word, unit):
+            raise InputError(f"cannot read a value in {quote(raw)}. Give {describe(unit)}.")
+        if words.thermistor and RESISTOR_CODE.fullmatch(word):
+            raise InputError(
+                f"{word} in {quote(raw)} looks like a marking code. Give the resistance, "
+                f"as in {int(word[:2]) * 10 ** int(word[2]) / 1000:g}k."
+            )
     values = {_value(word, unit, lenient, words): word for word in words.values}
     if len(values) > 1:
         first, second, *_ = values.values()
@@ -121,7 +130,6 @@ def sort_words(raw: str, unit: str) -> Words:
     for pattern, replacement in _REWRITES:
         text = pattern.sub(replacement, text)
     tokens = _tokens(text, unit)
-    previous = ""
     for token in tokens:
         parts = split(token, unit)
         spelled = parts[2].unit if parts else None
@@ -134,15 +142,9 @@ def sort_words(raw: str, unit: str) -> Words:
             words.rate(_RATINGS[spelled], parse_value(token, spelled))
         else:
             words.unknown.append(token)
-            if (
-                previous in words.values
-                and _BARE.fullmatch(previous)
-                and not _coded(previous, unit)
-            ):
-                words.doubtful = f"{previous} {token}"
-        previous = token
     if unit == "Ohm":
-        _find_bare_beta(words, bool(_THERMISTOR.search(text)))
+        words.thermistor = bool(_THERMISTOR.search(text)) or "beta" in words.ratings
+        _find_bare_beta(words)
     return words
 
 
@@ -161,12 +163,13 @@ def _tokens(text: str, unit: str) -> list[str]:
     return tokens
 
 
-def _find_bare_beta(words: Words, thermistor: bool) -> None:
+def _find_bare_beta(words: Words) -> None:
     """In `10k 3950` and `NTC 10k 3435K`, the second number is the B value."""
     for word in words.values[1:]:
         match = _BARE_BETA.fullmatch(word)
-        if match and (thermistor or match[1] in _COMMON_BETAS):
+        if match and (words.thermistor or match[1] in _COMMON_BETAS):
             words.values.remove(word)
+            words.thermistor = True
             words.rate("beta", float(match[1]))
 
 
@@ -178,7 +181,7 @@ def _value(word: str, unit: str, lenient: bool, words: Words) -> float:
     code = _coded(word, unit)
     if code and code[2] in "1234567":
         if code[3] and "tolerance" not in words.ratings:
-            words.rate("tolerance", _CODE_TOLERANCE[code[3]])
+            words.rate("tolerance", TOLERANCE_LETTERS[code[3]])
         return float(f"{code[1]}e{int(code[2]) - 12}")
     # BOMs leave out µF and pF alike, so a bare 0.1 or 22 there is never farads.
     if code or (unit == "F" and lenient and _BARE.fullmatch(word) and parse_value(word, "") > 9e-4):
@@ -194,3 +197,12 @@ def _not_negative(value: float, raw: object) -> float:
     if value < 0:
         raise InputError(f"{quote(raw)} is negative. A component's values are 0 or more.")
     return value
+
+
+def spelled_unit(text: str) -> str | None:
+    """Ohm, F or H, if the text's first value spells it out."""
+    for unit in ("Ohm", "F", "H"):
+        values = sort_words(text, unit).values
+        if values and values[0][0].isdigit() and unit_of(values[0]) == unit:
+            return unit
+    return None
