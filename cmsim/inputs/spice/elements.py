@@ -60,11 +60,13 @@ def tidy(card: Card) -> str:
     if len(text) > MAX_CARD:
         raise card.error(f"this card is longer than {MAX_CARD:,} characters. Shorten it.")
     text = re.sub(r" ?= ?", "=", text)
+    if "=" in (first := text.partition(" ")[0]):
+        raise card.error(f"{excerpt(first)} starts no card. If it continues one, put + before it.")
     text = re.sub(r' (?:mfg|pn|type|description)="[^"]*+"', " ", text, flags=re.I)
     if _FILE.search(text):
         raise card.error("this card reads a file, which cmsim does not allow. Put the data in it.")
     text = re.sub(r'"?\b(Net-|unconnected-)\(([^()\s]*+)\)"?', r"\1_\2_", text)
-    text = re.sub(r"(?<=[ ,(])\$", "_", text)  # PSpice's $N_0001 would be a comment to ngspice
+    text = re.sub(r"(?<!\w)\$", "_", text)  # PSpice's $N_0001 would be a comment to ngspice
     text = re.sub(r"'([^']*+)'", r"{\1}", text)
     if odd := re.search(r"[\"'`\\]", text):
         raise card.error(f"the character {odd[0]} is not allowed here. Delete it.")

@@ -230,7 +230,7 @@ class Linker:
     def _header(self, scope: Scope, card: Card) -> str:
         checked_name(scope.name, card)
         fields = words(re.sub(r"(?i)\bparams:", " params: ", tidy(card)))
-        pins = [checked_name(re.sub(r"^\$", "_", pin), card) for pin in scope.pins]
+        pins = [checked_name(re.sub(r"(?<!\w)\$", "_", pin), card) for pin in scope.pins]
         defaults = plain_numbers(" ".join(fields[positional(fields) :]))
         return " ".join([".subckt", self._renamed(scope), *pins, defaults]).strip()
 

@@ -162,6 +162,8 @@ def damaged(draw):
 @example("R1 a b 1\n＊#shell x")
 @example("R1 a b 1\u2028.control\u2028shell x")
 @example("R1 a b 1\n\\\\\n+")
+@example(".ic =\nR1 a 0 1")
+@example("Xa ( f(x)$")
 @example(".subckt\n.ends\n.model")
 def test_any_text_is_refused_or_comes_out_as_data(read, tmp_path, text):
     try:
