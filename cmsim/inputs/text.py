@@ -3,6 +3,8 @@
 import codecs
 import re
 import stat
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from cmsim.errors import InputError
@@ -18,7 +20,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _GBK_CHARACTER = re.compile(rb"[\x81-\xfe](?:[0-9][\x81-\xfe][0-9]|[\x40-\xfe])")
 # Symbols, Greek and everyday Chinese. A Latin-1 µ or ° followed by a letter falls outside these.
 _GBK_EVERYDAY = re.compile(rb"[\xa1-\xa9\xb0-\xd7][\xa1-\xfe]|\x81[0-9]..", re.DOTALL)
-_BINARY = "this is not a text file. Save or export it as plain text."
+_LATIN = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(0x80, 0x100)}
 
 
 def read_bytes(path: Path, *, limit: int = 10_000_000) -> bytes:
@@ -69,7 +71,7 @@ def decode(data: bytes) -> str:
     text = body + "\n" * text.count("\n", len(body))
     sample = text[:_SAMPLE]
     if "\x00" in text or len(_CONTROL.findall(sample)) > 1 + len(sample) // 50:
-        raise InputError(_BINARY)
+        raise InputError("this is not a text file: it holds NUL or control bytes. Save it as text.")
     return text
 
 
@@ -86,17 +88,16 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _decode_narrow(data: bytes) -> str:
+    with suppress(UnicodeDecodeError):
+        return data.decode("utf-8")
     # Statistical detectors misjudge a file whose only non-ASCII text is one µ or Ω.
-    for encoding in ("utf-8", "gb18030", "cp1252"):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if encoding != "gb18030" or _looks_like_gbk(data):
-            return text
-    return data.decode("latin-1")
+    if _looks_like_gbk(data):
+        with suppress(UnicodeDecodeError):
+            return data.decode("gb18030")
+    # Byte by byte, because a file that two editors have touched mixes UTF-8 and Latin-1.
+    return data.decode("utf-8", "surrogateescape").translate(_LATIN)
 
 
 def _looks_like_gbk(data: bytes) -> bool:
-    characters = _GBK_CHARACTER.findall(data)[:_SAMPLE]
+    characters = [match[0] for match in islice(_GBK_CHARACTER.finditer(data), _SAMPLE)]
     return 2 * sum(bool(_GBK_EVERYDAY.match(each)) for each in characters) > len(characters)

@@ -54,7 +54,8 @@ def shift(row: Row, layout: Layout, header_width: int, usual_width: int) -> str:
     too_wide = len(row.cells) > header_width
     if row.width > max(header_width, usual_width):  # only empty cells may have spilled over
         too_wide |= listed or cell.isdigit() or {references[0], at} != {0, 1}
-    if row.separator == "," and cell.isdigit() and _is_fraction(cell, after):
+    splittable = row.separator == "," and cell.isdigit()
+    if splittable and at is not None and _is_fraction(cell, after, at + 1, layout):
         return f"{cell},{after} is split at its comma. Write {cell}.{after}, or put it in quotes"
     if listed and (too_wide or _stated_values(after, "Ohm") or _stated_values(after, "F")):
         return f"the list {reference}{row.separator}{cell} is split. Put it in quotes"
@@ -70,15 +71,20 @@ def _letters(reference: str) -> str:
     return "".join(takewhile(str.isalpha, reference)).upper()
 
 
-def _is_fraction(whole: str, after: str) -> bool:
-    """Whether a cell such as `1uF` is the rest of the number in the cell before it."""
-    if not re.match(r"\d{1,4} ?[^\d\s.]", after):
+def _is_fraction(whole: str, after: str, column: int, layout: Layout) -> bool:
+    """Whether `after`, such as `1uF`, is the rest of the number in the cell before it."""
+    if re.fullmatch(r"\d\d?|0\d\d", after):
+        return column in layout.of("footprint", "description", "remark")
+    start = re.match(r"(\d{1,4}) ?[^\d\s.,]+(?![^\s/_])", after)
+    if not start:
         return False
     for unit in ("Ohm", "F", "H"):
-        stated = _stated_values(after, unit)
-        repeated = re.match(rf"{whole}\D", after) or any(f"{v:g}" == whole for v in stated)
-        if stated and sort_words(after, unit).values[0][0] == after[0]:
-            return not repeated and not any(f"{v:.0f}" == whole for v in stated if v >= 1)
+        if stated := _stated_values(start[0], unit):
+            if column not in layout.of("value", "description"):
+                return True
+            with suppress(InputError):  # a second value column may repeat the first
+                return start[1] != whole and parse_component(whole, unit).value not in stated
+            return True
     return False
 
 

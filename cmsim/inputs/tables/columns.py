@@ -22,9 +22,10 @@ from cmsim.inputs.values.quantity import (
 
 _WORD = re.compile(r"%|°?[^\W_]+")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_SPACED = re.compile(r"\S+(?: [(\[][^()\[\]]*[)\]])?")
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})")
-_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
-_COMMA = re.compile(r"[+-]?\d*,\d+[^,.]*")
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
+_COMMA = re.compile(r"[+-]?\d*,\d[^,.]*")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}(?![\deE])")
 _NO_UNIT = Suffix(None)
 _SHEET_ERRORS = ("#N/A", "#DIV/0", "#VALUE!", "#REF!", "#NUM!", "#NAME?")
@@ -64,7 +65,9 @@ def read_columns(
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "//")) and not row.cells[0].startswith(_SHEET_ERRORS)
+    return row.cells[0].startswith(("#", "//", "```")) and not row.cells[0].startswith(
+        _SHEET_ERRORS
+    )
 
 
 def _is_number(cell: str) -> bool:
@@ -87,9 +90,11 @@ def _locate(
         return list(range(len(columns))), [_NO_UNIT] * len(columns), _headerless(rows, columns)
     part, at = headed[0]
     header, body = part[at], [row for row in part[at + 1 :] if not _is_comment(row)]
-    if header.separator == " " and header.cells[0] == "#":
-        header = header._replace(cells=header.cells[1:])
+    if header.separator == " ":  # `# time current (mA)` has two columns
+        header = header._replace(cells=tuple(_SPACED.findall(" ".join(header.cells).lstrip("#"))))
     candidates = _match(header.cells, columns)
+    if not candidates:
+        raise InputError(f"{header.place}: cannot tell the columns apart. Split them by commas.")
     for column, found in zip(columns, candidates, strict=True):
         if len(found) > 1:
             first, second = (quote(header.cells[match.position]) for match in found[:2])
@@ -99,14 +104,25 @@ def _locate(
             )
     positions = [found[0].position for found in candidates]
     units = [found[0].unit_text for found in candidates]
-    if body and not any(units):  # loggers put the units on a row of their own
-        below = [normalise(body[0].cell(position)).strip("()[]") for position in positions]
-        if any(below) and all(read_suffix(text) for text in below):
-            header, units, body = body[0]._replace(cells=header.cells), below, body[1:]
+    if body and (below := _units_row(body[0], positions)):
+        for column, above, text in zip(columns, units, below, strict=True):
+            if above and text and _suffix(above, column, header) != _suffix(text, column, body[0]):
+                raise InputError(
+                    f"{body[0].place} gives the {column.name} in {text}, but {header.place} "
+                    f"gives it in {above}. Keep one."
+                )
+        units = [text or above for above, text in zip(units, below, strict=True)]
+        body = body[1:]
     if not body:
         raise InputError(f"there are no numbers below the header on {header.place}. Add them.")
     _require_width(body, len(header.cells))
     return positions, [_suffix(*each, header) for each in zip(units, columns, strict=True)], body
+
+
+def _units_row(row: Row, positions: list[int]) -> list[str]:
+    """The units that loggers put on a row of their own, or nothing if this is no such row."""
+    units = [normalise(row.cell(position)).strip("()[]-") for position in positions]
+    return units if all(read_suffix(text) for text in units) and any(units) else []
 
 
 def _header(rows: list[Row], columns: Sequence[Column]) -> int | None:
@@ -184,6 +200,9 @@ def _read_heading(text: str, names: list[list[str]], unit: str) -> tuple[int, st
     suffix = read_suffix(unit_text, unit)
     fits = suffix is not None and suffix.unit == unit
     joined = {"".join(name) for name in names}
+    alone = read_suffix(words[0], unit) if len(words) == 1 and not unit_text else None
+    if alone and alone.unit == unit and unit != "%":  # `Ohms`, `mA`
+        return (0 if lower[0] in joined else 2, "" if alone == Suffix(unit) else words[0])
     if "".join(lower) in joined:
         # `t_C` is a temperature even to a reader that knows `t` as the time.
         return (0 if fits or not unit_text else 1, unit_text)
@@ -247,7 +266,7 @@ def _numbers(
                     f"{quote(cell)} is ambiguous in a table with decimal commas. "
                     "Write it without a thousands mark."
                 )
-            text = normalise(cell)
+            text = cell if cell.isascii() else normalise(cell)
             if commas and _COMMA.fullmatch(text):
                 text = text.replace(",", ".")
             if _NUMBER.fullmatch(text):

@@ -14,6 +14,7 @@ from cmsim.errors import InputError
 from cmsim.inputs.text import decode, read_bytes
 
 MAX_BYTES = 64_000_000  # of a file, and of an XLSX file once unpacked
+MAX_LINES = 3_000_000  # blank ones included
 MAX_CELLS = 20_000_000
 HEADER_ROWS = 200  # how far down a header may stand
 
@@ -76,6 +77,10 @@ def _trim(cells: Iterable[str]) -> tuple[str, ...]:
 
 
 def _text(text: str, is_header: HeaderTest | None) -> Iterator[Row]:
+    if text.count("\n") > MAX_LINES or max(map(text.count, _SEPARATORS)) > MAX_CELLS:
+        raise InputError(
+            f"the file is over the limit of {MAX_LINES:,} lines or {MAX_CELLS:,} cells. Shorten it."
+        )
     lines = io.StringIO(text).readlines()
     if lines and (declared := _DECLARED.fullmatch(lines[0].rstrip("\n"))):
         lines[0] = "\n"

@@ -35,7 +35,10 @@ _REWRITES = (
         re.compile(r"(?<![\w.])([13])/(2|3|4|5|8|10|16|20|32) ?W\b", re.IGNORECASE),
         lambda m: f" {int(m[1]) / int(m[2])}W ",
     ),
-    (re.compile(r"\b(0[2468]0[1-5]|1206|2512),"), lambda m: f"{m[1]} "),
+    (
+        re.compile(r"(\b0[2468]0[1-5]|\b1206|\b2512|\d[pnuμmkKMRV]\d+|\bR\d+),"),
+        lambda m: f"{m[1]} ",
+    ),
     (re.compile(r"(\d[pnuμ]F)(?=\d)", re.IGNORECASE), lambda m: f"{m[1]} "),
 )
 # A comma between digits is a decimal comma, and a hyphen after `1e` or a space is a sign.
@@ -44,6 +47,7 @@ _CODE = re.compile(r"([1-9]\d)(\d)([JKM]?)")
 TOLERANCE_LETTERS = {"B": 0.001, "D": 0.005, "F": 0.01, "G": 0.02, "J": 0.05, "K": 0.1, "M": 0.2}
 RESISTOR_CODE = re.compile(r"(?:1[0258]|2[027]|3[039]|47|5[016]|68|82)[2-6]")
 _COUNT = re.compile(r"\b\d{1,2} ?[x×](?![a-z]|\d[RSV])|(?<![a-z])[x×*] ?\d{1,2}\b|\b\d ?\*", re.I)
+_DIMENSIONS = re.compile(r"\d[\d.]{0,4}[x×*]\d[\d.]{0,4}(?:mm)?(?![\w.,])")  # a can, 6.3x5.4
 _BARE = re.compile(r"[\d.,]+")
 _RATINGS = {"%": "tolerance", "V": "voltage", "W": "power"}
 
@@ -84,7 +88,7 @@ def parse_component(raw: str | float | int, unit: str, *, lenient: bool = False)
 def _parse_text(raw: str, unit: str, lenient: bool) -> Component:
     if len(raw) > MAX_LENGTH:
         raise InputError(f"{quote(raw)} is over {MAX_LENGTH} characters. Give {describe(unit)}.")
-    if _COUNT.search(raw):
+    if _COUNT.search(_DIMENSIONS.sub(" ", raw) if unit == "F" else raw):
         raise InputError(f"{quote(raw)} holds a count of parts. Give one value.")
     words = sort_words(raw, unit)
     if not words.values:
@@ -126,7 +130,7 @@ def sort_words(raw: str, unit: str) -> Words:
     text = normalise(raw[:MAX_LENGTH])
     for match in _BETA.finditer(text):
         words.rate("beta", float(match[1]))
-    text = _BETA.sub(" ", text)
+    text = _DIMENSIONS.sub(" ", _BETA.sub(" ", text)) if unit == "F" else _BETA.sub(" ", text)
     for pattern, replacement in _REWRITES:
         text = pattern.sub(replacement, text)
     tokens = _tokens(text, unit)
@@ -164,10 +168,10 @@ def _tokens(text: str, unit: str) -> list[str]:
 
 
 def _find_bare_beta(words: Words) -> None:
-    """In `10k 3950` and `NTC 10k 3435K`, the second number is the B value."""
-    for word in words.values[1:]:
+    """In `10k 3950` and `NTC 10k 3435K`, the four-digit number is the B value."""
+    for word in reversed(words.values.copy()):
         match = _BARE_BETA.fullmatch(word)
-        if match and (words.thermistor or match[1] in _COMMON_BETAS):
+        if match and len(words.values) > 1 and (words.thermistor or match[1] in _COMMON_BETAS):
             words.values.remove(word)
             words.thermistor = True
             words.rate("beta", float(match[1]))

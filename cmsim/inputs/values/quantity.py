@@ -179,6 +179,8 @@ def _parse_text(raw: str, unit: str) -> float:
 
 def scale(number: str, suffix: Suffix) -> float:
     """The float nearest to a decimal number times its suffix, so that `4.7u` is 4.7e-6."""
+    if not suffix.power and suffix.factor == 1:
+        return float(number) + 0.0
     digits, _, exponent = number.lower().partition("e")
     shifted = f"{digits}e{int(exponent or 0) + suffix.power}"
     if suffix.factor == 1:
