@@ -1,0 +1,110 @@
+"""The conditions in a part file, such as `any_cell > VOC and not discharging`.
+
+A condition is parsed, never executed. It becomes alternatives, each a run of facts that must all
+be true or false.
+"""
+
+import ast
+from collections.abc import Mapping
+from itertools import product
+from typing import NamedTuple
+
+from cmsim.errors import InputError
+
+MAX_LENGTH = 500
+MAX_ALTERNATIVES = 256
+_MAX_DEPTH = 30
+
+
+class Comparison(NamedTuple):
+    """`signal - reference` is above or below the level that a symbol names."""
+
+    signal: str
+    reference: str
+    above: bool
+    level: str
+
+    @property
+    def label(self) -> str:
+        """The signal as users read it."""
+        return self.signal if self.reference == "VSS" else f"{self.signal}-{self.reference}"
+
+
+Fact = Comparison | str  # a string is a state's name
+Alternative = tuple[tuple[Fact, bool], ...]
+Condition = tuple[Alternative, ...]
+
+
+def parse_condition(text: str, terms: Mapping[str, str], cells: int) -> Condition:
+    """Parse a condition. `any_cell` and `every_cell` expand to `cell1` and up."""
+    return _Parser(terms, cells).parse(text, True, 0)
+
+
+def comparisons(condition: Condition) -> list[Comparison]:
+    """The comparisons in a condition, in the order written."""
+    facts = (fact for alternative in condition for fact, _ in alternative)
+    return list(dict.fromkeys(fact for fact in facts if isinstance(fact, Comparison)))
+
+
+class _Parser(NamedTuple):
+    terms: Mapping[str, str]
+    cells: int
+
+    def parse(self, text: str, wanted: bool, depth: int) -> Condition:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"a condition may have {MAX_LENGTH} characters. Split it into terms.")
+        try:
+            tree = ast.parse(text.strip(), mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise _unreadable(text) from None
+        return self.expand(tree, wanted, depth)
+
+    def expand(self, node: ast.expr, wanted: bool, depth: int) -> Condition:
+        if depth > _MAX_DEPTH:
+            raise InputError("the condition nests too deeply, or a term refers to itself.")
+        match node:
+            case ast.Name(name) if name in self.terms:
+                return self.parse(self.terms[name], wanted, depth + 1)
+            case ast.Name(name):
+                return (((name, wanted),),)
+            case ast.UnaryOp(ast.Not(), operand):
+                return self.expand(operand, not wanted, depth + 1)
+            case ast.BoolOp(operator, operands):
+                parts = [self.expand(operand, wanted, depth + 1) for operand in operands]
+                return _join(parts, every=isinstance(operator, ast.And) == wanted)
+            case ast.Compare(left, [ast.Gt() | ast.Lt() as operator], [ast.Name(level)]):
+                return self.compare(left, isinstance(operator, ast.Gt), level, wanted)
+        raise _unreadable(ast.unparse(node))
+
+    def compare(self, left: ast.expr, above: bool, level: str, wanted: bool) -> Condition:
+        def one(signal: str, reference: str = "VSS") -> Condition:
+            return (((Comparison(signal, reference, above, level), wanted),),)
+
+        match left:
+            case ast.Name("any_cell" | "every_cell" as which):
+                parts = [one(f"cell{number}") for number in range(1, self.cells + 1)]
+                return _join(parts, every=(which == "every_cell") == wanted)
+            case ast.Name(signal):
+                return one(signal)
+            case ast.BinOp(ast.Name(signal), ast.Sub(), ast.Name(reference)):
+                return one(signal, reference)
+        raise _unreadable(ast.unparse(left))
+
+
+def _join(parts: list[Condition], every: bool) -> Condition:
+    joined: Condition = ((),) if every else ()
+    for part in parts:
+        if every:
+            joined = tuple(tuple(dict.fromkeys(a + b)) for a, b in product(joined, part))
+        else:
+            joined += part
+        if len(joined) > MAX_ALTERNATIVES:
+            raise InputError(f"the condition has over {MAX_ALTERNATIVES} cases. Simplify it.")
+    return joined
+
+
+def _unreadable(text: str) -> InputError:
+    return InputError(
+        f"cannot read `{text[:80]}`. Compare a pin with a symbol, as in `VINI > VEC1`, and join"
+        " comparisons and state names with and, or, not."
+    )

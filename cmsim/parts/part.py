@@ -1,0 +1,106 @@
+"""One order code of a protection IC."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cmsim.errors import InputError
+from cmsim.inputs.schema import bounded, located
+from cmsim.parts.conditions import Comparison, Condition, comparisons, parse_condition
+from cmsim.parts.family import Family, SetPoint
+from cmsim.parts.limits import Parameter
+from cmsim.parts.thermistors import Thermistor
+
+UNITS = {"R": "Ohm", "C": "F", "L": "H"}  # by a designator's first letter
+
+
+class BomLimits(NamedTuple):
+    """What the datasheet's BOM says of one designator. `assumed` is the reason, if it is."""
+
+    unit: str
+    typical: float | None
+    range: tuple[float, float] | None
+    voltage: float | None
+    assumed: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A part number, with its family's description and its own parameters in each limit table.
+
+    `names` holds every part number with these thresholds, and `file` is set for a user's part.
+    """
+
+    name: str
+    names: tuple[str, ...]
+    family: Family
+    tables: dict[str, dict[str, Parameter]]
+    bom: dict[str, BomLimits]
+    file: Path | None = None
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        from cmsim.parts.catalogue import builtin_part, load_part
+
+        if builtin_part(self.name) is self:  # a worker has the catalogue too
+            return load_part, (self.name,)
+        return super().__reduce_ex__(protocol)
+
+    def table_for(self, coldest: float = 25.0, hottest: float = 25.0) -> str:
+        """The narrowest limit table that covers a range, or the widest if none does."""
+        ranges = {name: table.ambient for name, table in self.family.tables.items()}
+        by_width = sorted(ranges, key=lambda name: ranges[name][1] - ranges[name][0])
+        covering = (n for n in by_width if ranges[n][0] <= coldest and hottest <= ranges[n][1])
+        return next(covering, by_width[-1])
+
+    def condition(self, text: str, cells: int | None = None) -> Condition:
+        """One of the family's conditions, parsed."""
+        return parse_condition(text, self.family.terms, cells or max(self.family.cells))
+
+    @cached_property
+    def trips(self) -> dict[str, Comparison]:
+        """The comparison that each protection trips on: the first in its condition."""
+        return self._first("trip")
+
+    @cached_property
+    def releases(self) -> dict[str, Comparison]:
+        """The comparison that each protection is released by: the first in its condition."""
+        return self._first("release")
+
+    def _first(self, key: str) -> dict[str, Comparison]:
+        found = {
+            name: comparisons(self.condition(getattr(rule, key)))
+            for name, rule in (self.family.states | self.family.protections).items()
+        }
+        return {name: listed[0] for name, listed in found.items() if listed}
+
+    @cached_property
+    def ramp_pins(self) -> dict[str, str]:
+        """For each delay that a capacitor sets, that capacitor's pin."""
+        return {delay: pin for pin, ramp in self.family.ramps.items() for delay in ramp.delays}
+
+    @cached_property
+    def set_points(self) -> dict[str, SetPoint]:
+        """For each temperature that a resistor sets, the set point that it is an offset from."""
+        points = self.family.thermistor.set_points if self.family.thermistor else ()
+        return {level: point for point in points for level in point.levels}
+
+    @cached_property
+    def nominal_thermistor(self) -> Thermistor | None:
+        """The curve on which the chip reckons temperatures."""
+        spec = self.family.thermistor
+        return Thermistor(f"B{spec.beta:g}", spec.r25, spec.beta) if spec else None
+
+
+def read_bom_limits(family: Family) -> dict[str, BomLimits]:
+    """The family's BOM table in numbers."""
+    limits = {}
+    for name, row in family.bom.rows.items():
+        with located(f"bom.rows.{name}"):
+            if (unit := UNITS.get(name[0])) is None:
+                raise InputError("a designator here starts with R, C or L.")
+            typical = None if row.typical is None else bounded(row.typical, unit, 0, 1e12)
+            ends = [bounded(end, unit, 0, 1e12) for end in row.range or ()]
+        span = (min(ends), max(ends)) if ends else None
+        limits[name] = BomLimits(unit, typical, span, row.voltage, row.assumed)
+    return limits

@@ -1,0 +1,107 @@
+"""Checks that every pin, state and symbol that a family file names exists."""
+
+from collections.abc import Collection
+
+from cmsim.errors import InputError, suggest
+from cmsim.inputs.schema import located
+from cmsim.parts.conditions import Comparison, parse_condition
+from cmsim.parts.family import Family, SizedSink
+
+
+def used_symbols(family: Family) -> set[str]:
+    """The symbols that the model needs values for. Raises InputError at a name that is wrong."""
+    names = _Names(family)
+    names.pin("pins", "VSS", "CO", "DO", "VM")
+    names.pin("supply", family.supply.pin)
+    names.symbol("supply", "A", family.supply.current, family.supply.low_current)
+    names.condition("supply.low_when", family.supply.low_when)
+    for driver, output in family.outputs.items():
+        names.pin(f"outputs.{driver}", output.low_to)
+        names.symbol(f"outputs.{driver}", "Ohm", output.high, output.low)
+        names.symbol(f"outputs.{driver}", "V", output.level, output.drop)
+    for symbol, pull in family.pulls.items():
+        names.pin(f"pulls.{symbol}", pull.pin, pull.to)
+        names.symbol("pulls", "Ohm", symbol)
+        names.condition(f"pulls.{symbol}.when", pull.when)
+    for pin, ramp in family.ramps.items():
+        names.pin("ramps", pin)
+        names.symbol(f"ramps.{pin}", "s", *ramp.delays)
+        names.used |= {"VRAMP", "CPIN", "RCLEAR"}
+    for group, rules in (("states", family.states), ("protections", family.protections)):
+        for name, rule in rules.items():
+            names.symbol(f"{group}.{name}", "s", rule.delay, rule.release_delay)
+            for key in ("trip", "release", "unless"):
+                names.condition(f"{group}.{name}.{key}", getattr(rule, key))
+    _taps(family, names)
+    _thermistor(family, names)
+    for pin, (low, high) in family.ratings.pins.items():
+        names.pin("ratings.pins", pin, low[0], high[0])
+    return names.used
+
+
+def _taps(family: Family, names: "_Names") -> None:
+    taps = family.taps
+    names.pin("taps.pins", *taps.pins)
+    counts = {len(taps.pins)}
+    if isinstance(taps.sink, SizedSink):
+        names.symbol("taps.sink", "s", taps.sink.total)
+        _require("taps.sink", "protection", ["open_wire"], family.protections)
+    else:
+        names.symbol("taps.sink", "A", taps.sink)
+    if taps.select:
+        names.pin("taps.select", taps.select.pin)
+        names.used |= {"VREF", "RREF"}
+        counts.add(min(max(taps.select.cells_when_low, 1), len(taps.pins)))
+    if counts != set(family.cells):
+        raise InputError(f"cells: the taps serve {sorted(counts)} cells. Make the two agree.")
+
+
+def _thermistor(family: Family, names: "_Names") -> None:
+    if thermistor := family.thermistor:
+        names.pin("thermistor", thermistor.sense, *thermistor.drives)
+        names.used |= {"VREF", "RREF"}
+        if list(thermistor.drives) == [thermistor.sense]:
+            raise InputError("thermistor.sense: the only driven pin cannot sense. Name another.")
+        for point in thermistor.set_points:
+            _require("thermistor.set_points", "driven pin", [point.pin], thermistor.drives)
+            names.symbol("thermistor.set_points", "K", *point.levels)
+
+
+class _Names:
+    def __init__(self, family: Family) -> None:
+        self.family = family
+        self.used: set[str] = set()
+        self.states = {*family.states, *family.protections, "CO_high", "DO_high"}
+        cells = (f"cell{number + 1}" for number in range(len(family.taps.pins)))
+        self.signals = {*family.pins, *cells, "supply"}
+        if family.thermistor:
+            self.signals |= {"NTC", "RNTC"}
+
+    def pin(self, key: str, *pins: str) -> None:
+        _require(key, "pin", pins, self.family.pins)
+
+    def symbol(self, key: str, unit: str | None, *symbols: str | None) -> None:
+        for symbol in filter(None, symbols):
+            _require(key, "symbol", [symbol], self.family.symbols)
+            if unit and self.family.symbols[symbol].unit != unit:
+                raise InputError(f"{key}: {symbol} is not in {unit}. Name a symbol that is.")
+            self.used.add(symbol)
+
+    def condition(self, key: str, text: str | None) -> None:
+        if text is None:
+            return
+        with located(key):
+            condition = parse_condition(text, self.family.terms, len(self.family.taps.pins))
+        for fact in {fact for alternative in condition for fact, _ in alternative}:
+            if isinstance(fact, Comparison):
+                _require(key, "signal", [fact.signal], self.signals)
+                self.pin(key, fact.reference)
+                self.symbol(key, None, fact.level)
+            else:
+                _require(key, "state", [fact], self.states)
+
+
+def _require(key: str, kind: str, names: Collection[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"{key}: there is no {kind} {name}. {suggest(name, sorted(known))}")
