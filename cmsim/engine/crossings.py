@@ -129,6 +129,20 @@ class Watcher:
         self._step = step
         return time + longest
 
+    def look_ahead(self) -> float:
+        """The latest time for the next timepoint, after `watch` has changed the levels."""
+        longest = inf
+        for track in self._tracks.values():
+            if track.slope:
+                remaining = (
+                    (track.high if track.slope > 0 else track.low) - track.value
+                ) / track.slope
+                if remaining < _HORIZON * self._step:
+                    longest = min(
+                        longest, self._approach(track, remaining, track.slope, self._step)
+                    )
+        return self._time + longest
+
     def _approach(self, track: _Track, remaining: float, slope: float, step: float) -> float:
         """The longest next step for a signal that would reach its level in `remaining` seconds."""
         tolerance = track.tolerance / self._tighten

@@ -1,1 +1,1 @@
-"""The IC's logic: pin voltages in, drives out. It knows nothing of SPICE or of the board."""
+"""The IC's logic: pin voltages in, drives out. It knows no SPICE, and nothing of the board."""

@@ -1,0 +1,137 @@
+"""The analog side of the protector's pins, as SPICE cards that a few controls switch."""
+
+from collections.abc import Iterator, Mapping
+
+from cmsim.parts.family import SizedSink
+from cmsim.parts.part import Part
+from cmsim.protector.block import RAMP_UNIT, Protector
+from cmsim.protector.compiler import compile_part, switches
+
+GROUND = "0"
+_LEAK = "1e12"  # gives a pin that is left open a path to VSS
+_KNEE = 0.1  # V; below this, a current sink fades out
+
+
+def attach_chip(
+    part: Part, values: Mapping[str, float], nodes: Mapping[str, str], tighten: float = 1.0
+) -> tuple[list[str], Protector]:
+    """The cards and the block of one chip. `nodes` gives the node at each pin."""
+    program = compile_part(part)
+    outputs = [f"Vsim_{name}" for name in program.controls]
+    lines = [f"* {part.family.family}: the controls that its logic sets, then its pins"]
+    lines += [f"{source} {source[1:]} 0 external" for source in outputs]
+    pins = _Pins(part, values, nodes)
+    for cards in (pins.supply, pins.outputs, pins.pulls, pins.taps, pins.ramps, pins.thermistor):
+        lines += cards()
+    vectors = {pin: f"v({node})" for pin, node in nodes.items() if node != GROUND}
+    return lines, Protector(program, values, vectors, outputs, tighten)
+
+
+def across(plus: str, minus: str) -> str:
+    """The voltage between two nodes, in a behavioural source."""
+    if plus == GROUND:
+        return "0" if minus == GROUND else f"(-v({minus}))"
+    return f"v({plus})" if minus == GROUND else f"v({plus},{minus})"
+
+
+def tap_sink(part: Part, values: Mapping[str, float]) -> float:
+    """The current that drags a loose tap down."""
+    sink = part.family.taps.sink
+    if not isinstance(sink, SizedSink):
+        return values[sink] if sink else 0.0
+    delay = values.get(part.family.protections["open_wire"].delay or "", 0.0)
+    fall = sink.cell - values[part.trips["open_wire"].level]
+    return sink.capacitance * fall / max(values[sink.total] - delay, 1e-3)
+
+
+class _Pins:
+    def __init__(self, part: Part, values: Mapping[str, float], nodes: Mapping[str, str]) -> None:
+        self.part = part
+        self.family = part.family
+        self.values = values
+        self.nodes = nodes
+
+    def volts(self, pin: str, reference: str = "VSS") -> str:
+        return across(self.nodes[pin], self.nodes[reference])
+
+    def between(self, name: str, pin: str, other: str = "VSS") -> str:
+        return f"{name[0]}sim_{name[1:].lower()} {self.nodes[pin]} {self.nodes[other]}"
+
+    def supply(self) -> Iterator[str]:
+        supply = self.family.supply
+        full, low = self.values[supply.current], self.values[supply.low_current]
+        yield (
+            f"{self.between('Bsupply', supply.pin)} I=({full:.9g}-({full - low:.9g})*v(sim_sleep))"
+            f"*min(1,{self.volts(supply.pin)}/{_KNEE})"
+        )
+
+    def outputs(self) -> Iterator[str]:
+        supply = self.family.supply.pin
+        for pin, output in self.family.outputs.items():
+            control, level = f"v(sim_{pin.lower()})", self.volts(supply)
+            if output.drop:
+                level = f"max({level}-({self.values[output.drop]:.9g}),0)"
+            if output.level:
+                level = f"min({level},{self.values[output.level]:.9g})"
+            yield (
+                f"{self.between(f'B{pin}_high', supply, pin)} "
+                f"I={control}*({level}-{self.volts(pin)})/{self.values[output.high]:.9g}"
+            )
+            if output.low:
+                yield (
+                    f"{self.between(f'B{pin}_low', pin, output.low_to)} I=(1-{control})"
+                    f"*{self.volts(pin, output.low_to)}/{self.values[output.low]:.9g}"
+                )
+            else:
+                yield f"{self.between(f'R{pin}_leak', pin)} {_LEAK}"
+
+    def pulls(self) -> Iterator[str]:
+        for symbol, pull in self.family.pulls.items():
+            name, high = switches(self.part)[1][symbol]
+            control = f"v(sim_{name})" if high else f"(1-v(sim_{name}))"
+            yield (
+                f"{self.between(f'Bpull_{symbol}', pull.pin, pull.to)} "
+                f"I={control}*{self.volts(pull.pin, pull.to)}/{self.values[symbol]:.9g}"
+            )
+
+    def taps(self) -> Iterator[str]:
+        taps = self.family.taps
+        current = tap_sink(self.part, self.values)
+        for below, pin in zip(("VSS", *taps.pins), taps.pins, strict=False):
+            if current and pin != self.family.supply.pin and self.nodes[pin] != self.nodes[below]:
+                yield (
+                    f"{self.between(f'Bsink_{pin}', pin)} "
+                    f"I={current:.9g}*min(1,{self.volts(pin, below)}/{_KNEE})"
+                )
+        if taps.select:
+            yield from self.reference(taps.select.pin)
+
+    def ramps(self) -> Iterator[str]:
+        for pin in self.family.ramps:
+            control = f"v(sim_ramp_{pin.lower()})"
+            yield f"{self.between(f'Cpin_{pin}', pin)} {self.values['CPIN']:.9g}"
+            yield (
+                f"{self.between(f'Bramp_{pin}', pin)} I=(1-u({control}-1e-12))*{self.volts(pin)}"
+                f"/{self.values['RCLEAR']:.9g}-{RAMP_UNIT:g}*{control}"
+            )
+
+    def thermistor(self) -> Iterator[str]:
+        if (spec := self.family.thermistor) is None:
+            return
+        for pin in dict.fromkeys([spec.sense, *spec.drives]):
+            yield f"{self.between(f'R{pin}_leak', pin)} {_LEAK}"
+        for pin in spec.drives:
+            if spec.sense not in spec.drives:
+                yield from self.reference(pin)
+                continue
+            control = "v(sim_probe)" if pin == spec.sense else "(1-v(sim_probe))"
+            yield (
+                f"{self.between(f'Bdrive_{pin}', pin)} I={control}*({self.volts(pin)}"
+                f"-({self.values['VREF']!r}))/{self.values['RREF']!r}"
+            )
+
+    def reference(self, pin: str) -> Iterator[str]:
+        """VREF behind RREF, as its Norton equivalent."""
+        volts, ohms = self.values["VREF"], self.values["RREF"]
+        yield f"{self.between(f'Iref_{pin}', 'VSS', pin)} {volts / ohms!r}"
+        yield f"{self.between(f'Rref_{pin}', pin)} {ohms!r}"

@@ -1,0 +1,141 @@
+"""Turns a family's description into the program that the logic runs."""
+
+from functools import lru_cache
+
+from cmsim.parts.conditions import Comparison, Fact, comparisons
+from cmsim.parts.part import Part
+from cmsim.protector.program import (
+    CO_HIGH,
+    DO_HIGH,
+    OUTPUT_BITS,
+    Comparator,
+    Logic,
+    Network,
+    Program,
+    RampPin,
+    State,
+    Test,
+    Transition,
+)
+
+THERMISTOR_SIGNALS = ("NTC", "RNTC")
+
+
+def signal_pins(part: Part, signal: str, reference: str = "VSS") -> tuple[str, str]:
+    """The two pins whose difference is a signal, such as `cell2` or `supply`."""
+    taps = ("VSS", *part.family.taps.pins)
+    if signal.startswith("cell") and signal[4:].isdigit():
+        return taps[int(signal[4:])], taps[int(signal[4:]) - 1]
+    return part.family.supply.pin if signal == "supply" else signal, reference
+
+
+@lru_cache(maxsize=64)
+def switches(part: Part) -> tuple[dict[str, str], dict[str, tuple[str, bool]]]:
+    """The conditions that switch the chip's analog side, by the name of their control.
+
+    Also, for each pull resistor, its control and whether that is high when it is connected.
+    Pulls share a control where they can, because each costs a call in every Newton iteration.
+    """
+    controls = {"co": "CO_high", "do": "DO_high", "sleep": part.family.supply.low_when}
+    pulls = {}
+    for symbol, pull in part.family.pulls.items():
+        known = {part.condition(f"not ({text})"): (name, False) for name, text in controls.items()}
+        known |= {part.condition(text): (name, True) for name, text in controls.items()}
+        pulls[symbol] = known.get(part.condition(pull.when), (f"pull_{symbol.lower()}", True))
+        controls.setdefault(pulls[symbol][0], pull.when)
+    return controls, pulls
+
+
+@lru_cache(maxsize=64)
+def compile_part(part: Part) -> Program:
+    """The program of a part's family."""
+    family = part.family
+    pins = ["VSS"]
+    logic = {cells: _Compiler(part, cells, pins).logic() for cells in family.cells}
+    controls = [*switches(part)[0], *(f"ramp_{pin.lower()}" for pin in family.ramps)]
+    ramps = tuple(RampPin(n, ramp.reference) for n, ramp in enumerate(family.ramps.values()))
+    select = network = None
+    if family.taps.select:
+        select = _place(pins, family.taps.select.pin), family.taps.select.cells_when_low
+    if spec := family.thermistor:
+        driven = tuple(_place(pins, pin) for pin in spec.drives)
+        points = tuple((pins.index(p.pin), p.ratio, p.levels) for p in spec.set_points)
+        network = Network(spec.r25, spec.beta, _place(pins, spec.sense), driven, points)
+        if spec.sense in spec.drives:
+            controls.append("probe")
+    return Program(tuple(pins), tuple(controls), logic, select, ramps, network)
+
+
+def _place(items: list[str], item: str) -> int:
+    if item not in items:
+        items.append(item)
+    return items.index(item)
+
+
+class _Compiler:
+    def __init__(self, part: Part, cells: int, pins: list[str]) -> None:
+        self.part = part
+        self.cells = cells
+        self.pins = pins
+        self.rules = part.family.states | part.family.protections
+        self.bits: dict[Fact, int] = {"CO_high": CO_HIGH, "DO_high": DO_HIGH}
+        for name in self.rules:
+            self.bits[name] = 1 << len(self.bits)
+        self.compared: list[Comparison] = []
+
+    def logic(self) -> Logic:
+        states = tuple(
+            State(
+                name,
+                self.bits[name],
+                self.transition(rule.trip, rule.delay),
+                self.transition(rule.release, rule.release_delay),
+                sum({OUTPUT_BITS[output] for output in rule.turns_off}),
+                self.test(rule.unless) if rule.unless else (),
+                rule.resets_timers,
+                name in self.part.family.protections,
+            )
+            for name, rule in self.rules.items()
+        )
+        tests = tuple(map(self.test, switches(self.part)[0].values()))
+        pairs = {
+            each: signal_pins(self.part, each.signal, each.reference)
+            for each in self.compared
+            if each.signal not in THERMISTOR_SIGNALS
+        }
+        ramps = ((pin, "VSS") for pin in self.part.family.ramps)
+        signals = list(dict.fromkeys([*ramps, *pairs.values()]))
+
+        def signal(each: Comparison) -> int:
+            if each in pairs:
+                return signals.index(pairs[each])
+            return len(signals) + THERMISTOR_SIGNALS.index(each.signal)
+
+        return Logic(
+            tuple((_place(self.pins, a), _place(self.pins, b)) for a, b in signals),
+            tuple(
+                Comparator(self.bits[each], signal(each), each.above, each.level, each.label)
+                for each in self.compared
+            ),
+            states,
+            tests,
+        )
+
+    def transition(self, text: str, delay: str | None) -> Transition:
+        pin = self.part.ramp_pins.get(delay or "")
+        ramp = list(self.part.family.ramps).index(pin) if pin else None
+        return Transition(self.test(text), delay, ramp)
+
+    def test(self, text: str) -> Test:
+        condition = self.part.condition(text, self.cells)
+        for each in comparisons(condition):
+            if each not in self.bits:
+                self.bits[each] = 1 << len(self.bits)
+                self.compared.append(each)
+        pairs = []
+        for alternative in condition:
+            high = sum({self.bits[fact] for fact, wanted in alternative if wanted})
+            low = sum({self.bits[fact] for fact, wanted in alternative if not wanted})
+            if not high & low:
+                pairs.append((high | low, high))
+        return tuple(pairs)

@@ -1,0 +1,154 @@
+"""The protections as a state machine: comparators and time in, states and outputs out."""
+
+from collections.abc import Mapping
+from math import inf
+from typing import NamedTuple
+
+from cmsim.errors import SimulationError
+from cmsim.protector.events import Cause, Event
+from cmsim.protector.program import (
+    CO_HIGH,
+    DO_HIGH,
+    OUTPUT_BITS,
+    Comparator,
+    Logic,
+    State,
+    Transition,
+    holds,
+)
+
+_MOST_AT_ONCE = 200
+
+
+class Pending(NamedTuple):
+    """A transition whose condition holds. Its deadline is infinite if a ramp times it."""
+
+    since: float
+    deadline: float
+    delay: float
+    ramp: int | None
+    comparator: Comparator | None
+    crossed: bool
+
+
+class Machine:
+    """The states of one chip. `levels` maps symbols to values, delays included."""
+
+    def __init__(self, logic: Logic, levels: Mapping[str, float]) -> None:
+        self.logic = logic
+        self.levels = levels
+        self.facts = CO_HIGH | DO_HIGH
+        self.pending: dict[str, Pending] = {}
+        self.events: list[Event] = []
+        self.internal: list[Event] = []
+        self.state_bits = sum(state.bit for state in logic.states) | CO_HIGH | DO_HIGH
+        self._states = {state.name: state for state in logic.states}
+        self._open = self._open_transitions()
+        self._fired = (-inf, 0)
+
+    @property
+    def deadline(self) -> float:
+        """When the next timer runs out."""
+        return min((pending.deadline for pending in self.pending.values()), default=inf)
+
+    def listening(self) -> dict[Comparator, float]:
+        """The comparators that matter in the present state, each with the least delay it starts.
+
+        That delay is 0 where the chip acts at once, or starts a ramp.
+        """
+        tests = [(test, 0.0) for test in self.logic.switches]
+        tests += [(state.unless, 0.0) for state in self.logic.states if self.facts & state.bit]
+        tests += [
+            (way.test, self._delay(way) if way.ramp is None else 0.0) for _, way in self._open
+        ]
+        masks: dict[float, int] = {}
+        for test, delay in tests:
+            for mask, wanted in test:
+                if not (self.facts ^ wanted) & mask & self.state_bits:
+                    masks[delay] = masks.get(delay, 0) | mask
+        found = {}
+        for delay in sorted(masks, reverse=True):
+            for comparator in self.logic.comparators:
+                if comparator.bit & masks[delay]:
+                    found[comparator] = delay
+        return found
+
+    def set(self, comparator: Comparator, above: bool) -> None:
+        """Record which side of its level a comparator's signal is on."""
+        if above == comparator.above:
+            self.facts |= comparator.bit
+        else:
+            self.facts &= ~comparator.bit
+
+    def review(self, time: float, crossed: int = 0) -> None:
+        """Start and stop timers. `crossed` has the bits of the comparators that just changed."""
+        self._drive_outputs()
+        facts = self.facts
+        before, self.pending = self.pending, {}
+        for state, way in self._open:
+            for mask, wanted in way.test:
+                if facts & mask == wanted:
+                    kept = before.get(state.name)
+                    self.pending[state.name] = kept or self._start(way, time, mask, crossed)
+                    break
+
+    def due(self, time: float) -> str | None:
+        """The state whose timer ran out first, if any has by this time."""
+        name = min(self.pending, key=lambda name: self.pending[name].deadline, default=None)
+        return name if name and self.pending[name].deadline <= time else None
+
+    def fastest(self, ramp: int) -> str | None:
+        """Of the states that wait on a ramp, the one with the shortest delay."""
+        waiting = [name for name, pending in self.pending.items() if pending.ramp == ramp]
+        return min(waiting, key=lambda name: self.pending[name].delay, default=None)
+
+    def fire(self, name: str, time: float) -> None:
+        """Enter or leave a state. The caller then sets the comparators and calls `review`."""
+        self._fired = (time, self._fired[1] + 1 if time == self._fired[0] else 1)
+        if self._fired[1] > _MOST_AT_ONCE:
+            raise SimulationError(f"{name} trips and releases without end. Give it a delay.")
+        state, pending = self._states[name], self.pending.pop(name)
+        before = self.facts
+        self.facts ^= state.bit
+        self._drive_outputs()
+        self._open = self._open_transitions()
+        (self.events if state.protection else self.internal).append(
+            Event(
+                time,
+                name,
+                "trip" if self.facts & state.bit else "release",
+                pending.since,
+                self.cause(pending),
+                pending.crossed,
+                tuple(pin for pin, bit in OUTPUT_BITS.items() if (before ^ self.facts) & bit),
+            )
+        )
+
+    def cause(self, pending: Pending) -> Cause | None:
+        """The comparison behind a transition."""
+        if (each := pending.comparator) is None:
+            return None
+        above = bool(self.facts & each.bit) == each.above
+        return Cause(each.label, above, each.level, self.levels[each.level])
+
+    def _start(self, way: Transition, time: float, mask: int, crossed: int) -> Pending:
+        involved = mask & crossed or mask
+        comparator = next((each for each in self.logic.comparators if each.bit & involved), None)
+        delay = self._delay(way)
+        deadline = time + delay if way.ramp is None else inf
+        return Pending(time, deadline, delay, way.ramp, comparator, bool(mask & crossed))
+
+    def _delay(self, way: Transition) -> float:
+        return self.levels[way.delay] if way.delay else 0.0
+
+    def _open_transitions(self) -> list[tuple[State, Transition]]:
+        states, facts = self.logic.states, self.facts
+        resetting = [state for state in states if state.resets_timers and facts & state.bit]
+        return [(s, s.release if facts & s.bit else s.trip) for s in resetting or states]
+
+    def _drive_outputs(self) -> None:
+        high = CO_HIGH | DO_HIGH
+        for state in self.logic.states:
+            if self.facts & state.bit and not holds(state.unless, self.facts):
+                high &= ~state.turns_off
+        self.facts = self.facts & ~(CO_HIGH | DO_HIGH) | high

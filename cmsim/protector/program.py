@@ -1,0 +1,87 @@
+"""A family's logic as plain data. Each fact about the chip is one bit of an integer."""
+
+from typing import NamedTuple
+
+# A test holds if, for any of its pairs, `facts & mask == wanted`.
+Test = tuple[tuple[int, int], ...]
+
+CO_HIGH, DO_HIGH = 1, 2
+OUTPUT_BITS = {"CO": CO_HIGH, "DO": DO_HIGH}
+
+
+class Comparator(NamedTuple):
+    """Its bit is set while a signal is above, or not above, the level that a symbol names."""
+
+    bit: int
+    signal: int
+    above: bool
+    level: str
+    label: str
+
+
+class Transition(NamedTuple):
+    """A way into or out of a state. If a capacitor sets the delay, `ramp` is its index."""
+
+    test: Test
+    delay: str | None
+    ramp: int | None
+
+
+class State(NamedTuple):
+    """A protection, or a state that only the logic uses. `turns_off` holds output bits."""
+
+    name: str
+    bit: int
+    trip: Transition
+    release: Transition
+    turns_off: int
+    unless: Test
+    resets_timers: bool
+    protection: bool
+
+
+class Logic(NamedTuple):
+    """The logic for one cell count. Each signal is the difference of two inputs."""
+
+    signals: tuple[tuple[int, int], ...]
+    comparators: tuple[Comparator, ...]
+    states: tuple[State, ...]
+    switches: tuple[Test, ...]
+
+
+class RampPin(NamedTuple):
+    """A delay pin: its signal, and the capacitance for which the tables give its delays."""
+
+    signal: int
+    reference: float
+
+
+class Network(NamedTuple):
+    """The inputs that read the thermistor, and the levels that each driven pin's resistor sets."""
+
+    r25: float
+    beta: float
+    sense: int
+    driven: tuple[int, ...]
+    set_points: tuple[tuple[int, float, tuple[str, ...]], ...]  # input, ratio, levels
+
+
+class Program(NamedTuple):
+    """A whole family.
+
+    The inputs are `pins`, VSS first. After a cell count's own signals come the thermistor's two,
+    NTC and RNTC. The drives are named by `controls`: the switches, then the ramps, then `probe`
+    if the thermistor's sense pin must also be driven.
+    """
+
+    pins: tuple[str, ...]
+    controls: tuple[str, ...]
+    logic: dict[int, Logic]
+    select: tuple[int, int] | None  # the input, and the cell count when it is low
+    ramps: tuple[RampPin, ...]
+    network: Network | None
+
+
+def holds(test: Test, facts: int) -> bool:
+    """Whether a test holds."""
+    return any(facts & mask == wanted for mask, wanted in test)
