@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 
+from cmsim.inputs.board import GROUND
 from cmsim.parts.family import SizedSink
 from cmsim.parts.part import Part
 from cmsim.protector.block import RAMP_UNIT, Protector
 from cmsim.protector.compiler import compile_part, switches
 
-GROUND = "0"
 _LEAK = "1e12"  # gives a pin that is left open a path to VSS
 _KNEE = 0.1  # V; below this, a current sink fades out
 

@@ -1,0 +1,62 @@
+"""A board as the deck needs it. Every node has a plain lower-case name, and B- is ground."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from cmsim.inputs.spice import Element, Param
+
+GROUND = "0"
+FET_ROLES = ("QDSG", "QCHG")
+
+
+class BoardFet(NamedTuple):
+    """One power FET. `own` is set if the netlist defines its model."""
+
+    label: str
+    role: str
+    element: Element
+    own: bool
+
+
+class Terminals(NamedTuple):
+    """Where the pack is attached. `taps` has the node of each cell's top, bottom cell first."""
+
+    taps: tuple[str, ...]
+    top: str | None  # B+, if the netlist has it besides the top tap
+    positive: str | None  # P+, if the board is also in the positive lead
+    load: str
+    charger: str
+
+
+@dataclass(frozen=True, eq=False)
+class Board:
+    """A netlist that is known to hold one protector and its FETs.
+
+    Attributes:
+        elements: All but the protector and the power FETs. Those with a role bear its name.
+        pins: The node at each pin of the protector.
+        nodes: The deck's name for each node, by the netlist's name.
+        aliases: The role of each element that has one, by its own name in upper case.
+        diode: The name of the element that takes the design's D1, if any does.
+    """
+
+    path: Path
+    builtin: bool
+    elements: tuple[Element, ...]
+    fets: tuple[BoardFet, ...]
+    pins: dict[str, str]
+    terminals: Terminals
+    nodes: dict[str, str]
+    aliases: dict[str, str]
+    diode: str | None
+    params: tuple[Param, ...]
+    definitions: tuple[str, ...]
+    origins: dict[str, str]
+    pspice: bool
+    notices: tuple[str, ...]
+
+    @property
+    def split_port(self) -> bool:
+        """Whether the charger has a terminal of its own."""
+        return self.terminals.load != self.terminals.charger

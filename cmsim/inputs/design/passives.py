@@ -1,0 +1,90 @@
+"""Lays a design's values over its board's: the BOM file, then [bom], then any changes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from cmsim.errors import InputError
+from cmsim.inputs.board import Board
+from cmsim.inputs.design import components, thermistor
+from cmsim.inputs.design.model import Fitted, Origin
+from cmsim.inputs.design.recipe import Recipe
+from cmsim.inputs.design.sources import BomFile
+from cmsim.inputs.schema import located
+from cmsim.parts.part import Part
+from cmsim.parts.thermistors import Thermistor, thermistor_names
+
+
+class Passives:
+    """The values in force so far."""
+
+    def __init__(self, recipe: Recipe, part: Part, board: Board) -> None:
+        self.recipe = recipe
+        self.part = part
+        self.units = components.units_of(board)
+        values, self._linked = components.board_values(board, part)
+        self.fitted = dict(values)
+        self.notices: list[str] = []
+        self.curve: Thermistor | None = None
+        if (nominal := part.nominal_thermistor) and thermistor.NAME in self.units:
+            said = f"RNTC has no B value, so it is assumed to be the datasheet's {nominal.beta:g} K."
+            self.curve = replace(nominal, assumptions=(said,))
+
+    def take_file(self, file: BomFile, overridden: Mapping[str, Any]) -> None:
+        """Take the value of each designator that the BOM file has references for."""
+        if (bom := file.bom) is None:
+            return
+        for name, unit in self.units.items():
+            if name in overridden or not unit or not (references := file.references(name)):
+                continue
+            with located(f"roles.{name}" if name in file.roles else name):
+                if name not in file.roles and not bom.fitted(name):
+                    self.fitted[name] = components.left_out(unit, "bom_file")
+                    self.notices.append(f"{name} is left out, as {bom.path.name} says.")
+                elif name != thermistor.NAME or self.curve is None:
+                    self.fitted[name] = components.from_bom(bom, references, unit)
+                elif (text := bom.text(references[0])).upper() in map(str.upper, thermistor_names()):
+                    self._take(name, text, "bom_file")
+                else:
+                    self.fitted[name] = components.from_bom(bom, references, unit)
+                    beta = bom.component(references[0], unit).beta
+                    self.curve = thermistor.with_beta(self.fitted[name].value, beta, self.curve)
+
+    def take(self, values: Mapping[str, Any], origin: Origin, key: str) -> None:
+        """Take values as the user wrote them."""
+        spec = self.part.family.thermistor
+        if spec and thermistor.is_unused(values.get(thermistor.NAME)):
+            wiring = {name: raw for name, raw in spec.unused.items() if name in self.units}
+            wiring[thermistor.NAME] += " fixed"
+            others = {name: raw for name, raw in values.items() if name != thermistor.NAME}
+            if origin == "design" and (clash := sorted(set(wiring) & set(others))):
+                raise InputError(f'{key}{clash[0]}: RNTC = "unused" sets this. Remove one.')
+            values = wiring | others
+        for name, raw in values.items():
+            with located(f"{key}{name}"):
+                self._take(name, raw, origin)
+
+    def _take(self, name: str, raw: Any, origin: Origin) -> None:
+        under = self.fitted.get(name) if origin == "set" else None
+        if name == thermistor.NAME and self.curve:
+            self.fitted[name], self.curve = thermistor.read_thermistor(
+                raw, origin, self.recipe, under, self.curve
+            )
+        else:
+            self.fitted[name] = components.read_component(raw, self.units[name], origin, under)
+
+    def finish(self) -> tuple[dict[str, Fitted], Thermistor | None]:
+        """The components, and the thermistor's curve."""
+        for name, param in self._linked.items():
+            if name not in self.fitted and param in self.fitted:
+                unit = self.units[name]
+                tolerance = components.TOLERANCES[unit]
+                self.fitted[name] = Fitted(self.fitted[param].value, unit, "netlist", tolerance)
+        components.refuse_absurd(self.fitted)
+        curve = self.curve
+        if curve is None:
+            return self.fitted, None
+        if thermistor.NAME not in self.fitted:
+            raise InputError("RNTC: the netlist gives it no plain value. Give one under [bom].")
+        r25 = self.fitted[thermistor.NAME].value
+        return self.fitted, curve if curve.r25 == r25 else thermistor.with_beta(r25, None, curve)

@@ -1,0 +1,171 @@
+"""Builds a design from a file, a part number or a mapping."""
+
+import os
+from collections.abc import Mapping
+from copy import deepcopy
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from cmsim.errors import InputError, suggest
+from cmsim.files import NETLISTS
+from cmsim.inputs.board import FET_ROLES, Board, read_board
+from cmsim.inputs.design import devices
+from cmsim.inputs.design.changes import DEVICE_KEYS, apply_keys, merge_changes, sort_changes
+from cmsim.inputs.design.model import Design
+from cmsim.inputs.design.passives import Passives
+from cmsim.inputs.design.recipe import Recipe
+from cmsim.inputs.design.schema import DesignFile
+from cmsim.inputs.design.sources import BomFile, by_designator
+from cmsim.inputs.schema import located, read_toml, validate
+from cmsim.inputs.spice import Netlist, read_netlist
+from cmsim.parts.catalogue import load_part
+from cmsim.parts.limits import values_at
+from cmsim.parts.part import Part
+
+DesignSource = Design | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load_design(source: DesignSource, *, changes: Mapping[str, Any] | None = None) -> Design:
+    """Load a design.
+
+    Args:
+        source: A design file, a part number (its typical application), or a mapping with a
+            design file's keys.
+        changes: Values to replace, each named as for `--set`.
+
+    Raises:
+        InputError: The design, or a file that it names, is wrong.
+    """
+    if isinstance(source, Design):
+        return source.with_changes(changes or {})
+    if isinstance(source, Mapping):
+        name, content, folder = "design", deepcopy(dict(source)), Path()
+    elif names_a_file(name := os.fspath(source)):
+        content, folder = read_toml(Path(name)), Path(name).parent
+    else:
+        name = load_part(name).name
+        content, folder = {"part": name}, Path()
+    return build(Recipe(name, content, folder, merge_changes({}, changes or {})))
+
+
+def names_a_file(text: str) -> bool:
+    """Whether an argument is a path, and not a built-in name."""
+    return any(sign in text for sign in "./\\") or os.path.isfile(text)  # noqa: PTH113 (never raises)
+
+
+def build(recipe: Recipe) -> Design:
+    """The design that a recipe describes."""
+    with located(recipe.name):
+        content, changes = apply_keys(recipe.content, recipe.changes)
+    file = validate(DesignFile, content, recipe.name)
+    with located(recipe.name):
+        return _build(recipe, file, changes)
+
+
+def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Design:
+    with located("part"):
+        part = recipe.once(("part", file.part), lambda: load_part(file.part, recipe.folder))
+    family = part.family
+    cells = file.cells or max(family.cells)
+    if cells not in family.cells:
+        counts = " or ".join(map(str, family.cells))
+        raise InputError(f"cells: {part.name} takes {counts}, not {cells}. Correct it or the part.")
+    roles = by_designator(file.roles, "roles", [*part.bom, *DEVICE_KEYS], {})
+    circuit, board = _board(recipe, file, part, cells, roles)
+
+    passives = Passives(recipe, part, board)
+    table = part.table_for(*file.requirements.ambient)
+    parameters = part.tables[table]
+    bom = by_designator(file.bom, "bom", [*passives.units, *part.bom, *DEVICE_KEYS], board.aliases)
+    changed = sort_changes(changes, passives.units, parameters, board.aliases)
+    bom_file = BomFile(recipe, file, roles)
+    passives.take_file(bom_file, bom)
+    passives.take({name: bom[name] for name in bom if name in passives.units}, "design", "bom.")
+    passives.take(changed.components, "set", "")
+    components, thermistor = passives.finish()
+
+    tables = {
+        role: devices.device_table(role, bom.get(role, {}), changed.devices.get(role, {}), bom_file)
+        for role in DEVICE_KEYS
+    }
+    fets = {
+        role: devices.read_fet(role, tables[role], family.defaults.fet, board, recipe)
+        for role in FET_ROLES
+    }
+    diode = None
+    if board.diode or tables["D1"] or (board.builtin and family.bom.diode):
+        diode = devices.read_diode(tables["D1"], family.defaults.diode, recipe)
+
+    overrides = {}
+    for symbol, raw in (by_designator(file.ic, "ic", parameters, {}) | changed.ic).items():
+        with located(symbol):
+            overrides[symbol] = parameters[symbol].read(raw)
+    overcharge = parameters[part.trips["overcharge"].level].typ if "overcharge" in part.trips else None
+
+    chosen = {role for role in tables if tables[role].keys() & {"model", "file"}}
+    notices = [*board.notices, *bom_file.notices, *passives.notices]
+    notices += [text for device in (*fets.values(), diode) if device for text in device.notices]
+    if absent := [n for n in (*bom, *roles) if n not in passives.units and n not in DEVICE_KEYS]:
+        notices.append(f"This circuit has no {', '.join(absent)}, so the value is not used.")
+    if bom_file.bom:
+        typical = [name for name, fitted in components.items() if fitted.origin == "typical"]
+        if typical := typical + [role for role in FET_ROLES if board.builtin and role not in chosen]:
+            notices.append(f"The BOM gives no {', '.join(typical)}, so typical values are used.")
+    return Design(
+        recipe=recipe,
+        part=part,
+        cells=cells,
+        circuit=circuit,
+        board=board,
+        components=components,
+        fets=fets,
+        diode=diode,
+        thermistor=thermistor,
+        cell=devices.read_cell(file.cell, overcharge, recipe),
+        wiring=file.wiring,
+        requirements=file.requirements,
+        table=table,
+        corner=file.corner,
+        overrides=overrides,
+        values=values_at(parameters, file.corner, overrides),
+        chosen=frozenset(chosen | ({"cell"} if file.cell.model else set())),
+        notices=tuple(dict.fromkeys(notices)),
+    )
+
+
+def _board(
+    recipe: Recipe, file: DesignFile, part: Part, cells: int, roles: Mapping[str, tuple[str, ...]]
+) -> tuple[str, Board]:
+    circuits = part.family.circuits
+    given = next(iter(circuits)) if file.circuit is None else file.circuit
+    circuit = given.strip().lower().replace("_", "-").replace(" ", "-")
+    if circuit in circuits:
+        if cells not in circuits[circuit]:
+            raise InputError(f"circuit: {part.name} has no {circuit} circuit for {cells} cells.")
+        if roles and not file.bom_file:
+            raise InputError('roles: these name the references of a BOM. Add bom_file = "...".')
+        path = NETLISTS / circuits[circuit][cells]
+        roles = {}
+    elif names_a_file(given):
+        circuit, path = Path(given).name, recipe.path(given)
+    else:
+        raise InputError(
+            f"circuit: {part.name} has no `{given[:60]}` circuit. {suggest(given, circuits)} "
+            "Or give the path of your own netlist."
+        )
+    if path.parent == NETLISTS and not part.file:
+        return circuit, _builtin_board(path, part, cells)
+    netlist = recipe.once(("netlist", path), lambda: read_netlist(path))
+    key = ("board", path, part.name, cells, tuple(roles.items()))
+    return circuit, recipe.once(key, lambda: read_board(netlist, part, cells, roles))
+
+
+@lru_cache(maxsize=64)
+def _builtin_board(path: Path, part: Part, cells: int) -> Board:
+    return read_board(_builtin_netlist(path), part, cells, {})
+
+
+@lru_cache(maxsize=32)
+def _builtin_netlist(path: Path) -> Netlist:
+    return read_netlist(path)

@@ -1,0 +1,78 @@
+"""RNTC: a value and a B value, a table, a fixed resistor, or the wiring that leaves it unused."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from cmsim.errors import InputError
+from cmsim.inputs.design.components import TOLERANCES, read_component
+from cmsim.inputs.design.model import Fitted, Origin
+from cmsim.inputs.design.recipe import Recipe
+from cmsim.inputs.design.schema import ThermistorTable
+from cmsim.inputs.schema import validate
+from cmsim.inputs.values import parse_component
+from cmsim.parts.thermistors import (
+    Thermistor,
+    builtin_thermistor,
+    thermistor_from_table,
+    thermistor_names,
+)
+
+NAME = "RNTC"
+_TABLE = re.compile(r"(.+?)(?:\s+±?([\d.,]+ ?%))?", re.S)
+_FIXED = re.compile(r"\s+fixed\b|^fixed\s+", re.I)
+
+
+def is_unused(raw: Any) -> bool:
+    """Whether a value asks for the datasheet's wiring without temperature protection."""
+    return isinstance(raw, str) and raw.strip().lower() == "unused"
+
+
+def read_thermistor(
+    raw: Any, origin: Origin, recipe: Recipe, under: Fitted | None, curve: Thermistor
+) -> tuple[Fitted, Thermistor]:
+    """A thermistor as the user wrote it. A bare value keeps the shape of `curve`."""
+    if isinstance(raw, str) and (found := _TABLE.fullmatch(raw.strip())):
+        name, table = found[1], {"tolerance": found[2]} if found[2] else {}
+        if name.casefold() in map(str.casefold, thermistor_names()):
+            raw = {"model": name, **table}
+        elif re.search(r"\.(csv|tsv|txt|xlsx)$", name, re.I):
+            raw = {"file": name, **table}
+    if isinstance(raw, Mapping):
+        return _from_table(validate(ThermistorTable, raw, NAME), origin, recipe)
+    if isinstance(raw, str) and _FIXED.search(raw):
+        fitted = read_component(_FIXED.sub(" ", raw), "Ohm", origin, under)
+        return fitted, Thermistor("fixed resistor", fitted.value, 0.0)
+    try:
+        fitted = read_component(raw, "Ohm", origin, under)
+    except InputError as error:
+        raise InputError(
+            f'{error} A thermistor may also be {", ".join(thermistor_names())}, a CSV file or "unused".'
+        ) from None
+    beta = parse_component(raw, "Ohm").beta if 0 < fitted.value < math.inf else None
+    return fitted, with_beta(fitted.value, beta, curve)
+
+
+def with_beta(r25: float, beta: float | None, curve: Thermistor) -> Thermistor:
+    """A thermistor of this B value, or else `curve` scaled to this resistance."""
+    if not 0 < r25 < math.inf:
+        return Thermistor("fixed resistor", r25, 0.0)
+    if beta:
+        return Thermistor(f"B{beta:g}", r25, beta)
+    table = tuple((celsius, ohms * r25 / curve.r25) for celsius, ohms in curve.table)
+    return replace(curve, r25=r25, table=table)
+
+
+def _from_table(table: ThermistorTable, origin: Origin, recipe: Recipe) -> tuple[Fitted, Thermistor]:
+    if table.file and not table.model:
+        path = recipe.path(table.file)
+        curve = recipe.once(("thermistor", path), lambda: thermistor_from_table(path))
+    elif table.model and not table.file:
+        curve = builtin_thermistor(table.model)
+    else:
+        raise InputError("give either a built-in `model` or the `file` of a table.")
+    stated = table.tolerance is not None
+    tolerance = TOLERANCES["Ohm"] if table.tolerance is None else table.tolerance
+    return Fitted(curve.r25, "Ohm", origin, tolerance, stated, text=curve.name), curve
