@@ -18,3 +18,10 @@ def engineering(value: float | None, unit: str = "", digits: int = 4) -> str:
         highest = 0 if unit == "s" else 3
         power = min(max(math.floor(math.log10(abs(value)) / 3), -4), highest)
     return f"{value / 1000.0**power:.{max(digits, 7)}g} {_PREFIXES[power]}{symbol}".rstrip()
+
+
+def shown(value: float | None, unit: str, digits: int = 4) -> str:
+    """A measure as engineers read it: a fraction in per cent, and coulombs in ampere-hours."""
+    if value is not None and unit in ("%", "As"):
+        value, unit = (100 * value, unit) if unit == "%" else (value / 3600, "Ah")
+    return engineering(value, unit, digits)

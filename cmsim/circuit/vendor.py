@@ -42,6 +42,7 @@ def load_fet(file: Path, model: str | None, *, pins: Sequence[str] | None = None
     return Fet(
         name=device.name,
         body=wire(device, roles),
+        pins=roles,
         pspice=device.pspice,
         vds=rating if rating and rating > 0 else None,
         breakdown=breakdown,

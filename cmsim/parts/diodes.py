@@ -16,7 +16,6 @@ class Diode:
 
     name: str
     body: tuple[str, ...]  # between the pins a and k
-    shared: tuple[str, ...] = ()  # lines for the deck's top level
     pspice: bool = False  # the lines need ngspice's PSpice mode
     reverse_voltage: float | None = None
     forward_voltage: float | None = None  # at 1 mA and 25 °C

@@ -25,7 +25,7 @@ class Fet:
 
     name: str
     body: tuple[str, ...]  # one device, between the pins d, g and s
-    shared: tuple[str, ...] = ()  # lines for the deck's top level
+    pins: tuple[str, ...] = ("D", "G", "S")  # the order of the model that `body` wires up
     pspice: bool = False  # the lines need ngspice's PSpice mode
     parallel: int = 1
     vds: float | None = None

@@ -45,7 +45,9 @@ class Renaming:
             tail = _WORD.sub(self._word, rest[order.end() :], count=2 * int(order[1]))
             rest = rest[: order.end()] + tail
         nodes = tuple(self._plain[_key(node)] for node in element.nodes)
-        return replace(element, nodes=nodes, rest=rest, value=element.value and self.text(element.value))
+        return replace(
+            element, nodes=nodes, rest=rest, value=element.value and self.text(element.value)
+        )
 
     def text(self, text: str) -> str:
         """An expression with the nodes in each `v(...)` renamed."""

@@ -57,7 +57,9 @@ def apply_keys(
                 changed[key] = value
             case (section, key):
                 table = changed.get(section, {})
-                changed[section] = fold_keys(table) | {key: value} if isinstance(table, Mapping) else table
+                changed[section] = (
+                    fold_keys(table) | {key: value} if isinstance(table, Mapping) else table
+                )
             case _:
                 remaining[name] = value
     return changed, remaining
@@ -80,7 +82,9 @@ def sort_changes(
             found.components[aliases.get(name, name)] = value
         elif prefix != "IC" and device in DEVICE_KEYS:
             table = found.devices.setdefault(device, {})
-            table |= fold_keys(value) if isinstance(value, Mapping) else {key.lower() or "name": value}
+            table |= (
+                fold_keys(value) if isinstance(value, Mapping) else {key.lower() or "name": value}
+            )
         elif prefix != "BOM" and name in symbols:
             found.ic[name] = value
         else:

@@ -21,7 +21,9 @@ def device_table(
 ) -> dict[str, Any]:
     """What the design says of a device: the BOM file, then [bom], then any changes."""
     if not isinstance(given, str | Mapping):
-        raise InputError(f'bom.{role}: give a model\'s name, or a table such as {{ model = "..." }}.')
+        raise InputError(
+            f'bom.{role}: give a model\'s name, or a table such as {{ model = "..." }}.'
+        )
     table = {"model": given} if isinstance(given, str) else fold_keys(given)
     if "name" in changes:  # another device altogether, so the old one's ratings go
         table = {key: table[key] for key in ("parallel",) if key in table}
@@ -78,7 +80,9 @@ def read_cell(table: CellTable, overcharge: float | None, recipe: Recipe) -> Cel
     with located("cell.model"):
         if table.model is None:
             wanted = (overcharge or 4.25) - 0.06
-            cell = min(map(builtin_cell, cell_names()), key=lambda c: abs(c.charge_voltage - wanted))
+            cell = min(
+                map(builtin_cell, cell_names()), key=lambda c: abs(c.charge_voltage - wanted)
+            )
         elif "." in table.model:
             path = recipe.path(table.model)
             cell = recipe.once(("cell", path), lambda: cell_from_table(path))

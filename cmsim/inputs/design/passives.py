@@ -27,7 +27,9 @@ class Passives:
         self.notices: list[str] = []
         self.curve: Thermistor | None = None
         if (nominal := part.nominal_thermistor) and thermistor.NAME in self.units:
-            said = f"RNTC has no B value, so it is assumed to be the datasheet's {nominal.beta:g} K."
+            said = (
+                f"RNTC has no B value, so it is assumed to be the datasheet's {nominal.beta:g} K."
+            )
             self.curve = replace(nominal, assumptions=(said,))
 
     def take_file(self, file: BomFile, overridden: Mapping[str, Any]) -> None:
@@ -43,7 +45,9 @@ class Passives:
                     self.notices.append(f"{name} is left out, as {bom.path.name} says.")
                 elif name != thermistor.NAME or self.curve is None:
                     self.fitted[name] = components.from_bom(bom, references, unit)
-                elif (text := bom.text(references[0])).upper() in map(str.upper, thermistor_names()):
+                elif (text := bom.text(references[0])).upper() in map(
+                    str.upper, thermistor_names()
+                ):
                     self._take(name, text, "bom_file")
                 else:
                     self.fitted[name] = components.from_bom(bom, references, unit)

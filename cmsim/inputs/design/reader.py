@@ -101,7 +101,9 @@ def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Desi
     for symbol, raw in (by_designator(file.ic, "ic", parameters, {}) | changed.ic).items():
         with located(symbol):
             overrides[symbol] = parameters[symbol].read(raw)
-    overcharge = parameters[part.trips["overcharge"].level].typ if "overcharge" in part.trips else None
+    overcharge = (
+        parameters[part.trips["overcharge"].level].typ if "overcharge" in part.trips else None
+    )
 
     chosen = {role for role in tables if tables[role].keys() & {"model", "file"}}
     notices = [*board.notices, *bom_file.notices, *passives.notices]
@@ -110,7 +112,9 @@ def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Desi
         notices.append(f"This circuit has no {', '.join(absent)}, so the value is not used.")
     if bom_file.bom:
         typical = [name for name, fitted in components.items() if fitted.origin == "typical"]
-        if typical := typical + [role for role in FET_ROLES if board.builtin and role not in chosen]:
+        if typical := typical + [
+            role for role in FET_ROLES if board.builtin and role not in chosen
+        ]:
             notices.append(f"The BOM gives no {', '.join(typical)}, so typical values are used.")
     return Design(
         recipe=recipe,

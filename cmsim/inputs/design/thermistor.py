@@ -65,7 +65,9 @@ def with_beta(r25: float, beta: float | None, curve: Thermistor) -> Thermistor:
     return replace(curve, r25=r25, table=table)
 
 
-def _from_table(table: ThermistorTable, origin: Origin, recipe: Recipe) -> tuple[Fitted, Thermistor]:
+def _from_table(
+    table: ThermistorTable, origin: Origin, recipe: Recipe
+) -> tuple[Fitted, Thermistor]:
     if table.file and not table.model:
         path = recipe.path(table.file)
         curve = recipe.once(("thermistor", path), lambda: thermistor_from_table(path))

@@ -23,6 +23,7 @@ _UNITS = {
     "W": ("a power", "2W", "w watt watts"),
     "J": ("an energy", "60mJ", "j joule joules"),
     "Ah": ("a capacity", "2500mAh", "ah"),
+    "As": ("a charge in coulombs", "3600As", "as coulomb coulombs"),
     "C": ("a temperature in °C", "25C", "c °c ° degc celsius"),
     "K": ("a temperature difference", "5K", "kelvin"),
     "%": ("a percentage", "80%", "% pct percent"),

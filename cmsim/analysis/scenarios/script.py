@@ -1,0 +1,182 @@
+"""Writes a built-in scenario step by step, in the words of a scenario file."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+from cmsim.analysis.sensing import Sensing, sense_pin
+from cmsim.analysis.windows import Window, delay_window, filter_window, level_window, on_pin
+from cmsim.circuit.stimulus import start_charges
+from cmsim.errors import InputError
+from cmsim.inputs.design import Design
+from cmsim.inputs.scenario import Start
+from cmsim.inputs.scenario.reader import changed_start
+from cmsim.inputs.schema import validate
+from cmsim.units import engineering
+
+FIRST_STEP = 0.01
+_LAG = 6.0  # time constants, within which a filter has passed any step that is used here
+_GATE_FARADS = 1e-8  # more than any one FET's gate
+
+
+class NotApplicable(InputError):
+    """A design lacks what a built-in scenario exercises. The message says what."""
+
+
+def text(value: float, unit: str, digits: int = 4) -> str:
+    """A value as a scenario file has it."""
+    return engineering(value, unit, digits).replace(" ", "").replace("µ", "u").replace("Ω", "Ohm")
+
+
+class Script:
+    """A scenario in the making. `now` is the time of the next step."""
+
+    def __init__(self, design: Design, start_changes: Mapping[str, Any]) -> None:
+        self.design = design
+        self.part = design.part
+        self.now = FIRST_STEP
+        self.start: dict[str, Any] = {}
+        self.volts: list[float] = []  # each cell at rest, at the start
+        self.temperature = 25.0
+        self._start_changes = start_changes
+        self._steps: list[dict[str, Any]] = []
+        self._expectations: list[dict[str, Any]] = []
+
+    def content(self) -> dict[str, Any]:
+        """The scenario file's content."""
+        return {
+            "duration": text(self.now, "s", 7),
+            "start": self.start,
+            "step": self._steps,
+            "expect": self._expectations,
+        }
+
+    def begin(self, **start: str) -> None:
+        """Set the start state, unless the user has."""
+        self.start = {**start, "temperature": "25C"}
+        for key, value in self._start_changes.items():
+            self.start = changed_start(self.start, key, value)
+        state = validate(Start, self.start, "start")
+        self.temperature = state.temperature
+        self.volts = list(map(self.design.cell.ocv_at, start_charges(self.design, state)))
+
+    def step(self, **changes: Any) -> None:
+        """Make changes now."""
+        self._steps.append({"at": text(self.now, "s", 7), **changes})
+
+    def wait(self, seconds: float) -> None:
+        """Let time pass, up to a round figure."""
+        self.now += float(f"{1.05 * seconds:.2g}")
+
+    def expect(self, **expectation: Any) -> None:
+        """Add an expectation."""
+        self._expectations.append(expectation)
+
+    def trips(self, name: str, lag: float, *, early: float = 0.0, hold: bool = True) -> None:
+        """Expect a trip within its delay's limits, after a `lag` at most, and wait for it."""
+        delay = self.delay(name)
+        first, last = 0.995 * delay.low - early - 1e-6, 1.005 * delay.high + lag + 1e-5
+        self.expect(trip=name, between=self._between(max(first, 0.0), last))
+        if hold:
+            self.wait(max(last, 1e-3))
+
+    def releases(self, name: str, lag: float) -> None:
+        """Expect a release within its delay's limits, after a `lag` at most, and wait for it."""
+        delay = delay_window(self.design, self.part.family.protections[name].release_delay)
+        last = 1.005 * delay.high + lag
+        self.expect(release=name, between=self._between(0.995 * delay.low, last))
+        self.wait(last)
+
+    def stops(self, output: str) -> None:
+        """Wait for an output's FET to turn off, and expect the current to have stopped."""
+        self.wait(self.turn_off(output))
+        self.expect(measure="cutoff_time", max=text(self.now, "s", 7))
+
+    def needs(self, *names: str) -> None:
+        """Refuse a part that lacks a protection."""
+        for name in names:
+            if name not in self.part.family.protections:
+                raise NotApplicable(f"{self.part.name} has no {name} protection.")
+
+    def delay(self, name: str) -> Window:
+        """A protection's delay."""
+        return delay_window(self.design, self.part.family.protections[name].delay)
+
+    def level(self, name: str) -> Window:
+        """A protection's threshold."""
+        return level_window(self.design, self.part.trips[name].level)
+
+    def release_level(self, name: str) -> Window:
+        """The first level in a protection's release rule."""
+        return level_window(self.design, self.part.releases[name].level)
+
+    def trip_current(self, name: str) -> Window:
+        """The size of the current that reaches a protection's threshold."""
+        return self.sensing.window(self.level(name))
+
+    def turn_off(self, output: str) -> float:
+        """Ample time for a FET to turn off. Only a resistor empties a gate that is not driven low."""
+        design = self.design
+        role = "QCHG" if output == "CO" else "QDSG"
+        ohms = 2e4
+        if self.part.family.outputs["CO" if output == "CO" else "DO"].low is None:
+            ohms = min((each.value for each in on_pin(design, output, "R")), default=1e7)
+            ohms = max(ohms, design.components["RCO"].value) if "RCO" in design.components else ohms
+        devices = sum(design.fets[role].parallel for fet in design.board.fets if fet.role == role)
+        return max(5 * min(ohms, 1e8) * _GATE_FARADS * devices, 0.01)
+
+    @cached_property
+    def sensing(self) -> Sensing:
+        """The design's sense pin, in the start state."""
+        return Sensing(self.design, self.start)
+
+    @property
+    def sense_lag(self) -> float:
+        """The longest that the sense pin takes to follow a step of current."""
+        wiring = self.design.wiring
+        loop = self.design.cells * self.design.cell.resistance + wiring.resistance + 0.01
+        constant = filter_window(self.design, sense_pin(self.design)).high
+        return _LAG * (constant + wiring.inductance / loop)
+
+    @property
+    def tap_lag(self) -> float:
+        """The longest that a cell's reading takes to follow a step."""
+        taps = self.part.family.taps.pins[: self.design.cells]
+        return _LAG * max(filter_window(self.design, pin).high for pin in taps)
+
+    @property
+    def unplug_lag(self) -> float:
+        """The longest that VM takes to show that the load has gone."""
+        devices = max(fet.parallel for fet in self.design.fets.values()) * len(
+            self.design.board.fets
+        )
+        return 0.02 * devices + self.sense_lag + _LAG * filter_window(self.design, "VM").high
+
+    @property
+    def light_load(self) -> float:
+        """A discharge current that is well clear of every threshold."""
+        one_c = self.design.cell.capacity
+        if "overcurrent1" not in self.part.trips:
+            return one_c
+        return min(0.4 * self.trip_current("overcurrent1").low, one_c)
+
+    @property
+    def light_charge(self) -> float:
+        """A charge current that is well clear of its threshold."""
+        half_c = 0.5 * self.design.cell.capacity
+        if "charge_overcurrent" not in self.part.trips:
+            return half_c
+        return min(0.4 * self.trip_current("charge_overcurrent").low, half_c)
+
+    def charger(self, amps: float, pack: float | None = None) -> str:
+        """A charger with the voltage to drive a current into the pack, through a body diode too."""
+        design = self.design
+        fets = sum(fet.on_resistance or 0.0 for fet in design.fets.values())
+        cell = design.cell.resistance + design.cell.rc_resistance
+        sense = design.components["RSENSE"].value if "RSENSE" in design.components else 0.0
+        loop = design.cells * cell + design.wiring.resistance + sense + 2 * fets
+        volts = (pack or sum(self.volts)) + amps * loop + 1.2
+        return f"{text(volts, 'V')} {text(amps, 'A')}"
+
+    def _between(self, first: float, last: float) -> list[str]:
+        return [text(self.now + each, "s", 7) for each in (first, last)]

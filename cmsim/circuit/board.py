@@ -1,0 +1,129 @@
+"""The cards of the board: its netlist, with the design's values and models in it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from cmsim.circuit.chip import across
+from cmsim.circuit.stimulus import Stimulus
+from cmsim.inputs.board import BoardFet
+from cmsim.inputs.design import Design
+from cmsim.inputs.design.thermistor import NAME as THERMISTOR
+from cmsim.inputs.spice import Element
+from cmsim.parts.thermistors import Thermistor
+
+_OPEN_OHMS = 1e12
+_LINK_OHMS = 1e-3  # a resistor of zero
+_KELVIN = 273.15
+
+
+class FetProbe(NamedTuple):
+    """Where one power FET's voltages and current are read. It stands for `parallel` devices."""
+
+    label: str
+    role: str
+    drain: str
+    gate: str
+    source: str
+    parallel: int
+
+    @property
+    def current(self) -> str:
+        """The vector of the current into its drain."""
+        return f"i(vsim_{self.label.lower()})"
+
+
+def fet_probes(design: Design) -> list[FetProbe]:
+    """One probe for each power FET on the board."""
+    probes = []
+    for fet in design.board.fets:
+        drain, gate, source = (fet.element.nodes[place] for place in _places(design, fet))
+        parallel = design.fets[fet.role].parallel
+        probes.append(FetProbe(fet.label, fet.role, drain, gate, source, parallel))
+    return probes
+
+
+def needs_pspice(design: Design) -> bool:
+    """Whether any of the cards needs ngspice's PSpice mode."""
+    devices = (*design.fets.values(), design.diode if design.board.diode else None)
+    return design.board.pspice or any(device.pspice for device in devices if device)
+
+
+def board_cards(design: Design, stimulus: Stimulus) -> Iterator[str]:
+    """Everything on the board but the protector."""
+    board = design.board
+    yield "* The board"
+    for param in board.params:
+        fitted = design.components.get(param.name.upper())
+        yield (replace(param, expression=repr(fitted.value)) if fitted else param).line()
+    for element in board.elements:
+        if element.name == board.diode and design.diode:
+            yield f"Xsim_d1 {' '.join(element.nodes)} sim_d1"
+            yield from design.diode.subcircuit("sim_d1")
+        elif element.name.upper() == THERMISTOR and design.thermistor:
+            yield from _thermistor(element, design.thermistor, stimulus)
+        else:
+            yield from _passive(element, design)
+    yield from _fets(design)
+    yield from board.definitions
+
+
+def _passive(element: Element, design: Design) -> Iterator[str]:
+    fitted = design.components.get(element.name.upper())
+    if fitted is None or not fitted.unit:
+        yield element.line()
+    elif fitted.value == math.inf:
+        yield f"Rsim_open_{element.name} {' '.join(element.nodes)} {_OPEN_OHMS:g}"
+    else:
+        value = fitted.value or (_LINK_OHMS if element.kind == "R" else 0.0)
+        fields = (element.name, *element.nodes, f"{value:.12g}", element.model, element.rest)
+        yield " ".join(filter(None, fields))
+
+
+def _thermistor(element: Element, curve: Thermistor, stimulus: Stimulus) -> Iterator[str]:
+    def ohms(celsius: float) -> float:
+        return min(max(curve.resistance(celsius), _LINK_OHMS), _OPEN_OHMS)
+
+    nodes, temperatures = " ".join(element.nodes), stimulus.temperature.values
+    if not (stimulus.temperature.moves or stimulus.thermistor.moves):
+        yield f"{element.name} {nodes} {ohms(temperatures[0]):.12g}"
+        return
+    siemens = f"{1 / ohms(temperatures[0]):.12g}"
+    if stimulus.temperature.moves:
+        ends = min(temperatures) - 1, max(temperatures) + 1
+        rows = {*ends, *(celsius for celsius, _ in curve.table if ends[0] < celsius < ends[1])}
+        points = ",".join(
+            f"{1 / (celsius + _KELVIN):.12g},{math.log(ohms(celsius)):.12g}"
+            for celsius in sorted(rows, reverse=True)
+        )
+        yield stimulus.temperature.source("temperature")
+        siemens = f"exp(-pwl(1/(v(sim_temperature)+{_KELVIN}),{points}))"
+    if stimulus.thermistor.moves:
+        yield stimulus.thermistor.source("ntc")
+        siemens += "*v(sim_ntc)"
+    yield f"Bsim_ntc {nodes} I={across(*element.nodes)}*{siemens}"
+
+
+def _fets(design: Design) -> Iterator[str]:
+    """Each FET has a source of 0 V in its drain, to read its current."""
+    supplied = set()
+    for fet, probe in zip(design.board.fets, fet_probes(design), strict=True):
+        name = fet.label.lower()
+        yield f"Vsim_{name} {probe.drain} sim_{name}_d 0"
+        if fet.own and fet.role not in design.chosen and probe.parallel == 1:
+            nodes = list(fet.element.nodes)
+            nodes[_places(design, fet)[0]] = f"sim_{name}_d"
+            yield replace(fet.element, nodes=tuple(nodes)).line()
+        else:
+            supplied.add(fet.role)
+            yield f"Xsim_{name} sim_{name}_d {probe.gate} {probe.source} sim_{fet.role.lower()}"
+    for role in sorted(supplied):
+        yield from design.fets[role].subcircuit(f"sim_{role.lower()}")
+
+
+def _places(design: Design, fet: BoardFet) -> list[int]:
+    """Which of an element's nodes are the drain, the gate and the source."""
+    own_order = fet.own and fet.element.kind == "X" and fet.role not in design.chosen
+    order = design.fets[fet.role].pins if own_order else "DGS"
+    return [order.index(terminal) for terminal in "DGS"]

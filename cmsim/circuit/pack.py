@@ -1,0 +1,51 @@
+"""A design and a scenario as one deck, with the block that goes with it."""
+
+from typing import NamedTuple
+
+from cmsim.circuit.board import FetProbe, board_cards, fet_probes, needs_pspice
+from cmsim.circuit.cells import CURRENT, cell_cards, cell_tops
+from cmsim.circuit.chip import attach_chip
+from cmsim.circuit.port import LOG_SOURCE, PORT, port_cards
+from cmsim.circuit.stimulus import Stimulus
+from cmsim.engine import Deck
+from cmsim.inputs.board import GROUND
+from cmsim.inputs.design import Design
+from cmsim.inputs.scenario import Scenario
+from cmsim.protector.block import Protector
+
+
+class Pack(NamedTuple):
+    """What to co-simulate, and where to read it. `tops` has the node above each cell."""
+
+    deck: Deck
+    block: Protector
+    stimulus: Stimulus
+    tops: list[str]
+    fets: list[FetProbe]
+
+
+def build_pack(design: Design, scenario: Scenario, tighten: float = 1.0) -> Pack:
+    """The pack. `tighten` divides the tolerances of the solver and of the comparators."""
+    stimulus = Stimulus(design, scenario)
+    chip, block = attach_chip(design.part, design.values, design.board.pins, tighten)
+    tops, fets = cell_tops(design, stimulus), fet_probes(design)
+    nodes = dict.fromkeys([*design.board.nodes.values(), *tops, PORT])
+    nodes.pop(GROUND, None)
+    charges = (f"v(sim_soc{number})" for number in range(1, design.cells + 1))
+    log = stimulus.loads["log"]
+    deck = Deck(
+        [
+            *board_cards(design, stimulus),
+            *chip,
+            *cell_cards(design, stimulus),
+            *port_cards(design, stimulus, tops[-1]),
+        ],
+        scenario.duration,
+        [*(f"v({node})" for node in nodes), *charges, CURRENT, *(fet.current for fet in fets)],
+        temperature=scenario.start.temperature,
+        breakpoints=stimulus.breakpoints(),
+        currents={LOG_SOURCE: (log.times, log.values)} if log.moves else {},
+        pspice=needs_pspice(design),
+        tighten=tighten,
+    )
+    return Pack(deck, block, stimulus, tops, fets)

@@ -1,0 +1,19 @@
+"""`cmsim netlist`: the deck that ngspice gets."""
+
+import click
+
+from cmsim.cli.options import corner_option, set_option
+
+
+@click.command("netlist")
+@click.argument("design")
+@click.argument("scenario")
+@set_option
+@corner_option
+def command(design: str, scenario: str, changes: dict[str, str], corner: str | None) -> None:
+    """Print the deck that ngspice gets. The protector's logic sets its `external` sources."""
+    from cmsim.analysis.simulation import prepare
+    from cmsim.circuit.pack import build_pack
+
+    pack = build_pack(*prepare(design, scenario, changes, corner))
+    click.echo("\n".join(pack.deck.cards()))

@@ -1,0 +1,44 @@
+"""The options that several commands share."""
+
+from collections.abc import Sequence
+
+import click
+
+from cmsim.errors import InputError
+
+
+def _changes(
+    context: click.Context, option: click.Parameter, given: Sequence[str]
+) -> dict[str, str]:
+    changes = {}
+    for setting in given:
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if not (name and value):
+            raise InputError(f"--set {setting[:60]}: write NAME=VALUE, as in RSENSE=3m.")
+        changes[name] = value
+    return changes
+
+
+set_option = click.option(
+    "--set",
+    "changes",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_changes,
+    help="Override a component (RSENSE=3m), an IC parameter (TSHORT=max) or another key "
+    "(wiring.inductance=1u). Repeatable.",
+)
+corner_option = click.option(
+    "--corner",
+    type=click.Choice(["typ", "earliest", "latest"], case_sensitive=False),
+    help="Put every IC threshold and delay at its typical value, or at the limit that trips "
+    "soonest or last.",
+)
+time_limit_option = click.option(
+    "--time-limit",
+    type=click.FloatRange(min=0, min_open=True),
+    default=120.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="Give up a run after this much real time.",
+)

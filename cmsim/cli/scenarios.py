@@ -1,0 +1,72 @@
+"""`cmsim scenarios`: the built-in scenarios."""
+
+from typing import Any
+
+import click
+from rich.table import Table
+
+from cmsim.cli.options import set_option
+from cmsim.cli.printing import console, json_option, print_json
+
+
+@click.command("scenarios")
+@click.argument("design", required=False)
+@click.argument("scenario", required=False)
+@set_option
+@json_option
+def command(
+    design: str | None, scenario: str | None, changes: dict[str, str], as_json: bool
+) -> None:
+    """List the built-in scenarios.
+
+    With a DESIGN, say which do not apply to it, and why. With a SCENARIO too, print that one as a
+    scenario file, scaled to the design, to copy and edit.
+    """
+    import tomli_w
+
+    from cmsim.analysis.scenarios import BUILTIN, description
+    from cmsim.analysis.simulation import prepare
+
+    if design and scenario:
+        content = dict(prepare(design, scenario, changes)[1].content)
+        if as_json:
+            print_json(content)
+        else:
+            tables = [(key, each) for key in ("step", "expect") for each in content.pop(key, ())]
+            click.echo(tomli_w.dumps(content), nl=False)
+            for key, table in tables:
+                click.echo(f"\n[[{key}]]\n{_inline(tomli_w.dumps(table))}", nl=False)
+        return
+    if design in BUILTIN:
+        raise click.UsageError(f"Give a design first, as in: cmsim scenarios CM1048-DT {design}")
+    rows: list[dict[str, Any]] = [{"name": n, "description": description(n)} for n in BUILTIN]
+    if design:
+        rows = [row | _applies(design, row["name"], changes) for row in rows]
+    if as_json:
+        print_json({"scenarios": rows})
+        return
+    listing = Table("Scenario", "What it does", box=None, pad_edge=False)
+    listing.columns[0].no_wrap = True
+    for row in rows:
+        listing.add_row(
+            row["name"],
+            row.get("reason") or row["description"],
+            style="dim" if row.get("reason") else None,
+        )
+    console().print(listing)
+
+
+def _applies(design: str, name: str, changes: dict[str, str]) -> dict[str, Any]:
+    from cmsim.analysis.scenarios import NotApplicable
+    from cmsim.analysis.simulation import prepare
+
+    try:
+        prepare(design, name, changes)
+    except NotApplicable as error:
+        return {"applies": False, "reason": str(error).replace(f"{name} does", "Does", 1)}
+    return {"applies": True, "reason": None}
+
+
+def _inline(toml: str) -> str:
+    """Put each list on one line."""
+    return toml.replace("[\n    ", "[").replace(",\n    ", ", ").replace(",\n]", "]")

@@ -1,0 +1,158 @@
+"""A result in words: what was done, what happened and why, the measures and the verdicts."""
+
+from collections.abc import Iterator
+
+from cmsim.analysis.cutoffs import interrupted
+from cmsim.analysis.result import Result
+from cmsim.inputs.scenario import MEASURES, Load, Step
+from cmsim.inputs.scenario.steps import EDGE
+from cmsim.protector.events import Cause, Event
+from cmsim.units import engineering, shown
+
+_MOST_LINES = 200
+_SIGNALS = {"NTC": ("the thermistor", "C"), "RNTC": ("RNTC", "Ohm"), "supply": ("the supply", "V")}
+
+
+def clock(seconds: float) -> str:
+    """A time, to the microsecond."""
+    if seconds < 1:
+        return f"{seconds * 1e3:.3f}".rstrip("0").rstrip(".") + " ms"
+    return f"{seconds:.6f}".rstrip("0").rstrip(".") + " s"
+
+
+def heading(result: Result) -> str:
+    """What was run."""
+    design = result.design
+    about = [design.part.name] if design.name != design.part.name else []
+    about += [f"{design.cells} cell{'s' * (design.cells > 1)}", design.circuit]
+    about += [f"{design.corner} corner"] if design.corner != "typ" else []
+    return f"{design.name} ({', '.join(about)}): {result.scenario.name}"
+
+
+def explain(result: Result, event: Event) -> str:
+    """Why an event happened, and what followed."""
+    wait = engineering(event.time - event.since, "s")
+    if event.cause and event.crossed:
+        said = f"{_comparison(event.cause, 'passed', 'fell below')} at {clock(event.since)}"
+    elif event.cause:
+        said = f"{_comparison(event.cause, 'was above', 'was below')} from {clock(event.since)}"
+    else:
+        rule = result.design.part.family.protections[event.protection]
+        said = f"{rule.trip if event.action == 'trip' else rule.release} from {clock(event.since)}"
+    later = f"{wait} later" if event.time > event.since + 1e-9 else "at once"
+    if event.outputs:
+        said += (
+            f"; {' and '.join(event.outputs)} {'low' if event.action == 'trip' else 'high'} {later}"
+        )
+    else:
+        said += (
+            f"; {'tripped' if event.action == 'trip' else 'released'} {later}, no output changed"
+        )
+    if event.cutoff is not None:
+        said += (
+            f"; current stopped after a further {engineering(event.cutoff - event.time, 's', 3)}"
+        )
+    elif interrupted(event, result["time"], result["current"]):
+        said += "; the FET did not stop the current"
+    return said
+
+
+def describe(step: Step) -> str:
+    """What a step does."""
+    said = [f"load {_load(step.load)}"] if step.load else []
+    if (farads := step.load_capacitance) is not None:
+        said.append(f"load capacitance {engineering(farads, 'F') if farads else 'off'}")
+    if charger := step.charger:
+        limits = f"{engineering(charger.voltage, 'V')} {engineering(charger.current, 'A')}"
+        said.append(f"charger {limits if charger.current else 'off'}")
+    if step.temperature is not None:
+        said.append(f"temperature {engineering(step.temperature, 'C')}")
+    if step.cells:
+        said.append(f"cells {', '.join(engineering(volts, 'V') for volts in step.cells)}")
+    said += [f"cell{n} {engineering(volts, 'V')}" for n, volts in step.single_cells().items()]
+    said += [f"{name} opens" for name in step.open] + [f"{name} closes" for name in step.close]
+    return ", ".join(said) + (f", over {engineering(step.ramp, 's')}" if step.ramp > EDGE else "")
+
+
+def timeline(result: Result) -> list[tuple[str, str, str]]:
+    """The steps and events in order: the time, what happened (empty for a step), and the rest."""
+    entries: list[tuple[float, Step | Event]] = [(step.at, step) for step in result.scenario.steps]
+    entries += [(event.time, event) for event in result.events]
+    entries.sort(key=lambda entry: entry[0])
+    rows = [
+        (clock(time), "", describe(entry))
+        if isinstance(entry, Step)
+        else (clock(time), f"{entry.action} {entry.protection}", explain(result, entry))
+        for time, entry in entries[:_MOST_LINES]
+    ]
+    if more := len(entries) - len(rows):
+        rows.append(("", "", f"and {more:,} more; the JSON has every event"))
+    return rows
+
+
+def measure_rows(result: Result) -> list[tuple[str, str]]:
+    """Each measure that has a value, with its unit."""
+    return [
+        (
+            name,
+            clock(value)
+            if name.endswith("_time") and "turn" not in name
+            else shown(value, MEASURES[name].unit),
+        )
+        for name, value in result.measures.items()
+        if value is not None
+    ]
+
+
+def footer(result: Result) -> str:
+    """What made the result."""
+    versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
+    return f"{len(result['time']):,} timepoints, {result.solver} solver settings; {versions}"
+
+
+def report(result: Result) -> str:
+    """The whole result, as `cmsim run` prints it."""
+    return "\n".join(_lines(result))
+
+
+def _lines(result: Result) -> Iterator[str]:
+    yield heading(result)
+    yield ""
+    rows = timeline(result)
+    width = max((len(time) for time, _, _ in rows), default=0)
+    for time, what, rest in rows:
+        yield (
+            f"  {time:>{width}}  {what.upper().partition(' ')[0]} {what.partition(' ')[2]}"
+            if what
+            else f"  {time:>{width}}  {rest}"
+        )
+        if what:
+            yield f"  {'':>{width}}    {rest}"
+    if not result.events:
+        yield "  Nothing tripped."
+    yield ""
+    measures = [f"{name:<15}{value:>15}" for name, value in measure_rows(result)]
+    half = (len(measures) + 1) // 2
+    for left, right in zip(measures[:half], [*measures[half:], ""], strict=False):
+        yield f"  {left}      {right}".rstrip()
+    yield ""
+    for verdict in result.verdicts:
+        yield f"  {'pass' if verdict.passed else 'FAIL'}  {verdict.expectation}: {verdict.message}"
+    for notice in result.notices:
+        yield f"  Note: {notice}"
+    if result.verdicts or result.notices:
+        yield ""
+    verdict = "PASSED" if result.passed else "FAILED"
+    yield f"{verdict if result.verdicts else 'Done, with no expectations to judge'} ({footer(result)})"
+
+
+def _comparison(cause: Cause, rose: str, fell: str) -> str:
+    name, unit = _SIGNALS.get(cause.signal, (cause.signal, "V"))
+    value = f"{cause.value:.3f} V" if unit == "V" else engineering(cause.value, unit, 3)
+    return f"{name} {rose if cause.above else fell} {cause.level} {value}"
+
+
+def _load(load: Load) -> str:
+    if load.kind in ("off", "log"):
+        return f"follows {load.file}" if load.file else "off"
+    return engineering(load.value, load.kind)
