@@ -1,6 +1,7 @@
 """The figures taken from a run. docs/scenarios.md defines each."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +14,28 @@ from cmsim.engine import Run
 from cmsim.inputs.board import FET_ROLES
 from cmsim.inputs.design import Design
 from cmsim.protector.events import Event
+from cmsim.units import engineering
+
+_SLIGHT = 0.01  # V; an excursion smaller than this is within the model's own error
 
 
 class Excursion(NamedTuple):
-    """A pin's worst moment past an absolute maximum. `volts` is measured from `reference`."""
+    """A pin's worst moment past an absolute maximum, and how long it was past it in all.
+
+    `limit` and `volts` are measured from the pin `reference`.
+    """
 
     pin: str
     reference: str
     limit: float
     volts: float
     time: float
+    duration: float
+
+    def __str__(self) -> str:
+        volts, limit = engineering(self.volts, "V", 3), engineering(self.limit, "V")
+        lasted = engineering(self.duration, "s", 2)
+        return f"{self.pin} {volts} from {self.reference} (limit {limit}) for {lasted}"
 
 
 def take_measures(
@@ -68,16 +81,23 @@ def find_excursions(design: Design, run: Run) -> list[Excursion]:
     limits = [(pin, *ends) for pin, ends in family.ratings.pins.items() if pin in pins]
     if cell := family.ratings.cell:
         taps = ("VSS", *family.taps.pins[: design.cells])
-        limits += [(b, (a, cell[0]), (a, cell[1])) for a, b in zip(taps, taps[1:], strict=False)]
+        limits += [(b, (a, cell[0]), (a, cell[1])) for a, b in pairwise(taps)]
     found = []
+
+    def add(pin: str, reference: str, limit: float, volts: Array, past: Array) -> None:
+        at, duration = past.argmax(), float(_weights(run.time) @ (past > 0))
+        found.append(
+            Excursion(pin, reference, limit, float(volts[at]), float(run.time[at]), duration)
+        )
+
     for pin, (below, least), (above, most) in limits:
         volts = across(run.vectors, pins[pin], pins[below])
-        if volts[at := volts.argmin()] < least:
-            found.append(Excursion(pin, below, least, float(volts[at]), float(run.time[at])))
+        if volts.min() < least - _SLIGHT:
+            add(pin, below, least, volts, least - volts)
         if above != below:
             volts = across(run.vectors, pins[pin], pins[above])
-        if volts[at := volts.argmax()] > most:
-            found.append(Excursion(pin, above, most, float(volts[at]), float(run.time[at])))
+        if volts.max() > most + _SLIGHT:
+            add(pin, above, most, volts, volts - most)
     return found
 
 

@@ -147,11 +147,9 @@ def _notices(
             else ""
         )
         yield f"The start state already trips {name}{why}. Check the cells and the temperature."
-    for pin, reference, limit, volts, time in excursions:
-        yield (
-            f"{pin} passed its absolute maximum: it was {engineering(volts, 'V')} from {reference}"
-            f" at {engineering(time, 's', 7)}, against {engineering(limit, 'V')}."
-        )
+    if excursions:
+        listed = "; ".join(map(str, excursions))
+        yield f"Past an absolute maximum (the model has no clamps inside the chip): {listed}."
     if pack.stimulus.temperature.moves and not design.thermistor:
         yield "A step's temperature reaches only the thermistor, and this design has none."
     if log.late:

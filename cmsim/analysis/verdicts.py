@@ -54,7 +54,8 @@ def judge(
 
 def states(events: Sequence[Event], *, sleep: bool = False) -> list[str]:
     """Each protection as it trips, and `normal` each time that all have been released."""
-    seen, tripped = [], set()
+    seen = []
+    tripped: set[str] = set()
     for event in events:
         if sleep or event.protection != "sleep":
             tripped ^= {event.protection}
@@ -103,9 +104,9 @@ def _event(each: Expectation, events: Sequence[Event], others: Sequence[Expectat
 def _never(each: Expectation, events: Sequence[Event]) -> Verdict:
     asked = f"{'nothing' if each.never == 'any' else f'{each.never} never'} trips{_when(each)}"
     for event in events:
-        if event.action == "trip" and each.never in ("any", event.protection):
-            if _within(each, event):
-                return Verdict(asked, False, f"{event.protection} tripped at {_time(event.time)}")
+        named = each.never in ("any", event.protection)
+        if named and event.action == "trip" and _within(each, event):
+            return Verdict(asked, False, f"{event.protection} tripped at {_time(event.time)}")
     return Verdict(asked, True, "no such trip")
 
 

@@ -82,7 +82,7 @@ def timeline(result: Result) -> list[tuple[str, str, str]]:
     rows = [
         (clock(time), "", describe(entry))
         if isinstance(entry, Step)
-        else (clock(time), f"{entry.action} {entry.protection}", explain(result, entry))
+        else (clock(time), f"{entry.action.upper()} {entry.protection}", explain(result, entry))
         for time, entry in entries[:_MOST_LINES]
     ]
     if more := len(entries) - len(rows):
@@ -121,11 +121,7 @@ def _lines(result: Result) -> Iterator[str]:
     rows = timeline(result)
     width = max((len(time) for time, _, _ in rows), default=0)
     for time, what, rest in rows:
-        yield (
-            f"  {time:>{width}}  {what.upper().partition(' ')[0]} {what.partition(' ')[2]}"
-            if what
-            else f"  {time:>{width}}  {rest}"
-        )
+        yield f"  {time:>{width}}  {what or rest}"
         if what:
             yield f"  {'':>{width}}    {rest}"
     if not result.events:
@@ -142,8 +138,8 @@ def _lines(result: Result) -> Iterator[str]:
         yield f"  Note: {notice}"
     if result.verdicts or result.notices:
         yield ""
-    verdict = "PASSED" if result.passed else "FAILED"
-    yield f"{verdict if result.verdicts else 'Done, with no expectations to judge'} ({footer(result)})"
+    outcome = "PASSED" if result.passed else "FAILED"
+    yield f"{outcome if result.verdicts else 'Done, with no expectations'} ({footer(result)})"
 
 
 def _comparison(cause: Cause, rose: str, fell: str) -> str:

@@ -72,10 +72,10 @@ class Script:
         """Add an expectation."""
         self._expectations.append(expectation)
 
-    def trips(self, name: str, lag: float, *, early: float = 0.0, hold: bool = True) -> None:
+    def trips(self, name: str, lag: float, *, hold: bool = True) -> None:
         """Expect a trip within its delay's limits, after a `lag` at most, and wait for it."""
         delay = self.delay(name)
-        first, last = 0.995 * delay.low - early - 1e-6, 1.005 * delay.high + lag + 1e-5
+        first, last = 0.995 * delay.low - 1e-6, 1.005 * delay.high + lag + 1e-5
         self.expect(trip=name, between=self._between(max(first, 0.0), last))
         if hold:
             self.wait(max(last, 1e-3))
@@ -115,7 +115,7 @@ class Script:
         return self.sensing.window(self.level(name))
 
     def turn_off(self, output: str) -> float:
-        """Ample time for a FET to turn off. Only a resistor empties a gate that is not driven low."""
+        """Ample time for a FET to turn off. A gate that is not driven low has only its resistor."""
         design = self.design
         role = "QCHG" if output == "CO" else "QDSG"
         ohms = 2e4

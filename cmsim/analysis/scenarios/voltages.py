@@ -41,14 +41,14 @@ def _run_flat(script: Script) -> None:
     script.step(load=text(script.light_load, "A"))
     script.wait(min(0.1, script.delay("overdischarge").high))
     script.step(cell1=text(under(script), "V"))
-    script.trips("overdischarge", script.tap_lag)
-    script.stops("DO")
 
 
 def overdischarge(script: Script) -> None:
     """Under load, one cell goes under VOD; then the load is removed and the cell recovers."""
     script.needs("overdischarge")
     _run_flat(script)
+    script.trips("overdischarge", script.tap_lag)
+    script.stops("DO")
     script.wait(script.delay("overdischarge").typ / 4)
     script.step(load="off", cell1=recovered(script, "overdischarge"))
     script.releases("overdischarge", script.tap_lag + script.unplug_lag)
@@ -59,10 +59,10 @@ def sleep(script: Script) -> None:
     """Overdischarge lasts until the chip sleeps; then the cell recovers and the chip wakes."""
     script.needs("overdischarge", "sleep")
     _run_flat(script)
-    script.step(load="off")
-    script.trips("sleep", 0.0, early=script.now)
+    script.trips("overdischarge", script.tap_lag, hold=False)
+    script.trips("sleep", 1.005 * script.delay("overdischarge").high + script.tap_lag)
     script.wait(0.2)
-    script.step(cell1=recovered(script, "overdischarge"))
+    script.step(load="off", cell1=recovered(script, "overdischarge"))
     script.releases("overdischarge", script.tap_lag + script.unplug_lag)
     script.expect(release="sleep")
 

@@ -44,6 +44,8 @@ def read_board(netlist: Netlist, part: Part, cells: int, roles: Roles) -> Board:
                 f"{chip.where}: pin {number} of {chip.name} is {pin} too, but it is on another "
                 f"node. Put both on {written_as[pins[pin]]}."
             )
+    parts = (*elements, *(fet.element for fet in fets))
+    used = {*pins.values(), *(node for each in parts for node in each.nodes)}
     return Board(
         path=netlist.path,
         builtin=netlist.path.parent == NETLISTS,
@@ -51,7 +53,7 @@ def read_board(netlist: Netlist, part: Part, cells: int, roles: Roles) -> Board:
         fets=tuple(fets),
         pins=pins,
         terminals=terminals,
-        nodes=renaming.names,
+        nodes={name: node for name, node in renaming.names.items() if node in used},
         aliases=aliases,
         diode=diode.name if diode else None,
         params=netlist.params,

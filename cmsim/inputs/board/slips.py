@@ -80,12 +80,12 @@ def refuse_loose_ends(
     for element in elements:
         for node in element.nodes:
             known = node in outside or node in chip.nodes or node in sensed
-            if uses[node] == 1 and not known and element.kind not in "BEVX":
-                if not _UNCONNECTED.match(node):
-                    raise InputError(
-                        f"{element.where}: the node {written[node]} of {element.name} is floating."
-                        " Correct its spelling, or name it nc1 if that is meant."
-                    )
+            meant = element.kind in "BEVX" or _UNCONNECTED.match(node)
+            if uses[node] == 1 and not known and not meant:
+                raise InputError(
+                    f"{element.where}: the node {written[node]} of {element.name} is floating."
+                    " Correct its spelling, or name it nc1 if that is meant."
+                )
     held = {*optional, *silent, *family.outputs}
     pins = dict(zip(chip.nodes, family.pins, strict=True))
     reached = _reach(elements, outside | {node for node, pin in pins.items() if pin in held})

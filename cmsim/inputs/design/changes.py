@@ -38,9 +38,9 @@ def merge_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, A
     for name, value in new.items():
         name = str(name).strip()
         value = os.fspath(value) if isinstance(value, os.PathLike) else value
-        if isinstance(value, str) and name.lower().rpartition(".")[2] in _MAY_NAME_A_FILE:
-            if "." in value and os.path.isfile(value.partition("#")[0]):  # noqa: PTH113 (never raises)
-                value = str(Path(value).absolute())
+        named = isinstance(value, str) and name.lower().rpartition(".")[2] in _MAY_NAME_A_FILE
+        if named and "." in value and os.path.isfile(value.partition("#")[0]):  # noqa: PTH113 (never raises)
+            value = str(Path(value).absolute())
         fresh[name] = value.item() if hasattr(value, "item") else value  # a NumPy scalar
     replaced = {name.lower() for name in fresh}
     return {name: value for name, value in old.items() if name.lower() not in replaced} | fresh

@@ -24,7 +24,7 @@ def device_table(
         raise InputError(
             f'bom.{role}: give a model\'s name, or a table such as {{ model = "..." }}.'
         )
-    table = {"model": given} if isinstance(given, str) else fold_keys(given)
+    table: dict[str, Any] = {"model": given} if isinstance(given, str) else fold_keys(given)
     if "name" in changes:  # another device altogether, so the old one's ratings go
         table = {key: table[key] for key in ("parallel",) if key in table}
         table["model"] = changes["name"]

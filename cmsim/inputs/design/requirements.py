@@ -54,7 +54,7 @@ Temperatures = Annotated[tuple[float, float], BeforeValidator(_temperatures)]
 
 
 class Requirements(Table):
-    """Each is optional. The two temperature ranges are those outside which the cells must be cut."""
+    """Each is optional. Outside the two temperature ranges, the cells must be cut off."""
 
     ambient: Temperatures = (25.0, 25.0)
     load_current: Annotated[float, quantity("A", 1e-6, MAX_CURRENT)] | None = None

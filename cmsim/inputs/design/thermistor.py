@@ -49,7 +49,8 @@ def read_thermistor(
         fitted = read_component(raw, "Ohm", origin, under)
     except InputError as error:
         raise InputError(
-            f'{error} A thermistor may also be {", ".join(thermistor_names())}, a CSV file or "unused".'
+            f"{error} A thermistor may also be {', '.join(thermistor_names())}, a CSV file "
+            'or "unused".'
         ) from None
     beta = parse_component(raw, "Ohm").beta if 0 < fitted.value < math.inf else None
     return fitted, with_beta(fitted.value, beta, curve)
