@@ -5,6 +5,7 @@ be true or false.
 """
 
 import ast
+import warnings
 from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple
@@ -37,7 +38,7 @@ Condition = tuple[Alternative, ...]
 
 def parse_condition(text: str, terms: Mapping[str, str], cells: int) -> Condition:
     """Parse a condition. `any_cell` and `every_cell` expand to `cell1` and up."""
-    return _Parser(terms, cells).parse(text, True, 0)
+    return _Parser(terms, cells, {}).parse(text, True, 0)
 
 
 def comparisons(condition: Condition) -> list[Comparison]:
@@ -49,12 +50,14 @@ def comparisons(condition: Condition) -> list[Comparison]:
 class _Parser(NamedTuple):
     terms: Mapping[str, str]
     cells: int
+    expanded: dict[tuple[str, bool], Condition]  # or terms that repeat each other take for ever
 
     def parse(self, text: str, wanted: bool, depth: int) -> Condition:
         if len(text) > MAX_LENGTH:
             raise InputError(f"a condition may have {MAX_LENGTH} characters. Split it into terms.")
         try:
-            tree = ast.parse(text.strip(), mode="eval").body
+            with warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(" ".join(text.split()), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise _unreadable(text) from None
         return self.expand(tree, wanted, depth)
@@ -64,7 +67,9 @@ class _Parser(NamedTuple):
             raise InputError("the condition nests too deeply, or a term refers to itself.")
         match node:
             case ast.Name(name) if name in self.terms:
-                return self.parse(self.terms[name], wanted, depth + 1)
+                if (name, wanted) not in self.expanded:
+                    self.expanded[name, wanted] = self.parse(self.terms[name], wanted, depth + 1)
+                return self.expanded[name, wanted]
             case ast.Name(name):
                 return (((name, wanted),),)
             case ast.UnaryOp(ast.Not(), operand):

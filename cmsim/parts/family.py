@@ -32,6 +32,7 @@ def _from_pin(raw: Any) -> Any:
 
 
 Name = Annotated[str, AfterValidator(_name)]
+Volts = Annotated[float, quantity("V", -100, 100)]
 Shared = BeforeValidator(_one_each)
 PinLevel = Annotated[tuple[Name, float], BeforeValidator(_from_pin)]
 
@@ -59,6 +60,11 @@ class LimitTable(Table):
 
     ambient: tuple[Celsius, Celsius]
     rows: dict[str, Any]
+
+    @property
+    def span(self) -> str:
+        """The ambient range as users read it."""
+        return " to ".join(f"{end:g}" for end in dict.fromkeys(self.ambient)) + " °C"
 
 
 class Rule(Table):
@@ -184,6 +190,24 @@ class BomTable(Table):
     rows: Annotated[dict[Name, BomRow], Shared]
 
 
+class BenchTest(Table):
+    """The datasheet's test of one state: the level to step to, and what is set up before."""
+
+    to: str | float | None = None
+    after: str | None = None
+    hold: dict[str, Volts] = Field(default_factory=dict)
+
+
+class Bench(Table):
+    """The datasheet's test conditions. The bench works out whatever is left out."""
+
+    cell: Annotated[float, quantity("V", 0.1, 20)] = 3.5
+    probe: Annotated[float, quantity("V", 0.01, 10)] = 1.0
+    resistors: dict[str, Annotated[float, quantity("Ohm", 1, 1e9)]] = Field(default_factory=dict)
+    tests: dict[str, BenchTest] = Field(default_factory=dict)
+    points: dict[str, dict[str, Volts]] = Field(default_factory=dict)
+
+
 class Defaults(Table):
     """The built-in models that a design gets when it names none."""
 
@@ -217,3 +241,9 @@ class Family(Table):
     protections: dict[Name, Rule]
     ratings: Ratings
     bom: BomTable
+    bench: Bench = Field(default_factory=Bench)
+
+    @property
+    def rules(self) -> dict[str, Rule]:
+        """The states, then the protections."""
+        return self.states | self.protections

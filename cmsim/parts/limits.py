@@ -73,7 +73,9 @@ def read_parameters(family: Family, code: str, table: str, used: set[str]) -> di
     """The parameters of one row of order codes in one limit table, in the table's order."""
     row = family.codes.rows[code]
     if len(row) != len(family.codes.columns):
-        raise InputError(f"codes.rows.{code}: give one value for each of codes.columns.")
+        raise InputError(
+            f"codes.rows.{code}: give one value for each of {', '.join(family.codes.columns)}."
+        )
     by_code = {
         symbol: (raw, family.codes.source)
         for symbol, raw in zip(family.codes.columns, row, strict=True)
@@ -106,7 +108,22 @@ def read_parameters(family: Family, code: str, table: str, used: set[str]) -> di
     if missing := sorted(used - set(parameters)):
         raise InputError(f"{missing[0]} has no value. Add it to {table}, [stated] or [assumed].")
     order = dict.fromkeys([*rows, *family.stated, *by_code, *family.assumed])
-    return {symbol: parameters[symbol] for symbol in order if symbol in used or symbol in rows}
+    kept = {*used, *rows, *by_code}
+    parameters = {symbol: parameters[symbol] for symbol in order if symbol in kept}
+    with located(f"codes.rows.{code}"):
+        _require_order(parameters)
+    return parameters
+
+
+def _require_order(parameters: Mapping[str, Parameter]) -> None:
+    """Only a corner may be put back in order. Typical values that cross are a slip."""
+    for symbol, each in parameters.items():
+        for other, sign, side in ((each.at_least, 1, "under"), (each.at_most, -1, "over")):
+            if other and other in parameters and sign * (each.typ - parameters[other].typ) < 0:
+                own, theirs = (engineering(p.typ, p.unit) for p in (each, parameters[other]))
+                raise InputError(
+                    f"{symbol} ({own}) is {side} {other} ({theirs}). Check the order of the values."
+                )
 
 
 def _limits(
@@ -120,6 +137,8 @@ def _limits(
             raise InputError("± needs a typical value from [codes] or [stated].")
         text = raw.lstrip("±+-")
         spread = abs(around.typ * bounded(text, "%", 0, 1) if "%" in text else value(text))
+        if spread < 0:
+            raise InputError("the figure after ± cannot be negative.")
         return round(around.typ - spread, 12), around.typ, round(around.typ + spread, 12)
     if not isinstance(raw, list):
         return None, value(raw), None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -53,6 +54,17 @@ class Part:
         covering = (n for n in by_width if ranges[n][0] <= coldest and hottest <= ranges[n][1])
         return next(covering, by_width[-1])
 
+    def table_named(self, name: str) -> str:
+        """The limit table that a user names: `table 6`, `6` or `widest`."""
+        folded = " ".join(name.casefold().split())
+        for table in self.tables:
+            if table.casefold() in (folded, f"table {folded}"):
+                return table
+        if folded == "widest":
+            return self.table_for(-inf, inf)
+        known = [f"{table} ({spec.span})" for table, spec in self.family.tables.items()]
+        raise InputError(f"{self.name} has no `{name[:60]}`. Choose {', '.join(known)} or widest.")
+
     def condition(self, text: str, cells: int | None = None) -> Condition:
         """One of the family's conditions, parsed."""
         return parse_condition(text, self.family.terms, cells or max(self.family.cells))
@@ -70,7 +82,7 @@ class Part:
     def _first(self, key: str) -> dict[str, Comparison]:
         found = {
             name: comparisons(self.condition(getattr(rule, key)))
-            for name, rule in (self.family.states | self.family.protections).items()
+            for name, rule in self.family.rules.items()
         }
         return {name: listed[0] for name, listed in found.items() if listed}
 

@@ -1,16 +1,18 @@
 """Checks that every pin, state and symbol that a family file names exists."""
 
+from collections import Counter
 from collections.abc import Collection
 
 from cmsim.errors import InputError, suggest
-from cmsim.inputs.schema import located
-from cmsim.parts.conditions import Comparison, parse_condition
+from cmsim.inputs.schema import bounded, located
+from cmsim.parts.conditions import Comparison, comparisons, parse_condition
 from cmsim.parts.family import Family, SizedSink
 
 
 def used_symbols(family: Family) -> set[str]:
     """The symbols that the model needs values for. Raises InputError at a name that is wrong."""
     names = _Names(family)
+    _spellings(family)
     names.pin("pins", "VSS", "CO", "DO", "VM")
     names.pin("supply", family.supply.pin)
     names.symbol("supply", "A", family.supply.current, family.supply.low_current)
@@ -32,11 +34,57 @@ def used_symbols(family: Family) -> set[str]:
             names.symbol(f"{group}.{name}", "s", rule.delay, rule.release_delay)
             for key in ("trip", "release", "unless"):
                 names.condition(f"{group}.{name}.{key}", getattr(rule, key))
+    for term, text in family.terms.items():
+        with located(f"terms.{term}"):
+            parse_condition(text, family.terms, 1)
     _taps(family, names)
     _thermistor(family, names)
     for pin, (low, high) in family.ratings.pins.items():
         names.pin("ratings.pins", pin, low[0], high[0])
+    _bench(family, names)
     return names.used
+
+
+def _spellings(family: Family) -> None:
+    """Names that would be taken for each other, in a condition or in a netlist."""
+    conditions = [*family.states, *family.protections, *family.terms, "CO_high", "DO_high"]
+    groups = {
+        "pins": [*dict.fromkeys(family.pins), "supply", "NTC", "RNTC"],
+        "taps.pins": ["VSS", *family.taps.pins],
+        "codes.columns": list(family.codes.columns),
+        "symbols": list(family.symbols),
+        "states, protections and terms": conditions,
+    }
+    for key, group in groups.items():
+        counts = Counter(name.casefold() for name in group)
+        if twice := next((name for name in group if counts[name.casefold()] > 1), None):
+            raise InputError(f"{key}: the name {twice} is taken. Use each name once.")
+    for symbol, meaning in family.symbols.items():
+        bounds = filter(None, (meaning.at_least, meaning.at_most))
+        _require(f"symbols.{symbol}", "symbol", list(bounds), family.symbols)
+    for name, table in family.tables.items():
+        if table.ambient[0] > table.ambient[1]:
+            raise InputError(f"tables.{name}.ambient: write the lower temperature first.")
+
+
+def _bench(family: Family, names: "_Names") -> None:
+    bench, thermistor = family.bench, family.thermistor
+    sources = {*names.cells, "cells", *family.pins}
+    if thermistor:
+        _require("bench.resistors", "resistor", bench.resistors, thermistor.drives.values())
+    for state, test in bench.tests.items():
+        _require("bench.tests", "state", [state, test.after or state], family.rules)
+        _require(f"bench.tests.{state}.hold", "source", test.hold, sources)
+        if test.to is not None:
+            trip = comparisons(parse_condition(family.rules[state].trip, family.terms, 1))
+            with located(f"bench.tests.{state}.to"):
+                if trip and trip[0].signal in ("NTC", "RNTC"):
+                    bounded(test.to, "Ohm", 1, 1e9)
+                else:
+                    bounded(test.to, "V", -100, 100)
+    for symbol, point in bench.points.items():
+        _require("bench.points", "symbol", [symbol], family.symbols)
+        _require(f"bench.points.{symbol}", "source", point, sources)
 
 
 def _taps(family: Family, names: "_Names") -> None:
@@ -46,6 +94,8 @@ def _taps(family: Family, names: "_Names") -> None:
     if isinstance(taps.sink, SizedSink):
         names.symbol("taps.sink", "s", taps.sink.total)
         _require("taps.sink", "protection", ["open_wire"], family.protections)
+        if not comparisons(parse_condition(family.protections["open_wire"].trip, family.terms, 1)):
+            raise InputError("taps.sink: open_wire must trip on a cell's reading. Compare one.")
     else:
         names.symbol("taps.sink", "A", taps.sink)
     if taps.select:
@@ -62,6 +112,8 @@ def _thermistor(family: Family, names: "_Names") -> None:
         names.used |= {"VREF", "RREF"}
         if list(thermistor.drives) == [thermistor.sense]:
             raise InputError("thermistor.sense: the only driven pin cannot sense. Name another.")
+        for designator in {"RNTC", *thermistor.drives.values()} - set(thermistor.unused):
+            raise InputError(f"thermistor.unused: {designator} is missing. Add it.")
         for point in thermistor.set_points:
             _require("thermistor.set_points", "driven pin", [point.pin], thermistor.drives)
             names.symbol("thermistor.set_points", "K", *point.levels)
@@ -72,8 +124,8 @@ class _Names:
         self.family = family
         self.used: set[str] = set()
         self.states = {*family.states, *family.protections, "CO_high", "DO_high"}
-        cells = (f"cell{number + 1}" for number in range(len(family.taps.pins)))
-        self.signals = {*family.pins, *cells, "supply"}
+        self.cells = [f"cell{number + 1}" for number in range(len(family.taps.pins))]
+        self.signals = {*family.pins, *self.cells, "supply"}
         if family.thermistor:
             self.signals |= {"NTC", "RNTC"}
 
@@ -96,9 +148,21 @@ class _Names:
             if isinstance(fact, Comparison):
                 _require(key, "signal", [fact.signal], self.signals)
                 self.pin(key, fact.reference)
-                self.symbol(key, None, fact.level)
+                self.comparison(key, fact)
             else:
                 _require(key, "state", [fact], self.states)
+
+    def comparison(self, key: str, each: Comparison) -> None:
+        if each.reference != "VSS" and each.signal not in (*self.family.pins, "supply"):
+            raise InputError(
+                f"{key}: only a pin can be compared from another. Rewrite {each.label}."
+            )
+        thermistor = self.family.thermistor
+        offsets = (
+            {name for point in thermistor.set_points for name in point.levels} if thermistor else ()
+        )
+        degrees = "K" if each.level in offsets else "C"
+        self.symbol(key, {"NTC": degrees, "RNTC": "Ohm"}.get(each.signal, "V"), each.level)
 
 
 def _require(key: str, kind: str, names: Collection[str], known: Collection[str]) -> None:

@@ -1,0 +1,188 @@
+"""`cmsim characterize`: measure a part's datasheet tables on a simulated bench."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any, get_args
+
+import click
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from cmsim.cli.printing import console, json_option, print_json, progress_bar
+from cmsim.errors import InputError, suggest
+from cmsim.inputs.schema import located
+from cmsim.parts.catalogue import load_part, threshold_sets
+from cmsim.parts.limits import Corner, Limit
+from cmsim.parts.part import Part
+from cmsim.units import engineering
+
+if TYPE_CHECKING:
+    from cmsim.analysis.bench import Report, Row
+
+_STYLES = {"pass": "green", "fail": "bold red", "not measured": "yellow"}
+
+
+@click.command("characterize")
+@click.argument("name", metavar="[PART]", required=False)
+@click.option("--all", "every", is_flag=True, help="Every built-in set of thresholds.")
+@click.option(
+    "--corner",
+    type=click.Choice([*get_args(Corner), "all"], case_sensitive=False),
+    default="typ",
+    show_default=True,
+    help="Where the chip's thresholds and delays lie.",
+)
+@click.option(
+    "--table",
+    metavar="NAME",
+    help="The limit table: its name or number, widest or all.  [default: the one for 25 °C]",
+)
+@click.option(
+    "--set", "changes", metavar="SYMBOL=VALUE", multiple=True, help="Change an IC parameter."
+)
+@click.option("--jobs", type=click.IntRange(1, 256), help="Chips at once.  [default: one a core]")
+@json_option
+def command(
+    name: str | None,
+    every: bool,
+    corner: Any,
+    table: str | None,
+    changes: Sequence[str],
+    jobs: int | None,
+    as_json: bool,
+) -> None:
+    """Measure the datasheet's rows again from the pins of PART, a part number or a part file.
+
+    Exits with 1 if a row fails.
+    """
+    from cmsim.analysis.bench import Job, characterize
+
+    if every == (name is not None):
+        raise InputError("Give either a PART or --all. `cmsim parts` lists the parts.")
+    work = [
+        Job(part, chosen, each, _overrides(part, chosen, changes))
+        for part in (threshold_sets() if name is None else [load_part(name)])
+        for chosen in _tables(part, table)
+        for each in (get_args(Corner) if corner == "all" else [corner])
+    ]
+    with progress_bar("Measuring") as progress:
+        reports = characterize(work, jobs, progress)
+    passed = all(report.passed for report in reports)
+    if as_json:
+        records = [{"passed": report.passed, **asdict(report)} for report in reports]
+        print_json({"passed": passed, "reports": records})
+    elif len(reports) == 1:
+        _print_rows(console(), reports[0], work[0].part.family.tables[reports[0].table].span)
+    else:
+        _print_summary(console(), reports)
+    if not passed:
+        raise click.exceptions.Exit(1)
+
+
+def _tables(part: Part, wanted: str | None) -> list[str]:
+    if wanted and wanted.strip().casefold() == "all":
+        return list(part.tables)
+    with located("--table"):
+        return [part.table_named(wanted) if wanted else part.table_for()]
+
+
+def _overrides(part: Part, table: str, changes: Sequence[str]) -> dict[str, float | Limit]:
+    parameters = {symbol.casefold(): each for symbol, each in part.tables[table].items()}
+    overrides = {}
+    for change in changes:
+        symbol, equals, value = change.partition("=")
+        with located(f"--set {change[:60]}"):
+            if not equals:
+                raise InputError("write SYMBOL=VALUE, as in VOC=4.26V or TSHORT=max.")
+            if (parameter := parameters.get(symbol.strip().casefold())) is None:
+                hint = suggest(symbol, part.tables[table])
+                raise InputError(f"{part.name} has no such parameter. {hint}")
+            overrides[parameter.symbol] = parameter.read(value)
+    return overrides
+
+
+def _print_rows(out: Console, report: "Report", ambient: str) -> None:
+    out.print(f"{report.part}, {report.table} ({ambient}), corner {report.corner}\n")
+    table = Table(box=None, pad_edge=False)
+    table.add_column("Row", overflow="fold")
+    table.add_column("What", overflow="fold")
+    for heading in ("Min", "Typ", "Max", "Measured"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    table.add_column("Verdict", no_wrap=True)
+    for row in report.rows:
+        table.add_row(
+            row.name + " *" * row.assumed,
+            row.what,
+            *(_figure(value, row.unit) for value in (row.min, row.typ, row.max, row.measured)),
+            Text(row.verdict, _STYLES[row.verdict]),
+        )
+    out.print(table)
+    if any(row.assumed for row in report.rows):
+        out.print("* Held to the model's assumption: the datasheet gives no limits.")
+    _print_notes(out, [report])
+    counts = [len(report.having(verdict)) for verdict in ("pass", "fail", "not measured")]
+    out.print("\n{} passed, {} failed, {} not measured.".format(*counts))
+
+
+def _print_summary(out: Console, reports: Sequence["Report"]) -> None:
+    table = Table("Part", "Table", "Corner", box=None, pad_edge=False)
+    for heading in ("Passed", "Failed", "Not measured"):
+        table.add_column(heading, justify="right")
+    table.add_column("Verdict")
+    for report in reports:
+        verdict = "pass" if report.passed else "fail"
+        table.add_row(
+            " ".join(report.names),
+            report.table,
+            report.corner,
+            *(str(len(report.having(each))) for each in ("pass", "fail", "not measured")),
+            Text(verdict, _STYLES[verdict]),
+        )
+    out.print(table)
+    _print_notes(out, reports)
+    out.print(f"\n{sum(report.passed for report in reports)} of {len(reports)} chips passed.")
+
+
+def _print_notes(out: Console, reports: Sequence["Report"]) -> None:
+    """Each note once, with the parts that it concerns."""
+    sections: dict[str, dict[str, dict[str, None]]] = {
+        heading: {} for heading in ("Adapted", "Read from the event log", "Not measured", "Failed")
+    }
+    for report in reports:
+        for heading, note in _notes(report):
+            where = f", {report.table}, {report.corner}" if heading == "Failed" else ""
+            sections[heading].setdefault(note, {})[report.part + where] = None
+    several = len({report.part for report in reports}) > 1
+    for heading, notes in sections.items():
+        if notes:
+            out.print(f"\n{heading}:")
+        for note, parts in notes.items():
+            named = several or (heading == "Failed" and len(reports) > 1)
+            concerned = f" [{'; '.join(parts)}]" if named else ""
+            out.print(f"  {note}{concerned}", soft_wrap=True)
+
+
+def _notes(report: "Report") -> Iterator[tuple[str, str]]:
+    for note in (*report.adapted, *(note for row in report.rows for note in row.adapted)):
+        yield "Adapted", note
+    if logged := ", ".join(row.name for row in report.rows if row.event_log):
+        yield "Read from the event log", f"{logged}: the pins cannot tell the protections apart."
+    for row in report.having("not measured"):
+        yield "Not measured", f"{row.name}: {row.reason}."
+    failures: dict[str, list[str]] = {}
+    for row in report.having("fail"):
+        failures.setdefault(_failure(row), []).append(row.name)
+    for text, names in failures.items():
+        yield "Failed", f"{', '.join(names)}: {text}"
+
+
+def _failure(row: "Row") -> str:
+    read = "" if row.measured is None else f"measured {_figure(row.measured, row.unit)}; "
+    return f"{read}{row.reason}.{f' The test was {row.method}.' if row.method else ''}"
+
+
+def _figure(value: float | None, unit: str) -> str:
+    if value is not None and unit in ("C", "V"):
+        value = round(value, 1 if unit == "C" else 5)
+    return engineering(value, unit, 5 if unit == "V" else 4)

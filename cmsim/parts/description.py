@@ -1,0 +1,90 @@
+"""A part as plain data, in SI base units and °C."""
+
+from typing import Any
+
+from cmsim.parts.limits import Parameter
+from cmsim.parts.part import Part
+
+
+def summarize(part: Part) -> dict[str, Any]:
+    """What tells one part from another."""
+    family, typical = part.family, part.tables[part.table_for()]
+    return {
+        "part": part.name,
+        "family": family.family,
+        "cells": list(family.cells),
+        "circuits": list(family.circuits),
+        "protections": list(family.protections),
+        "thresholds": {symbol: typical[symbol].typ for symbol in family.codes.columns},
+    }
+
+
+def describe(part: Part) -> dict[str, Any]:
+    """All that the model holds of a part, with what is stated apart from what is assumed."""
+    family, spec = part.family, part.family.thermistor
+    home = part.table_for()
+    others = [each for each in part.tables[home].values() if each.source != home]
+    return summarize(part) | {
+        "datasheet": family.datasheet,
+        "pins": list(family.pins),
+        "tables": [
+            {
+                "name": name,
+                "ambient": list(table.ambient),
+                "rows": [_limits(part.tables[name][symbol]) for symbol in table.rows],
+            }
+            for name, table in family.tables.items()
+        ],
+        "stated": [_limits(each) | {"source": each.source} for each in others if not each.assumed],
+        "assumed": [_limits(each) | {"reason": each.source} for each in others if each.assumed],
+        "set_points": [
+            {
+                "symbols": list(point.levels),
+                "resistor": spec.drives[point.pin],
+                "ratio": point.ratio,
+                "assumed": point.assumed,
+            }
+            for point in spec.set_points
+        ]
+        if spec
+        else [],
+        "rules": [{"name": name, **rule.model_dump()} for name, rule in family.rules.items()],
+        "terms": family.terms,
+        "bom": _bom(part),
+        "ratings": _ratings(part),
+    }
+
+
+def _limits(parameter: Parameter) -> dict[str, Any]:
+    keys = ("symbol", "what", "unit", "min", "typ", "max")
+    return {key: getattr(parameter, key) for key in keys}
+
+
+def _bom(part: Part) -> dict[str, Any]:
+    table = part.family.bom
+    rows = [
+        {
+            "designator": name,
+            "unit": row.unit,
+            "min": row.range[0] if row.range else None,
+            "typ": row.typical,
+            "max": row.range[1] if row.range else None,
+            "voltage": row.voltage,
+            "assumed": row.assumed,
+        }
+        for name, row in part.bom.items()
+    ]
+    return {"source": table.source, "rows": rows, "diode": table.diode and table.diode.model_dump()}
+
+
+def _ratings(part: Part) -> dict[str, Any]:
+    ratings = part.family.ratings
+    pins = [
+        {
+            "pin": pin,
+            "min": {"pin": low[0], "offset": low[1]},
+            "max": {"pin": high[0], "offset": high[1]},
+        }
+        for pin, (low, high) in ratings.pins.items()
+    ]
+    return ratings.model_dump() | {"pins": pins}
