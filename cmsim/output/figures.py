@@ -1,0 +1,168 @@
+"""What every plot shares: the figure, its style, engineering-unit axes, and saving.
+
+Nothing here uses pyplot or changes matplotlib's settings, so plots need no display, can be made in
+threads, and leave a notebook's own plots alone.
+"""
+
+import io
+import math
+import os
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+from matplotlib.legend import Legend
+from matplotlib.text import Text
+from matplotlib.ticker import Formatter, LogFormatter, MaxNLocator, NullFormatter
+
+from cmsim.files import atomic_path
+from cmsim.output.formats import PLOT_FORMATS, format_of
+from cmsim.units import shown
+
+INK, MUTED, RULE, GRID = "#1f2430", "#667085", "#b4bac5", "#e6e8ec"
+PASS, WARN, FAIL = "#15803d", "#b45309", "#c62828"
+# These stay distinct under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, PURPLE, SKY, GOLD = SERIES = (
+    "#0b62b0",
+    "#dd6b10",
+    "#00876c",
+    "#9b4f96",
+    "#4aa8dd",
+    "#b08a00",
+)
+TEXT_SIZE, SMALL_SIZE = 9.0, 8.0  # points
+
+_DPI = 150
+_UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_CJK_FONTS = ("Noto Sans CJK SC", "Microsoft YaHei", "PingFang SC", "WenQuanYi Zen Hei")
+
+
+class Plot(Figure):
+    """A figure whose text is drawn as it is written, and which a notebook shows unasked."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Draw, with `$` and `\\` read as plain characters outside matplotlib's own log ticks."""
+        powers = {
+            label
+            for axes in self.axes
+            for axis in (axes.xaxis, axes.yaxis)
+            if isinstance(axis.get_major_formatter(), LogFormatter)
+            for label in axis.get_ticklabels(which="both")
+        }
+        for text in self.findobj(Text):
+            if isinstance(text, Text) and text not in powers:
+                as_written(text)
+        super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        return _render(self, "png", dpi=100)
+
+
+def new_figure(width: float, height: float, *, constrained: bool = True) -> Figure:
+    """An empty white figure, in inches. Give each of its axes to `style_axes`."""
+    figure = Plot((width, height), 100, facecolor="white")
+    figure.set_layout_engine("constrained" if constrained else "none")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def as_written(text: Text) -> Text:
+    """Keep a text from being read as mathtext or TeX. Drawing does this to every text."""
+    text.set_parse_math(False)
+    text.set_usetex(False)
+    text.set_fontfamily(_fonts())
+    return text
+
+
+def style_axes(axes: Axes, title: str = "", xlabel: str = "", ylabel: str = "") -> Axes:
+    """Give axes the shared look, and their labels."""
+    axes.set_facecolor("white")
+    axes.set_prop_cycle(color=SERIES)
+    axes.set_axisbelow(True)
+    axes.grid(True, color=GRID, linewidth=0.6, linestyle="-")
+    for side, spine in axes.spines.items():
+        spine.set(visible=side in ("left", "bottom"), color=RULE, linewidth=0.8)
+    axes.tick_params(which="both", color=RULE, labelcolor=MUTED, labelsize=SMALL_SIZE)
+    axes.tick_params(length=2.5, pad=2.5)
+    if title:
+        axes.set_title(title, loc="left", color=INK, fontsize=TEXT_SIZE, fontweight="bold")
+    axes.set_xlabel(xlabel, color=INK, fontsize=TEXT_SIZE)
+    axes.set_ylabel(ylabel, color=INK, fontsize=TEXT_SIZE)
+    return axes
+
+
+def legend(axes: Axes, **options: Any) -> Legend:
+    """A legend in the shared look. The options are matplotlib's."""
+    look = {"fontsize": SMALL_SIZE, "labelcolor": INK, "facecolor": "white", "edgecolor": "none"}
+    return axes.legend(**(look | {"framealpha": 0.85, "handlelength": 1.6} | options))
+
+
+def engineering_axis(axis: Axis, unit: str, ticks: int = 6) -> None:
+    """Label ticks like `250 µs`, with about so many at most. Set a log scale before this.
+
+    The units are those of `cmsim.units.shown`: "C" is °C, and "%" takes a fraction.
+    """
+    if axis.get_scale() == "linear":
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(_Engineering(unit))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Write a figure atomically as PNG, SVG or PDF, by the path's extension."""
+    kind = format_of(path, PLOT_FORMATS)
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(_render(figure, kind))
+
+
+def svg_text(figure: Figure) -> str:
+    """A figure as an `<svg>` element, to put in a page. It needs no font and no other file."""
+    document = _render(figure, "svg").decode()
+    return document[document.index("<svg") :]
+
+
+class _Engineering(Formatter):
+    """Uses as many digits as it takes to tell the ticks apart."""
+
+    def __init__(self, unit: str) -> None:
+        self._unit = unit
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self._label(x, 6)
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        step = abs(values[1] - values[0]) if len(values) > 1 else 0.0
+        if not step:
+            return [self(value) for value in values]
+        digits = 3 + math.ceil(math.log10(max(*map(abs, values), step) / step))
+        return [self._label(v if abs(v) > 1e-9 * step else 0.0, min(digits, 12)) for v in values]
+
+    def _label(self, value: float, digits: int) -> str:
+        text = shown(value, self._unit, digits)
+        return f"−{text[1:]}" if text.startswith("-") else text
+
+
+@cache
+def _fonts() -> list[str]:
+    """The font that comes with matplotlib, then any installed one that has Chinese characters."""
+    installed = {font.name for font in fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in _CJK_FONTS if name in installed)]
+
+
+def _render(figure: Figure, kind: str, dpi: float = _DPI) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(
+        buffer,
+        format=kind,
+        dpi=dpi,
+        facecolor="white",
+        transparent=False,
+        metadata=_UNDATED.get(kind),
+    )
+    return buffer.getvalue()
