@@ -101,7 +101,7 @@ class Protector:
         self._pairs = [(self._places[a], self._places[b]) for a, b in machine.logic.signals]
         signals = [inputs[plus] - inputs[minus] for plus, minus in self._pairs]
         if thermometer:
-            self._set_temperatures(thermometer.calibrate(pins), thermometer.unused)
+            self._set_temperatures(thermometer.calibrate(pins), thermometer.calibrated)
             self._sense, self._sensed = self._places[thermometer.network.sense], inf
             signals += thermometer.read(pins)
         self._watcher = Watcher(time, signals, self._tighten)
@@ -114,12 +114,12 @@ class Protector:
         self._running = True
         return min(self._act(time), self._deadline + _ROUNDING)
 
-    def _set_temperatures(self, set_points: Mapping[str, float], unused: bool) -> None:
-        for each in self._machine.logic.comparators:
+    def _set_temperatures(self, set_points: Mapping[str, float], calibrated: bool) -> None:
+        for each in reversed(self._machine.logic.comparators):  # so a trip has the last word
             if each.level in set_points:
                 never = inf if each.above else -inf
                 level = set_points[each.level] + self.values[each.level]
-                self._levels[each.level] = never if unused else level
+                self._levels[each.level] = level if calibrated else never
 
     def _act(self, time: float) -> float:
         """Take in the crossings in order, fire what is due, and set the drives."""

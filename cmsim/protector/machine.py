@@ -41,7 +41,13 @@ class Machine:
         self.pending: dict[str, Pending] = {}
         self.events: list[Event] = []
         self.internal: list[Event] = []
-        self.state_bits = sum(state.bit for state in logic.states) | CO_HIGH | DO_HIGH
+        self.state_bits = sum(state.bit for state in logic.states)
+        self._lifting = 0  # the comparators that move an output with no change of state
+        for state in logic.states:
+            for mask, _ in state.unless:
+                self._lifting |= mask & ~self.state_bits
+        if not self._lifting:
+            self.state_bits |= CO_HIGH | DO_HIGH  # then they too change only with a state
         self._states = {state.name: state for state in logic.states}
         self._open = self._open_transitions()
         self._fired = (-inf, 0)
@@ -57,11 +63,10 @@ class Machine:
         That delay is 0 where the chip acts at once, or starts a ramp.
         """
         tests = [(test, 0.0) for test in self.logic.switches]
-        tests += [(state.unless, 0.0) for state in self.logic.states if self.facts & state.bit]
         tests += [
             (way.test, self._delay(way) if way.ramp is None else 0.0) for _, way in self._open
         ]
-        masks: dict[float, int] = {}
+        masks = {0.0: self._lifting}
         for test, delay in tests:
             for mask, wanted in test:
                 if not (self.facts ^ wanted) & mask & self.state_bits:

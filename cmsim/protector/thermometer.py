@@ -2,7 +2,8 @@
 
 A driven pin is a reference voltage behind a resistance, so its voltage also gives its current.
 Where the sense pin has a resistor of its own, that pin is driven first, while another reads the
-common node; from then on the others are driven.
+common node; from then on the others are driven. The resistors are measured once, at power-up, which
+takes a current: if the thermistor is open then, it reads as open for the rest of the run.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,6 +24,7 @@ class Thermometer:
         self.network = network
         self.probing = network.sense in network.driven
         self.unused = False
+        self.calibrated = False
         self._reference = values["VREF"]
         self._series = values["RREF"]
         self._others = [pin for pin in network.driven if pin != network.sense]
@@ -39,8 +41,8 @@ class Thermometer:
         node = pins[self.network.sense]
         for pin in self._others:
             self._measure(pins, pin, node)
-        dead = all(resistor == inf for resistor in self._resistors.values())
-        self.unused = dead and node - pins[0] < self._reference / 2
+        self.calibrated = any(resistor < inf for resistor in self._resistors.values())
+        self.unused = not self.calibrated and node - pins[0] < self._reference / 2
         return {
             level: self._celsius(ratio * self._resistors[pin])
             for pin, ratio, levels in self.network.set_points
@@ -50,8 +52,8 @@ class Thermometer:
     def read(self, pins: Sequence[float]) -> tuple[float, float]:
         """The thermistor's temperature on the nominal curve, and its resistance."""
         node = pins[self.network.sense] - pins[0]
-        if self.unused:
-            return 25.0, 0.0
+        if not self.calibrated:
+            return 25.0, 0.0 if self.unused else _MOST_OHMS
         if abs(node - self._last[0]) > 1e-12:
             current = sum(self._current(pins, pin) for pin in self._others)
             ohms = min(node / current, _MOST_OHMS) if current > 0 else _MOST_OHMS
