@@ -10,7 +10,7 @@ from cmsim.analysis.verdicts import Verdict
 from cmsim.analysis.waveforms import Array, Waveforms
 from cmsim.inputs.design import Design
 from cmsim.inputs.scenario import Scenario
-from cmsim.protector.events import Event
+from cmsim.protector.events import Event, Log
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +33,7 @@ class Result:
         notices: What the user should know, though it fails nothing.
         solver: The solver settings that reached the end.
         versions: Of cmsim and ngspice.
+        log: The logic's own record. It is cmsim's own, and may change between releases.
     """
 
     design: Design
@@ -45,6 +46,7 @@ class Result:
     notices: tuple[str, ...]
     solver: str
     versions: dict[str, str]
+    log: Log
 
     @property
     def passed(self) -> bool:

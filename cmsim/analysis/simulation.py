@@ -118,6 +118,7 @@ def run_pack(
         notices=(*design.notices, *_notices(design, pack, log, excursions)),
         solver=run.solver,
         versions={"cmsim": __version__, "ngspice": run.ngspice},
+        log=log,
     )
 
 

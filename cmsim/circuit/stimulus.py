@@ -108,13 +108,15 @@ class Stimulus:
                 track.move(step.at, step.ramp, value)
 
     def _capacitor(self, step: Step, farads: float) -> None:
-        for _, track in self.capacitors[-1:]:
-            track.move(step.at, step.ramp, 0.0)
+        at = step.at
+        if self.capacitors and (old := self.capacitors[-1][1]).values[-1]:
+            old.move(at, step.ramp, 0.0)
+            at += step.ramp  # or it would charge the new one
         if farads:
             if len(self.capacitors) == MAX_CAPACITORS:
                 raise InputError(f"a scenario may connect {MAX_CAPACITORS} capacitors. Split it.")
             self.capacitors.append((farads, Track()))
-            self.capacitors[-1][1].move(step.at, step.ramp, 1.0)
+            self.capacitors[-1][1].move(at, step.ramp, 1.0)
 
     def _charger(self, step: Step, charger: Charger) -> None:
         """A charger that is connected has its voltage at once; the ramp is then its current's."""

@@ -21,19 +21,23 @@ def _common_port(script: Script) -> None:
 
 
 def charge_sequence(script: Script) -> None:
-    """Overcharge twice, then charge overcurrent, each ended by a load (CM1003's figure 5)."""
+    """Overcharge, ended by the cell and then by a load; charge overcurrent (CM1003's figure 5)."""
     script.needs("overcharge", "charge_overcurrent")
     _common_port(script)
     script.begin(soc="50%")
     load = text(0.1 * script.light_load, "A")
     charger = script.charger(script.light_charge, sum(script.volts[1:]) + over(script))
-    for volts in (recovered(script, "overcharge"), _between(script, "overcharge")):
+    endings = (
+        {"cell1": recovered(script, "overcharge")},
+        {"cell1": _between(script, "overcharge"), "load": load},
+    )
+    for ending in endings:
         script.step(load="off", charger=charger)
         script.wait(0.2)
         script.step(cell1=text(over(script), "V"))
         script.trips("overcharge", script.tap_lag)
         script.wait(max(script.turn_off("CO"), 0.2))
-        script.step(charger="off", load=load, cell1=volts)
+        script.step(charger="off", **ending)
         script.releases("overcharge", script.tap_lag + 0.01)
         script.wait(0.2)
     script.step(cell1=text(script.volts[0], "V"))
@@ -49,7 +53,7 @@ def charge_sequence(script: Script) -> None:
 
 
 def discharge_sequence(script: Script) -> None:
-    """Overdischarge twice, ended by a charger and by recovery; overcurrent; a short (figure 6)."""
+    """Overdischarge, ended by a charger, then by recovery; overload; short (CM1003's figure 6)."""
     script.needs("overdischarge", "overcurrent1", "short_circuit")
     script.begin(soc="80%")
     pause = script.delay("overdischarge").high

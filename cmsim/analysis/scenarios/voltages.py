@@ -11,8 +11,13 @@ def over(script: Script) -> float:
 
 
 def under(script: Script) -> float:
-    """A cell voltage that is overdischarge on every chip."""
-    return script.level("overdischarge").low - 0.1
+    """A cell voltage that is overdischarge on every chip, or else on this one, and no worse."""
+    volts, trips = script.level("overdischarge").low - 0.1, script.part.trips
+    if "low_voltage_inhibit" not in trips or volts > script.level("low_voltage_inhibit").high:
+        return volts
+    names = ("overdischarge", "low_voltage_inhibit")
+    upper, lower = (script.design.values[trips[name].level] for name in names)
+    return max(upper - 0.1, (upper + lower) / 2)
 
 
 def recovered(script: Script, name: str) -> str:
