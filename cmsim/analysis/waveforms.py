@@ -35,7 +35,7 @@ class Waveforms(Mapping[str, Array]):
         self._time = run.time
 
     def __getitem__(self, name: str) -> Array:
-        return self._columns[self._spelling(name)][1]()
+        return self._columns[self.spelling(name)][1]()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._columns)
@@ -48,9 +48,10 @@ class Waveforms(Mapping[str, Array]):
 
     def unit(self, name: str) -> str:
         """A waveform's unit: s, V, A, C for °C, or nothing for a fraction."""
-        return self._columns[self._spelling(name)][0]
+        return self._columns[self.spelling(name)][0]
 
-    def _spelling(self, name: str) -> str:
+    def spelling(self, name: str) -> str:
+        """A waveform's own name, from that name or its node's in any letter case."""
         if name in self._columns:
             return name
         known = {column.lower(): column for column in self._columns}
