@@ -1,26 +1,201 @@
-"""The plot of one run."""
+"""The plot of one run: a grid of rows of waveforms, over the whole run and in close-up."""
 
 import os
+import textwrap
 from collections.abc import Sequence
+from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.text import Text
 
 from cmsim.analysis.result import Result
-from cmsim.output.figures import engineering_axis, new_figure, save_figure, style_axes
-from cmsim.output.timeline import heading
+from cmsim.output import timeline
+from cmsim.output.figures import (
+    FAIL,
+    INK,
+    MUTED,
+    PASS,
+    SMALL_SIZE,
+    TEXT_SIZE,
+    WARN,
+    as_written,
+    engineering_axis,
+    legend,
+    new_figure,
+    save_figure,
+    style_axes,
+)
+from cmsim.output.formats import PLOT_FORMATS, format_of
+from cmsim.output.overwriting import require_no_input
+from cmsim.output.panels.rows import choose_rows
+from cmsim.output.panels.states import draw_states, find_states, lane_count, shade
+from cmsim.output.panels.traces import draw_row, legend_entries
+from cmsim.output.panels.views import View, choose_views, main_trip
+
+# The page, in inches.
+_WIDTH, _MARGIN, _LEFT, _GUTTER = 11.0, 0.25, 0.85, 0.72
+_ROW, _HEADER, _LANE, _LINE, _AXIS = 0.78, 0.3, 0.2, 0.18, 0.5
+_KEY = 1.15  # from the start of a row's title to its legend
+_COLUMNS = {1: (1.0,), 2: (0.66, 0.34), 3: (0.5, 0.25, 0.25)}
+
+_CHARACTERS = 165  # in a line of text
+_MOST_FAILURES = _MOST_NOTICES = 3
 
 
 def plot_run(
     result: Result, path: str | os.PathLike[str] | None = None, signals: Sequence[str] = ()
 ) -> Figure:
-    """Plot a run, with any more `signals`. With a path, write it too."""
-    names = ["CO", "DO", "current", "VM", *signals]
-    figure = new_figure(11, 1.5 * len(names))
-    figure.suptitle(heading(result))
-    for axes, name in zip(figure.subplots(len(names), sharex=True), names, strict=True):
-        style_axes(axes, ylabel=name).plot(result["time"], result[name])
-        engineering_axis(axes.xaxis, "s")
-        engineering_axis(axes.yaxis, result.waveforms.unit(name))
+    """Plot a run, with a row for each of any more `signals`. With a path, write it too."""
     if path is not None:
-        save_figure(figure, path)
-    return figure
+        format_of(path, PLOT_FORMATS)
+        require_no_input(path, result.design, result.scenario)
+    states, views, time = find_states(result), choose_views(result), result["time"]
+    rows = choose_rows(result, {state.name: state.colour for state in states}, signals)
+    summary, notes = _summary(result), _notes(result)
+    strip = _LANE * lane_count(states)
+    keyed = sum(len(state.spans) for state in states) > 1  # the summary names a lone state
+    heights = [_ROW * row.height for row in rows]
+    top = 0.62 + _LINE * len(summary) + _HEADER
+    bottom = top + strip + sum(heights) + _HEADER * len(rows) + _AXIS + _LINE * keyed
+    page = _Page(bottom + _LINE * len(notes) + 0.15, views)
+
+    _draw_title(page, result)
+    page.lines(0.62, summary, TEXT_SIZE)
+    for axes, view in zip(page.panels(top, strip), views, strict=True):
+        axes.set_label(f"States, {view.kind}")
+        axes.set_title(view.title, loc="left", color=INK, fontsize=TEXT_SIZE, weight="bold", pad=3)
+        draw_states(axes, view, result, states)
+    top += strip
+    if keyed:
+        named = [(Patch(color=s.colour), _counted(s.name, len(s.spans))) for s in states]
+        page.header(top + _LINE + 0.04, "States", named)
+        top += _LINE
+    for row, height in zip(rows, heights, strict=True):
+        top += _HEADER
+        panels = page.panels(top, height)
+        page.header(top, row.title, legend_entries(row))
+        for axes, view in zip(panels, views, strict=True):
+            axes.set_label(f"{row.title}, {view.kind}")
+            shade(axes, view, states)
+            draw_row(axes, view, row, time)
+            axes.tick_params(labelbottom=row is rows[-1])
+            if row is rows[-1]:
+                axes.set_xlabel(view.axis, color=MUTED, fontsize=SMALL_SIZE)
+        top += height
+    page.lines(bottom, notes, SMALL_SIZE)
+    if path is not None:
+        save_figure(page.figure, path)
+    return page.figure
+
+
+class _Page:
+    """Places things by inches from the top, so that a row is as tall on every plot."""
+
+    def __init__(self, height: float, views: Sequence[View]) -> None:
+        self.figure = new_figure(_WIDTH, height, constrained=False)
+        self._height = height
+        self._views = views
+        self._last: list[Axes] = []
+
+    def text(self, x: float, y: float, text: str, **look: Any) -> Text:
+        return as_written(self.figure.text(x / _WIDTH, 1 - y / self._height, text, **look))
+
+    def lines(self, top: float, lines: Sequence[tuple[str, str]], size: float) -> None:
+        for number, (text, colour) in enumerate(lines):
+            self.text(_MARGIN, top + _LINE * (number + 0.6), text, color=colour, fontsize=size)
+
+    def panels(self, top: float, height: float) -> list[Axes]:
+        """One row of axes. Each shares its time axis with the one above."""
+        room = _WIDTH - _LEFT - _MARGIN - 0.1 - _GUTTER * (len(self._views) - 1)
+        left, y = _LEFT, 1 - (top + height) / self._height
+        panels = []
+        for column, share in enumerate(_COLUMNS[len(self._views)]):
+            view, box = self._views[column], (left / _WIDTH, y, room * share / _WIDTH)
+            above = self._last[column] if self._last else None
+            axes = style_axes(self.figure.add_axes((*box, height / self._height), sharex=above))
+            axes.set_xlim(view.start - view.origin, view.end - view.origin)
+            engineering_axis(axes.xaxis, "s", max(4, round(1.6 * room * share)))
+            panels.append(axes)
+            left += room * share + _GUTTER
+        self._last = panels
+        return panels
+
+    def header(self, bottom: float, title: str, entries: Sequence[tuple[Any, str]]) -> None:
+        """A row's title and its legend, on one line that is set smaller if it must be."""
+        y = bottom - 0.11
+        look = {"color": INK, "fontsize": SMALL_SIZE, "weight": "bold", "va": "center"}
+        self.text(_LEFT, y, title, **look)
+        if not entries:
+            return
+        inches = sum(0.066 * len(label) + 0.38 for _, label in entries)
+        key = legend(
+            self._last[0],
+            handles=[handle for handle, _ in entries],
+            labels=[label for _, label in entries],
+            loc="center left",
+            bbox_to_anchor=((_LEFT + _KEY) / _WIDTH, 1 - y / self._height),
+            bbox_transform=self.figure.transFigure,
+            fontsize=SMALL_SIZE * min(1.0, (_WIDTH - _LEFT - _KEY) / inches),
+            ncols=len(entries),
+            frameon=False,
+            borderpad=0,
+            borderaxespad=0,
+            columnspacing=1.2,
+            handletextpad=0.5,
+        )
+        key.set_in_layout(False)
+
+
+def _draw_title(page: _Page, result: Result) -> None:
+    design, scenario = (_short(name, 36) for name in (result.design.name, result.scenario.name))
+    page.text(_MARGIN, 0.36, f"{design}: {scenario}", color=INK, fontsize=14, weight="bold")
+    about = textwrap.shorten(timeline.about(result), _CHARACTERS, placeholder=" …")
+    page.text(_MARGIN, 0.55, about, color=MUTED, fontsize=TEXT_SIZE)
+    colour = MUTED if not result.verdicts else PASS if result.passed else FAIL
+    page.text(
+        _WIDTH - _MARGIN - 0.07,
+        0.35,
+        timeline.outcome(result),
+        color="white",
+        fontsize=10,
+        weight="bold",
+        ha="right",
+        bbox={"boxstyle": "round,pad=0.45", "facecolor": colour, "linewidth": 0},
+    )
+
+
+def _summary(result: Result) -> list[tuple[str, str]]:
+    """Why the main trip happened, and what failed."""
+    lines = []
+    if trip := main_trip(result):
+        lines += _wrapped(f"Trip on {trip.protection}: {timeline.explain(result, trip)}.", INK, 0.9)
+    failed = [verdict for verdict in result.verdicts if not verdict.passed]
+    for verdict in failed[:_MOST_FAILURES]:
+        lines += _wrapped(f"Expected that {verdict.expectation}, but {verdict.message}.", FAIL, 0.9)
+    if more := len(failed[_MOST_FAILURES:]):
+        lines.append((f"And {more:,} more failed.", FAIL))
+    return lines
+
+
+def _notes(result: Result) -> list[tuple[str, str]]:
+    lines = [line for text in result.notices[:_MOST_NOTICES] for line in _wrapped(text, WARN)]
+    if more := len(result.notices[_MOST_NOTICES:]):
+        lines.append((f"And {more:,} more in the printed result.", WARN))
+    return [*lines, (timeline.footer(result), MUTED)]
+
+
+def _wrapped(text: str, colour: str, share: float = 1.05) -> list[tuple[str, str]]:
+    lines = textwrap.wrap(text, int(share * _CHARACTERS), max_lines=2, placeholder=" …")
+    return [(line, colour) for line in lines]
+
+
+def _short(name: str, most: int) -> str:
+    """The end of a long path, which is the part that tells files apart."""
+    name = " ".join(name.split())
+    return name if len(name) <= most else f"…{name[1 - most :]}"
+
+
+def _counted(name: str, count: int) -> str:
+    return f"{name} ×{count:,}" if count > 1 else name

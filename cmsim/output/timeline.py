@@ -10,6 +10,7 @@ from cmsim.protector.events import Cause, Event
 from cmsim.units import engineering, shown
 
 _MOST_LINES = 200
+_MOST_CHANGES = 8
 _SIGNALS = {"NTC": ("the thermistor", "C"), "RNTC": ("RNTC", "Ohm"), "supply": ("the supply", "V")}
 
 
@@ -20,13 +21,31 @@ def clock(seconds: float) -> str:
     return f"{seconds:.6f}".rstrip("0").rstrip(".") + " s"
 
 
+def about(result: Result) -> str:
+    """What sets this pack apart: its part, cells, circuit and corner, and the changes made."""
+    design = result.design
+    said = [design.part.name] if design.name != design.part.name else []
+    said += [f"{design.cells} cell{'s' * (design.cells > 1)}", design.circuit]
+    said += [f"{design.corner} corner"] if design.corner != "typ" else []
+    changes = [
+        f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+        for name, value in design.recipe.changes.items()
+        if str(name).lower() not in ("part", "cells", "circuit", "corner")
+    ]
+    more = len(changes[_MOST_CHANGES:])
+    return ", ".join(said + changes[:_MOST_CHANGES] + [f"{more} more changes"] * bool(more))
+
+
 def heading(result: Result) -> str:
     """What was run."""
-    design = result.design
-    about = [design.part.name] if design.name != design.part.name else []
-    about += [f"{design.cells} cell{'s' * (design.cells > 1)}", design.circuit]
-    about += [f"{design.corner} corner"] if design.corner != "typ" else []
-    return f"{design.name} ({', '.join(about)}): {result.scenario.name}"
+    return f"{result.design.name} ({about(result)}): {result.scenario.name}"
+
+
+def outcome(result: Result) -> str:
+    """The verdict on the whole run."""
+    if not result.verdicts:
+        return "Done, with no expectations"
+    return "PASSED" if result.passed else "FAILED"
 
 
 def explain(result: Result, event: Event) -> str:
@@ -138,8 +157,7 @@ def _lines(result: Result) -> Iterator[str]:
         yield f"  Note: {notice}"
     if result.verdicts or result.notices:
         yield ""
-    outcome = "PASSED" if result.passed else "FAILED"
-    yield f"{outcome if result.verdicts else 'Done, with no expectations'} ({footer(result)})"
+    yield f"{outcome(result)} ({footer(result)})"
 
 
 def _comparison(cause: Cause, rose: str, fell: str) -> str:

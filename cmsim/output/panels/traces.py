@@ -1,0 +1,165 @@
+"""Draws one row's lines and thresholds over one view."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullLocator
+
+from cmsim.analysis.waveforms import Array
+from cmsim.output.figures import INK, MUTED, RULE, SMALL_SIZE, engineering_axis
+from cmsim.output.panels.rows import Level, Row, Trace
+from cmsim.output.panels.views import View
+from cmsim.units import engineering
+
+Handle = Line2D | tuple[Patch, Line2D]
+
+_BUCKETS = 2000  # more than a panel has pixels
+_QUIET = 0.005  # of a row's whole range
+_LEAST_SPAN = {"V": 0.02, "A": 1e-3, "C": 5.0, "%": 0.01}
+
+
+def visible(time: Array, values: Array, start: float, end: float) -> tuple[Array, Array]:
+    """A waveform from `start` to `end`. A dense one is thinned, but keeps every spike."""
+    inside = slice(*np.searchsorted(time, [start, end]))
+    first, last = np.interp([start, end], time, values)
+    time, values = np.r_[start, time[inside], end], np.r_[first, values[inside], last]
+    if len(time) <= 4 * _BUCKETS:
+        return time, values
+    starts = np.unique(np.searchsorted(time, np.linspace(start, end, _BUCKETS, endpoint=False)))
+    buckets = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(time)))
+    kept = [starts, starts - 1]
+    for extreme in (np.fmin, np.fmax):
+        found = np.flatnonzero(values == extreme.reduceat(values, starts)[buckets])
+        kept.append(found[np.unique(buckets[found], return_index=True)[1]])
+    order = np.unique(np.concatenate(kept) % len(time))
+    return time[order], values[order]
+
+
+def draw_row(axes: Axes, view: View, row: Row, time: Array) -> None:
+    """Draw a panel, on a scale of its own."""
+    shown = [visible(time, trace.values, view.start, view.end) for trace in row.traces]
+    if row.unit == "Ohm":
+        axes.set_yscale("log")
+        axes.set_ylim(min(values.min() for _, values in shown) / 4, 10 * row.levels[0].high)
+        axes.yaxis.set_major_locator(LogLocator(numticks=4))
+        axes.yaxis.set_minor_locator(NullLocator())
+    else:
+        axes.set_ylim(*_limits(view, row, [values for _, values in shown]))
+    engineering_axis(axes.yaxis, row.unit, 5 if row.height >= 1 else 3)
+    for level in row.levels:
+        axes.axhspan(level.low, level.high, facecolor=_band(level), linewidth=0, zorder=1)
+        axes.axhline(level.value, **_level_look(level))
+    for trace, (times, values) in zip(row.traces, shown, strict=True):
+        axes.plot(times - view.origin, values, label=trace.label, **_trace_look(trace))
+        if trace.peak and view.kind != "detection":
+            _mark_peak(axes, times - view.origin, values, row.unit)
+    if event := view.event:
+        marks = {"detection": (event.since, event.time), "turn-off": (event.time, event.cutoff)}
+        for moment in marks[view.kind]:
+            if moment is not None:
+                axes.axvline(moment - view.origin, color=MUTED, linewidth=0.6, linestyle=":")
+        if row.unit == "A" and view.kind == "turn-off" and event.cutoff is not None:
+            _mark_length(axes, event.cutoff - event.time)
+
+
+def legend_entries(row: Row) -> list[tuple[Handle, str]]:
+    """What stands for each of a row's lines and thresholds, with its label."""
+    entries: list[tuple[Handle, str]] = [
+        (Line2D([], [], **_trace_look(trace)), trace.label) for trace in row.traces if trace.label
+    ]
+    for level in row.levels:
+        band = Patch(facecolor=_band(level), linewidth=0, visible=level.high > level.low)
+        entries.append(((band, Line2D([], [], **_level_look(level))), level.label))
+    return entries
+
+
+def _limits(view: View, row: Row, lines: list[Array]) -> tuple[float, float]:
+    """A close-up is scaled to what it shows, unless that would only magnify noise."""
+    levels = row.levels
+    if view.kind != "whole":
+        cause = view.event.cause if view.event and view.kind == "detection" else None
+        levels = [each for each in levels if cause and each.symbol == cause.level]
+        pairs = zip(row.traces, lines, strict=True)
+        lines = [line for trace, line in pairs if cause and trace.label == cause.signal] or lines
+    low, high = _extent(row, lines)
+    least, most = _extent(row, [trace.values for trace in row.traces])
+    if row.from_zero and not levels and high - low < _QUIET * (most - least):
+        low, high = least, most
+    if row.near_levels:
+        values = [0.0, *(each.value for each in levels or row.levels)]
+        reach = max(values) - min(values)
+        low = max(low, 2.5 * min(values) - 0.3 * reach)
+        high = min(high, 2.5 * max(values) + 0.3 * reach)
+    ends = [low, high, *(end for each in levels for end in (each.low, each.value, each.high))]
+    low, high = min(ends), max(ends)
+    span = max(_LEAST_SPAN.get(row.unit, 1e-9), 0.01 * max(abs(low), abs(high)))
+    spare = max(span - (high - low), 0) / 2
+    low, high = low - spare, high + spare
+    above = below = 0.1
+    if any(trace.peak for trace in row.traces):
+        above, below = (0.32, 0.1) if high >= -low else (0.1, 0.36)
+    return low - below * (high - low), high + above * (high - low)
+
+
+def _extent(row: Row, lines: list[Array]) -> tuple[float, float]:
+    values = np.concatenate([*lines, [0.0] * row.from_zero])
+    values = values[np.isfinite(values)]
+    return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+
+
+def _mark_peak(axes: Axes, times: Array, values: Array, unit: str) -> None:
+    at = int(np.abs(values).argmax())
+    low, high = axes.get_ylim()
+    if abs(values[at]) < max(0.3 * (high - low), _LEAST_SPAN[unit]):
+        return
+    left, right = axes.get_xlim()
+    share = (times[at] - left) / (right - left)
+    axes.annotate(
+        engineering(float(values[at]), unit).replace("-", "−"),
+        (times[at], values[at]),
+        (0, 2.5 if values[at] > 0 else -3),
+        textcoords="offset points",
+        ha="left" if share < 0.12 else "right" if share > 0.88 else "center",
+        va="bottom" if values[at] > 0 else "top",
+        color=INK,
+        fontsize=SMALL_SIZE,
+        annotation_clip=False,
+        bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
+    )
+
+
+def _mark_length(axes: Axes, length: float) -> None:
+    """A dimension line from the trip to the end of the current."""
+    where = axes.get_xaxis_transform()
+    arrow = {"arrowstyle": "<->", "color": MUTED, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", (0, 0.45), (length, 0.45), where, where, arrow | {"mutation_scale": 7})
+    axes.annotate(
+        f"stops in\n{engineering(length, 's', 3)}",
+        (length, 0.5),
+        (4, 0),
+        where,
+        "offset points",
+        va="center",
+        color=INK,
+        fontsize=SMALL_SIZE,
+    )
+
+
+def _trace_look(trace: Trace) -> dict[str, Any]:
+    if trace.dashed:
+        return {"color": trace.colour, "linewidth": 0.9, "linestyle": (0, (3.5, 2)), "zorder": 4}
+    order = 2.5 if trace.colour == RULE else 3
+    return {"color": trace.colour, "linewidth": 1.5, "linestyle": "-", "zorder": order}
+
+
+def _level_look(level: Level) -> dict[str, Any]:
+    dashes = (1.2, 1.8) if level.release else (5, 2)
+    return {"color": level.colour, "linewidth": 0.9, "linestyle": (0, dashes), "zorder": 2}
+
+
+def _band(level: Level) -> tuple[float, float, float, float]:
+    return to_rgba(level.colour, 0.08 if level.release else 0.2)

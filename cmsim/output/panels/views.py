@@ -1,0 +1,104 @@
+"""The columns of a run's plot: the whole run, and close-ups of what is too brief to see in it."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from cmsim.analysis.cutoffs import LEAST_CURRENT, interrupted
+from cmsim.analysis.result import Result
+from cmsim.output.timeline import clock
+from cmsim.protector.events import Event
+
+GATES = {"CO": "QCHG", "DO": "QDSG"}
+
+_BRIEF = 0.2  # of the run; anything shorter gets a close-up
+_FALLEN = 0.1  # of a gate's voltage at the trip, or of a surge's peak
+
+
+class View(NamedTuple):
+    """A stretch of the run. Its axis counts from `origin`, and `event` is what it is about."""
+
+    kind: Literal["whole", "detection", "turn-off", "surge"]
+    title: str
+    axis: str
+    start: float
+    end: float
+    origin: float = 0.0
+    event: Event | None = None
+
+
+def main_trip(result: Result) -> Event | None:
+    """The trip that the plot is about: the first that the scenario expects, or else the first."""
+    trips = [event for event in result.events if event.action == "trip"]
+    expected = {each.trip for each in result.scenario.expectations} if result.passed else set()
+    return next(iter([event for event in trips if event.protection in expected] or trips), None)
+
+
+def main_turn_off(result: Result) -> Event | None:
+    """The main trip if it stopped a current, or else the first that did, or that moved a gate."""
+    if (main := main_trip(result)) is None:
+        return None
+    time, current = result["time"], result["current"]
+    trips = [event for event in (main, *result.events) if event.action == "trip" and event.outputs]
+    return next((e for e in trips if interrupted(e, time, current)), trips[0] if trips else None)
+
+
+def switched_fet(result: Result, event: Event) -> str:
+    """The label of the FET that an event turned off; of two, the one that blocks the current."""
+    charging = np.interp(event.time, result["time"], result["current"]) < -LEAST_CURRENT
+    output = "CO" if charging else "DO"
+    role = GATES[output if output in event.outputs else event.outputs[0]]
+    return next((fet.label for fet in result.design.board.fets if fet.role == role), role)
+
+
+def choose_views(result: Result) -> list[View]:
+    """The whole run, then the delay before the main trip and the turn-off after it."""
+    duration = float(result["time"][-1])
+    trip, turn_off = main_trip(result), main_turn_off(result)
+    close_ups = [
+        _detection(trip) if trip else _surge(result),
+        _turn_off(result, turn_off) if turn_off else None,
+    ]
+    return [View("whole", "Whole run", "Time", 0.0, duration)] + [
+        view._replace(start=max(view.start, 0.0), end=min(view.end, duration))
+        for view in close_ups
+        if view and 1e-8 < view.end - view.start < 1.5 * _BRIEF * duration
+    ]
+
+
+def _detection(trip: Event) -> View:
+    delay = trip.time - trip.since
+    start, end = trip.since - 0.25 * delay, trip.time + 0.25 * delay
+    axis = f"From {'the crossing at ' if trip.crossed else ''}{clock(trip.since)}"
+    return View("detection", f"Detection: {trip.protection}", axis, start, end, trip.since, trip)
+
+
+def _turn_off(result: Result, trip: Event) -> View | None:
+    fet = switched_fet(result, trip)
+    end = trip.cutoff
+    if end is None and f"{fet}_VGS" in result.waveforms:
+        time, gate = result["time"], np.abs(result[f"{fet}_VGS"])
+        fallen = (time > trip.time) & (gate < _FALLEN * np.interp(trip.time, time, gate))
+        end = float(time[fallen.argmax()]) if fallen.any() else None
+    if end is None:
+        return None
+    length = end - trip.time
+    start, end = trip.time - 0.25 * length, end + 0.75 * length
+    axis = f"From the trip at {clock(trip.time)}"
+    return View("turn-off", f"Turn-off: {fet}", axis, start, end, trip.time, trip)
+
+
+def _surge(result: Result) -> View | None:
+    """The greatest current, for as long as it stands out from the usual one."""
+    time, size = result["time"], np.abs(result["current"])
+    peak = int(size.argmax())
+    usual = float(np.median(np.interp(np.linspace(0, time[-1], 101), time, size)))
+    if size[peak] < max(1.5 * usual, 10 * LEAST_CURRENT):
+        return None
+    low = np.flatnonzero(size < usual + _FALLEN * (size[peak] - usual))
+    before, after = low[low < peak], low[low > peak]
+    if not (before.size and after.size):
+        return None
+    rise, fall = float(time[before[-1]]), float(time[after[0]])
+    start, end = rise - 0.25 * (fall - rise), fall + 0.75 * (fall - rise)
+    return View("surge", "Greatest current", f"From {clock(rise)}", start, end, rise)
