@@ -44,7 +44,7 @@ class Table(BaseModel):
         known = cls.model_fields
         for key in table:
             if key not in known:
-                raise InputError(f"unknown key `{key}`. {suggest(key, known)}")
+                raise InputError(f"unknown key `{key[:60]}`. {suggest(key, known)}")
         return table
 
 
@@ -79,7 +79,9 @@ def quantity(unit: str, low: float = -1e12, high: float = 1e12) -> BeforeValidat
 
 
 def _released_format(raw: Any) -> Any:
-    if raw != FORMAT:
+    if isinstance(raw, bool) or not isinstance(raw, int) or raw < 1:
+        raise InputError(f"this must be a whole number without quotes. Write format = {FORMAT}.")
+    if raw > FORMAT:
         raise InputError(f"this cmsim reads format {FORMAT}, not {raw}. Upgrade cmsim.")
     return raw
 
@@ -124,7 +126,7 @@ def _toml_fix(error: str, line: str) -> str:
 
 
 def validate(model: type[T], raw: Any, source: str) -> T:
-    """Check a file's content against its schema."""
+    """Check a file's content against its schema. A message starts with `source`, if any."""
     try:
         return model.model_validate(raw)
     except ValidationError as error:
@@ -144,7 +146,7 @@ def validate(model: type[T], raw: Any, source: str) -> T:
             said = f"write each as [[{key}]], with double brackets."
     else:
         said = f"{problem['msg'].replace('Input', 'this')}."
-    raise InputError(f"{source}: {key}: {said}" if key else f"{source}: {said}")
+    raise InputError(": ".join(filter(None, (source, key, said))))
 
 
 def choice(options: Any) -> BeforeValidator:
@@ -153,7 +155,7 @@ def choice(options: Any) -> BeforeValidator:
     def read(raw: Any) -> Any:
         word = str(raw).strip().lower()
         if word not in get_args(options):
-            raise InputError(f"`{raw}` is not known. {suggest(word, get_args(options))}")
+            raise InputError(f"`{str(raw)[:60]}` is not known. {suggest(word, get_args(options))}")
         return word
 
     return BeforeValidator(read)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 from cmsim.errors import InputError
@@ -141,11 +141,24 @@ def fet_names() -> tuple[str, ...]:
     return datafile.names("fets")
 
 
-@cache
-def builtin_fet(name: str) -> Fet:
-    """A generic MOSFET from models/fets.toml."""
+@lru_cache(maxsize=256)
+def builtin_fet(
+    name: str,
+    vds: float | None = None,
+    on_resistance: float | None = None,
+    ciss: float | None = None,
+) -> Fet:
+    """A generic MOSFET from models/fets.toml, refitted to any of the figures that are given."""
     entry = datafile.look_up("fets", name, "MOSFET")
-    figures = entry.figures
+    figures = dict(entry.figures)
+    for given, (key, *others) in (
+        (vds, ("vds",)),
+        (on_resistance, ("on_resistance", "low_drive_resistance")),
+        (ciss, ("ciss", "coss", "crss", "gate_charge")),
+    ):
+        if given:
+            figures |= {each: figures[each] * given / figures[key] for each in others}
+            figures[key] = given
     card = _channel(figures) | _capacitances(figures) | _body_diode(figures) | {"tnom": 25.0}
     return _GenericFet(
         name=entry.name,

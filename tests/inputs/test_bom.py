@@ -254,3 +254,12 @@ def test_any_rows_give_a_bom_or_a_message(bom, rows):
         assert "row" in str(error)
     else:
         assert board.component("R99", "Ohm").value == 1000
+
+
+def test_megohms_on_what_looks_like_a_shunt_get_a_notice(tmp_path):
+    path = tmp_path / "b.csv"
+    path.write_text("Ref,Value,Footprint\nR1,5MOHM,R_2512\nR2,5MOHM 2W,\nR3,10MOHM,R_0603\n")
+    bom = read_bom(path)
+    assert [entry.value for entry in bom.entries] == [5e6, 5e6, 1e7]
+    assert [len(bom.notices_for(name)) for name in ("R1", "R2", "R3")] == [1, 1, 0]
+    assert "For milliohms, write a small m" in bom.notices[0]

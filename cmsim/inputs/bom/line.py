@@ -25,6 +25,7 @@ NOT_FITTED = (
 )
 _OMITTED = re.compile(rf"(?<![a-z0-9])(?:{NOT_FITTED})(?![a-z0-9])", re.IGNORECASE)
 _NC = re.compile(r"(?<![a-z0-9])N[/.]?C(?![a-z0-9])", re.IGNORECASE)
+_SHUNT = re.compile(r"shunt|sens[ei]|alloy|2512|2728|3920|5930|采样|合金", re.IGNORECASE)
 _EMPTY = {"", "~", "-", "--", "?", "*", "n/a"}
 _YES = {"yes", "y", "true", "1", "x", "✓", "✔", "√", "是"}
 _NO = {"no", "n", "false", "0", "否"}
@@ -142,6 +143,11 @@ def read_value(
         if unit == "Ohm" and RESISTOR_CODE.fullmatch(cell):
             notices.append(f"{cell} is read as {cell} Ω, not as a marking code.")
         _prefer_own(own, ratings, notices)
+        if unit == "Ohm" and own.value >= 1e6 and _may_be_milliohms(row, layout, cell, ratings):
+            notices.append(
+                f"{quote(cell)} is read as {engineering(own.value, unit)}, but the row looks like "
+                "a current shunt's. For milliohms, write a small m."
+            )
     for text in others + filled(row, layout.of("description")):
         stated = _stated_values(text, unit or "Ohm")
         if own and unit and stated and not any(math.isclose(own.value, v) for v in stated):
@@ -155,6 +161,12 @@ def read_value(
                 if len(found) == 1 and _plausible(name, min(found)):
                     ratings.setdefault(name, min(found))
     return own.value if own else None, unit, ratings
+
+
+def _may_be_milliohms(row: Row, layout: Layout, cell: str, ratings: dict[str, float]) -> bool:
+    """Distributors write in capitals, so that their `5MOHM` is milliohms."""
+    about = " ".join([cell, *filled(row, layout.of("value", "description", "footprint"))])
+    return ratings.get("power", 0) >= 1 or bool(_SHUNT.search(about))
 
 
 def _plausible(name: str, rating: float) -> bool:

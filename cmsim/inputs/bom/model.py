@@ -65,6 +65,15 @@ class Bom:
         """What names a part such as a FET: its value cell, or else its part number."""
         return self._fitted_listing(reference).text
 
+    def where(self, reference: str) -> str:
+        """A reference with its file and row, as a message names it."""
+        listing = self._listing(reference)
+        return f"{self.path}: {listing.place}, {listing.reference}"
+
+    def ratings(self, reference: str) -> dict[str, float]:
+        """The ratings that a reference's row gives."""
+        return self._listing(reference).ratings
+
     def notices_for(self, reference: str) -> tuple[str, ...]:
         """The notices that bear on one reference."""
         return self._listing(reference).notices
@@ -72,7 +81,7 @@ class Bom:
     def component(self, reference: str, unit: str) -> Component:
         """A reference's value in `unit`, with the ratings that its row gives."""
         listing = self._fitted_listing(reference)
-        where = f"{self.path}: {listing.place}, {listing.reference}"
+        where = self.where(reference)
         if not listing.cell:
             raise InputError(f"{where}: the value is empty. Give {describe(unit)}.")
         try:

@@ -1,6 +1,7 @@
 """Overrides, as `--set` names them: a design key, a component or an IC parameter."""
 
 import os
+import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,33 +18,53 @@ KEYS = {key: (key,) for key in _TOP} | {
     for key in table.model_fields
 }
 _SHORT = {key: ("requirements", key) for key in SECTIONS["requirements"].model_fields}
+_SHORT["cell"] = ("cell", "model")
 DEVICE_KEYS = {
     **{role: tuple(FetTable.model_fields) for role in FET_ROLES},
     "D1": tuple(DiodeTable.model_fields),
 }
-_MAY_NAME_A_FILE = ("part", "circuit", "bom_file", "model", "file", "rntc")
+_MAY_NAME_A_FILE = {"PART", "CIRCUIT", "BOM_FILE", "CELL", "MODEL", "FILE", "RNTC", *DEVICE_KEYS}
+_AFTER_A_FILE = re.compile(r"(?<=\.toml)#.*|\s+±?[\d.,]+ ?%$", re.IGNORECASE)  # code, tolerance
+_DEEPEST = 4  # no key of a design lies deeper
 
 
 class Sorted(NamedTuple):
     """Changes to the BOM and the IC, by upper-case designator or symbol."""
 
     components: dict[str, Any]
-    devices: dict[str, dict[str, Any]]
+    devices: dict[str, dict[str, Any]]  # `name` holds a device that replaces the whole
     ic: dict[str, Any]
 
 
 def merge_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     """Later changes win. A file that one names is relative to the working folder."""
-    fresh = {}
-    for name, value in new.items():
-        name = str(name).strip()
-        value = os.fspath(value) if isinstance(value, os.PathLike) else value
-        named = isinstance(value, str) and name.lower().rpartition(".")[2] in _MAY_NAME_A_FILE
-        if named and "." in value and os.path.isfile(value.partition("#")[0]):  # noqa: PTH113 (never raises)
-            value = str(Path(value).absolute())
-        fresh[name] = value.item() if hasattr(value, "item") else value  # a NumPy scalar
+    if not isinstance(new, Mapping):
+        raise InputError('changes: give a mapping of names to values, such as {"RSENSE": "3m"}.')
+    fresh = {str(name).strip(): _anchored(str(name), plain(value)) for name, value in new.items()}
     replaced = {name.lower() for name in fresh}
     return {name: value for name, value in old.items() if name.lower() not in replaced} | fresh
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A copy of a Python value in the types that TOML has: paths and NumPy's become plain."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if depth < _DEEPEST and isinstance(value, Mapping):
+        return {str(key): plain(each, depth + 1) for key, each in value.items()}
+    if depth < _DEEPEST and isinstance(value, list | tuple):
+        return [plain(each, depth + 1) for each in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _anchored(name: str, value: Any) -> Any:
+    if name.strip().upper().rpartition(".")[2] not in _MAY_NAME_A_FILE:
+        return value
+    if isinstance(value, dict):
+        return {key: _anchored(key, v) if isinstance(v, str) else v for key, v in value.items()}
+    named = isinstance(value, str) and "." in value
+    if named and os.path.isfile(_AFTER_A_FILE.sub("", value[:5000])):  # noqa: PTH113 (never raises)
+        return str(Path(value).absolute())
+    return value
 
 
 def apply_keys(
@@ -52,7 +73,9 @@ def apply_keys(
     """The file's content with the changes to its keys made, and the changes that remain."""
     changed, remaining = fold_keys(content), {}
     for name, value in changes.items():
-        match KEYS.get(name.lower()) or _SHORT.get(name.lower()):
+        folded = name.lower()
+        role = ("roles", folded[6:]) if folded.startswith("roles.") else None
+        match KEYS.get(folded) or _SHORT.get(folded) or role:
             case (key,):
                 changed[key] = value
             case (section, key):
@@ -70,6 +93,7 @@ def sort_changes(
     components: Collection[str],
     symbols: Collection[str],
     aliases: Mapping[str, str],
+    designators: Collection[str],
 ) -> Sorted:
     """Say what each change is to. `bom.NAME` and `ic.NAME` settle a name that could be either."""
     found = Sorted({}, {}, {})
@@ -82,11 +106,20 @@ def sort_changes(
             found.components[aliases.get(name, name)] = value
         elif prefix != "IC" and device in DEVICE_KEYS:
             table = found.devices.setdefault(device, {})
-            table |= (
-                fold_keys(value) if isinstance(value, Mapping) else {key.lower() or "name": value}
-            )
+            if not key and isinstance(value, Mapping):
+                table |= fold_keys(value)
+            elif key:
+                table[key.lower()] = value
+            else:
+                for replaced in ("model", "file"):
+                    table.pop(replaced, None)
+                table["name"] = value
         elif prefix != "BOM" and name in symbols:
             found.ic[name] = value
+        elif prefix != "IC" and name in designators:
+            raise InputError(f"this circuit has no {name}, so it cannot be set. Remove it.")
+        elif device in components:
+            raise InputError(f'`{written[:60]}` cannot be set alone. Write {device}="VALUE 1%".')
         else:
             devices = [f"{role}.{key}" for role, keys in DEVICE_KEYS.items() for key in keys]
             known = [*components, *DEVICE_KEYS, *symbols, *KEYS, *devices]

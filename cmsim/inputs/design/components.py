@@ -9,6 +9,7 @@ from cmsim.errors import InputError
 from cmsim.inputs.board import Board
 from cmsim.inputs.bom import Bom
 from cmsim.inputs.design.model import Fitted, Origin
+from cmsim.inputs.schema import located
 from cmsim.inputs.spice import spice_number
 from cmsim.inputs.values import Component, parse_component, parse_value, unit_of
 from cmsim.parts.part import UNITS, Part
@@ -50,7 +51,8 @@ def board_values(board: Board, part: Part) -> tuple[dict[str, Fitted], dict[str,
 def read_component(raw: Any, unit: str, origin: Origin, under: Fitted | None = None) -> Fitted:
     """A value as the user wrote it. What it leaves unsaid stays as in `under`."""
     if isinstance(raw, bool) or not isinstance(raw, str | int | float):
-        raise InputError('give one value, such as "4k7 1%".')
+        several = " For parts in parallel, give their total." if isinstance(raw, list) else ""
+        raise InputError(f'give one value, such as "4k7 1%".{several}')
     if not unit:
         given = (unit_of(raw) or "") if isinstance(raw, str) else ""
         return Fitted(parse_value(raw, given), unit, origin, 0.0, text=str(raw))
@@ -68,9 +70,8 @@ def from_component(read: Component, unit: str, origin: Origin, under: Fitted | N
     """A value that has been parsed."""
     if read.value > _MOST[unit]:
         raise InputError(f"{engineering(read.value, unit)} is far too large. Add its prefix.")
-    if (read.tolerance or 0) >= 1:
-        raise InputError("a tolerance must be under 100%.")
-    under = under or Fitted(0.0, unit, origin, TOLERANCES[unit])
+    if under is None or under.text == "open":
+        under = Fitted(0.0, unit, origin, TOLERANCES[unit])
     return Fitted(
         read.value,
         unit,
@@ -86,7 +87,11 @@ def from_component(read: Component, unit: str, origin: Origin, under: Fitted | N
 
 def from_bom(bom: Bom, references: Sequence[str], unit: str) -> Fitted:
     """The parts with these references, in parallel."""
-    parts = [from_component(bom.component(r, unit), unit, "bom_file", None) for r in references]
+    parts = []
+    for reference in references:
+        read = bom.component(reference, unit)
+        with located(bom.where(reference)):
+            parts.append(from_component(read, unit, "bom_file", None))
     values = [part.value for part in parts]
     if unit == "F":
         total = sum(values)
@@ -108,11 +113,15 @@ def from_bom(bom: Bom, references: Sequence[str], unit: str) -> Fitted:
     )
 
 
-def refuse_absurd(components: Mapping[str, Fitted]) -> None:
+def refuse_absurd(components: Mapping[str, Fitted], bom: Bom | None) -> None:
     """A sense resistor of megohms is a slip of the shift key, and one of nothing senses nothing."""
     sense = components.get("RSENSE")
     if sense and not _SENSE_RANGE[0] <= sense.value <= _SENSE_RANGE[1]:
+        where = "bom.RSENSE" if sense.origin == "design" else "RSENSE"
+        if bom and sense.origin == "bom_file":
+            where += f": {bom.where(sense.references[0] if sense.references else 'RSENSE')}"
+        shown = "an open circuit" if sense.value == math.inf else engineering(sense.value, "Ohm")
         raise InputError(
-            f"RSENSE: {engineering(sense.value, 'Ohm')} cannot sense a pack's current. Give "
-            "milliohms, as in 5m: m is milli and M is mega."
+            f"{where}: {shown} cannot sense a pack's current. Give milliohms, as in 5m: m is "
+            "milli and M is mega."
         )

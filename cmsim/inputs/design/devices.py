@@ -1,8 +1,8 @@
 """The design's FETs, diode and cells: built-in models or the user's files, with their ratings."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from cmsim.circuit.vendor import load_diode, load_fet
 from cmsim.errors import InputError
@@ -14,65 +14,148 @@ from cmsim.inputs.schema import Table, fold_keys, located, validate
 from cmsim.parts.cells import Cell, builtin_cell, cell_from_table, cell_names
 from cmsim.parts.diodes import Diode, builtin_diode, diode_names
 from cmsim.parts.fets import Fet, builtin_fet, fet_names
+from cmsim.units import engineering
+
+_REFITS = ("on_resistance", "ciss")  # figures that only a built-in model can take
 
 
-def device_table(
-    role: str, given: Any, changes: Mapping[str, Any], file: BomFile
-) -> dict[str, Any]:
-    """What the design says of a device: the BOM file, then [bom], then any changes."""
-    if not isinstance(given, str | Mapping):
-        raise InputError(
-            f'bom.{role}: give a model\'s name, or a table such as {{ model = "..." }}.'
-        )
-    table: dict[str, Any] = {"model": given} if isinstance(given, str) else fold_keys(given)
-    if "name" in changes:  # another device altogether, so the old one's ratings go
-        table = {key: table[key] for key in ("parallel",) if key in table}
-        table["model"] = changes["name"]
-    table |= {key: value for key, value in changes.items() if key != "name"}
-    if file.bom and (references := file.references(role)):
-        if role != "D1" and len(references) > 1:
-            table.setdefault("parallel", len(references))
-        if not table.keys() & {"model", "file"}:
-            known = diode_names() if role == "D1" else fet_names()
-            with located(f"roles.{role}"):
-                text = file.bom.text(references[0])
-            if text.casefold() not in map(str.casefold, known):
+class Device(NamedTuple):
+    """What a design says of a device. `unmodelled` is a BOM's part number that has no model."""
+
+    table: dict[str, Any]
+    unmodelled: str = ""
+
+    @property
+    def chosen(self) -> bool:
+        """Whether the user named its model."""
+        return bool(self.table.get("model") or self.table.get("file"))
+
+
+def gather(
+    role: str, given: Any, changes: Mapping[str, Any], file: BomFile, board: Board
+) -> Device:
+    """Lay [bom] over the BOM file, and any changes over that."""
+    known = diode_names() if role == "D1" else fet_names()
+    with located(f"bom.{role}"):
+        table = _changed(_as_table(given), changes, known)
+    if not (file.bom and (references := file.references(role))):
+        return Device(table)
+    with located(f"roles.{role}"):
+        text = file.one_part(references)
+        drawn = [fet for fet in board.fets if fet.role == role]
+        if drawn and len(references) > len(drawn) and "parallel" not in table:
+            table["parallel"], rest = divmod(len(references), len(drawn))
+            if rest:
                 raise InputError(
-                    f"roles.{role}: cmsim has no model of `{text[:60]}` ({references[0]}). Under "
-                    f'[bom], give {role} = {{ file = "its.lib", model = "NAME" }}, or the nearest '
-                    f"of {', '.join(known)}."
+                    f"{len(references)} FETs cannot be shared among the netlist's {len(drawn)}. "
+                    "Make the two agree."
                 )
-            table["model"] = text
-    return table
+    in_netlist = any(fet.own for fet in drawn) if drawn else not (board.diode or board.builtin)
+    if Device(table).chosen or in_netlist:
+        return Device(table)
+    if _is_among(text, known):
+        return Device(table | {"model": text})
+    return Device(table, f"{text[:60] or 'a nameless part'} ({', '.join(references)})")
 
 
-def read_fet(role: str, raw: Mapping[str, Any], default: str, board: Board, recipe: Recipe) -> Fet:
+def _as_table(given: Any) -> dict[str, Any]:
+    if isinstance(given, Mapping):
+        return fold_keys(given)
+    if not isinstance(given, str):
+        raise InputError('give a model\'s name, or a table such as { model = "..." }.')
+    return {"file" if "." in given else "model": given}
+
+
+def _changed(
+    table: dict[str, Any], changes: Mapping[str, Any], known: Collection[str]
+) -> dict[str, Any]:
+    """Another model is another device, so the old one's pins and ratings go."""
+    new = _as_table(changes["name"]) if "name" in changes else {}
+    new |= {key: value for key, value in changes.items() if key != "name"}
+    if table.keys() & {"model", "file"} and any(
+        key in new and new[key] != table.get(key) for key in ("model", "file")
+    ):
+        same_file = "file" not in new and not _is_among(str(new["model"]), known)
+        kept = {"parallel", "file"} if same_file else {"parallel"}
+        table = {key: table[key] for key in table.keys() & kept}
+    return table | new
+
+
+def _is_among(name: str, known: Collection[str]) -> bool:
+    return name.strip().casefold() in map(str.casefold, known)
+
+
+def read_fet(role: str, device: Device, default: str, board: Board, recipe: Recipe) -> Fet:
     """The FET that plays a role. One that the netlist defines is tried like a vendor's."""
-    table = validate(FetTable, raw, f"bom.{role}")
+    table = validate(FetTable, device.table, f"bom.{role}")
     own = next((fet.element for fet in board.fets if fet.role == role and fet.own), None)
+    ratings = _given(table, DeviceTable)
     with located(f"bom.{role}"):
         if table.file or (own and not table.model):
-            path = recipe.path(table.file) if table.file else board.path
+            if refit := [key for key in _REFITS if key in ratings]:
+                raise InputError(f"{refit[0]}: your own model sets this. Remove it.")
             model = table.model if table.file or not own else own.model
-            key = ("fet", path, model, table.pins)
-            fet = recipe.once(key, lambda: load_fet(path, model, pins=table.pins))
+            fet = recipe.read(load_fet, table.file or str(board.path), model=model, pins=table.pins)
         else:
-            fet = builtin_fet(table.model or default)
-        ratings = _given(table, DeviceTable)
-        return replace(fet, **ratings) if ratings else fet
+            _require_builtin(table, fet_names())
+            fet = builtin_fet(table.model or default, table.vds, table.on_resistance, table.ciss)
+            ratings.pop("ciss", None)
+    if device.unmodelled:
+        # The stand-in's ratings say nothing of the real part, so no rule may pass on them.
+        said = (
+            f"{role}: cmsim has no model of {device.unmodelled}, so {fet.name} stands in, with "
+            f"{engineering(fet.on_resistance, 'Ohm')} and no ratings but those that you give. "
+            f"Under [bom], give {role} a model `file`, or its datasheet's on_resistance, ciss, "
+            "vds, vgs and avalanche_energy."
+        )
+        complete = ratings.keys() >= {"on_resistance", "vds", "vgs"}
+        fet = replace(
+            fet,
+            name=f"{fet.name} for {device.unmodelled}",
+            vds=None,
+            vgs=None,
+            avalanche_energy=None,
+            notices=() if complete else (said,),
+            assumptions=(f"{fet.name} stands in for {device.unmodelled}.", *fet.assumptions),
+        )
+    return replace(fet, **ratings) if ratings else fet
 
 
-def read_diode(raw: Mapping[str, Any], default: str, recipe: Recipe) -> Diode:
+def read_diode(device: Device, default: str, recipe: Recipe) -> Diode:
     """D1."""
-    table = validate(DiodeTable, raw, "bom.D1")
+    table = validate(DiodeTable, device.table, "bom.D1")
     with located("bom.D1"):
         if table.file:
-            path = recipe.path(table.file)
-            key = ("diode", path, table.model, table.pins)
-            diode = recipe.once(key, lambda: load_diode(path, table.model, pins=table.pins))
+            diode = recipe.read(load_diode, table.file, model=table.model, pins=table.pins)
         else:
+            _require_builtin(table, diode_names())
             diode = builtin_diode(table.model or default)
-    return replace(diode, **_given(table, DeviceTable))
+    ratings = _given(table, DeviceTable)
+    if device.unmodelled:
+        said = (
+            f"D1: cmsim has no model of {device.unmodelled}, so {diode.name} stands in, with no "
+            "ratings but those that you give. Under [bom], give D1 a model `file`, or its "
+            "datasheet's forward_voltage and reverse_voltage."
+        )
+        diode = replace(
+            diode,
+            name=f"{diode.name} for {device.unmodelled}",
+            reverse_voltage=None,
+            forward_voltage=None,
+            notices=() if len(ratings) == 2 else (said,),
+            assumptions=(f"{diode.name} stands in for {device.unmodelled}.", *diode.assumptions),
+        )
+    return replace(diode, **ratings)
+
+
+def _require_builtin(table: DeviceTable, known: Collection[str]) -> None:
+    if table.pins:
+        raise InputError("pins: these order the pins of a model in a `file`. Give one.")
+    if table.model and not _is_among(table.model, known):
+        raise InputError(
+            f"there is no built-in model `{table.model[:60]}`. Choose from {', '.join(known)}, or "
+            'give the maker\'s model, as { file = "maker.lib", model = "NAME" }.'
+        )
 
 
 def read_cell(table: CellTable, overcharge: float | None, recipe: Recipe) -> Cell:
@@ -84,13 +167,17 @@ def read_cell(table: CellTable, overcharge: float | None, recipe: Recipe) -> Cel
                 map(builtin_cell, cell_names()), key=lambda c: abs(c.charge_voltage - wanted)
             )
         elif "." in table.model:
-            path = recipe.path(table.model)
-            cell = recipe.once(("cell", path), lambda: cell_from_table(path))
+            cell = recipe.read(cell_from_table, table.model)
         else:
             cell = builtin_cell(table.model)
     figures = {key: value for key, value in _given(table, Table).items() if key != "model"}
     count = figures.pop("parallel", 1)
     cell = replace(cell, **figures)
+    if not cell.min_voltage < cell.charge_voltage <= cell.max_voltage:
+        raise InputError(
+            f"cell: min_voltage ({cell.min_voltage:g} V), charge_voltage ({cell.charge_voltage:g} "
+            f"V) and max_voltage ({cell.max_voltage:g} V) must rise in that order. Give all three."
+        )
     return replace(
         cell,
         capacity=cell.capacity * count,

@@ -1,18 +1,19 @@
 """Lays a design's values over its board's: the BOM file, then [bom], then any changes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from cmsim.errors import InputError
 from cmsim.inputs.board import Board
+from cmsim.inputs.bom import Bom
 from cmsim.inputs.design import components, thermistor
 from cmsim.inputs.design.model import Fitted, Origin
 from cmsim.inputs.design.recipe import Recipe
 from cmsim.inputs.design.sources import BomFile
 from cmsim.inputs.schema import located
 from cmsim.parts.part import Part
-from cmsim.parts.thermistors import Thermistor, thermistor_names
+from cmsim.parts.thermistors import Thermistor
 
 
 class Passives:
@@ -26,11 +27,12 @@ class Passives:
         self.fitted = dict(values)
         self.notices: list[str] = []
         self.curve: Thermistor | None = None
+        self._no_beta = ""
         if (nominal := part.nominal_thermistor) and thermistor.NAME in self.units:
-            said = (
+            self._no_beta = (
                 f"RNTC has no B value, so it is assumed to be the datasheet's {nominal.beta:g} K."
             )
-            self.curve = replace(nominal, assumptions=(said,))
+            self.curve = replace(nominal, assumptions=(self._no_beta,))
 
     def take_file(self, file: BomFile, overridden: Mapping[str, Any]) -> None:
         """Take the value of each designator that the BOM file has references for."""
@@ -45,14 +47,22 @@ class Passives:
                     self.notices.append(f"{name} is left out, as {bom.path.name} says.")
                 elif name != thermistor.NAME or self.curve is None:
                     self.fitted[name] = components.from_bom(bom, references, unit)
-                elif (text := bom.text(references[0])).upper() in map(
-                    str.upper, thermistor_names()
-                ):
-                    self._take(name, text, "bom_file")
                 else:
-                    self.fitted[name] = components.from_bom(bom, references, unit)
-                    beta = bom.component(references[0], unit).beta
-                    self.curve = thermistor.with_beta(self.fitted[name].value, beta, self.curve)
+                    self._take_thermistor(bom, references, self.curve)
+
+    def _take_thermistor(self, bom: Bom, references: Sequence[str], curve: Thermistor) -> None:
+        name, (reference, *others) = thermistor.NAME, references
+        if others:
+            raise InputError("name one thermistor. Draw any network in your own netlist.")
+        if model := thermistor.builtin_named(bom.text(reference)):
+            tolerance = bom.ratings(reference).get("tolerance")
+            self._take(name, {"model": model, "tolerance": tolerance}, "bom_file")
+            self.fitted[name] = self.fitted[name]._replace(references=(reference,))
+            return
+        self.fitted[name] = components.from_bom(bom, references, "Ohm")
+        beta = bom.component(reference, "Ohm").beta
+        with located(bom.where(reference)):
+            self.curve = thermistor.with_beta(self.fitted[name].value, beta, curve)
 
     def take(self, values: Mapping[str, Any], origin: Origin, key: str) -> None:
         """Take values as the user wrote them."""
@@ -77,18 +87,20 @@ class Passives:
         else:
             self.fitted[name] = components.read_component(raw, self.units[name], origin, under)
 
-    def finish(self) -> tuple[dict[str, Fitted], Thermistor | None]:
+    def finish(self, bom: Bom | None) -> tuple[dict[str, Fitted], Thermistor | None]:
         """The components, and the thermistor's curve."""
         for name, param in self._linked.items():
             if name not in self.fitted and param in self.fitted:
                 unit = self.units[name]
                 tolerance = components.TOLERANCES[unit]
                 self.fitted[name] = Fitted(self.fitted[param].value, unit, "netlist", tolerance)
-        components.refuse_absurd(self.fitted)
+        components.refuse_absurd(self.fitted, bom)
         curve = self.curve
         if curve is None:
             return self.fitted, None
         if thermistor.NAME not in self.fitted:
             raise InputError("RNTC: the netlist gives it no plain value. Give one under [bom].")
-        r25 = self.fitted[thermistor.NAME].value
+        r25, _, origin, *_ = self.fitted[thermistor.NAME]
+        if origin in ("bom_file", "design") and self._no_beta in curve.assumptions:
+            self.notices.append(self._no_beta)
         return self.fitted, curve if curve.r25 == r25 else thermistor.with_beta(r25, None, curve)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from copy import deepcopy
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,20 @@ from typing import Any
 from cmsim.errors import InputError, suggest
 from cmsim.files import NETLISTS
 from cmsim.inputs.board import FET_ROLES, Board, read_board
-from cmsim.inputs.design import devices
-from cmsim.inputs.design.changes import DEVICE_KEYS, apply_keys, merge_changes, sort_changes
+from cmsim.inputs.design import devices, notices
+from cmsim.inputs.design.changes import (
+    DEVICE_KEYS,
+    apply_keys,
+    merge_changes,
+    plain,
+    sort_changes,
+)
+from cmsim.inputs.design.misplaced import refuse_misplaced
 from cmsim.inputs.design.model import Design
 from cmsim.inputs.design.passives import Passives
 from cmsim.inputs.design.recipe import Recipe
 from cmsim.inputs.design.schema import DesignFile
-from cmsim.inputs.design.sources import BomFile, by_designator
+from cmsim.inputs.design.sources import BomFile, by_designator, upper_keys
 from cmsim.inputs.schema import located, read_toml, validate
 from cmsim.inputs.spice import Netlist, read_netlist
 from cmsim.parts.catalogue import load_part
@@ -40,12 +47,19 @@ def load_design(source: DesignSource, *, changes: Mapping[str, Any] | None = Non
     if isinstance(source, Design):
         return source.with_changes(changes or {})
     if isinstance(source, Mapping):
-        name, content, folder = "design", deepcopy(dict(source)), Path()
+        name, content, folder = "design", plain(source), Path()
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"a design cannot be a {type(source).__name__}. Give a design file, a part number or "
+            "a mapping."
+        )
     elif names_a_file(name := os.fspath(source)):
         content, folder = read_toml(Path(name)), Path(name).parent
     else:
         name = load_part(name).name
         content, folder = {"part": name}, Path()
+    with located(name):
+        refuse_misplaced(content)
     return build(Recipe(name, content, folder, merge_changes({}, changes or {})))
 
 
@@ -65,58 +79,53 @@ def build(recipe: Recipe) -> Design:
 
 def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Design:
     with located("part"):
-        part = recipe.once(("part", file.part), lambda: load_part(file.part, recipe.folder))
+        part = recipe.once(("part", file.part), lambda: load_part(file.part, recipe.path("")))
     family = part.family
     cells = file.cells or max(family.cells)
     if cells not in family.cells:
         counts = " or ".join(map(str, family.cells))
         raise InputError(f"cells: {part.name} takes {counts}, not {cells}. Correct it or the part.")
-    roles = by_designator(file.roles, "roles", [*part.bom, *DEVICE_KEYS], {})
+    roles = upper_keys(file.roles, "roles")
     circuit, board = _board(recipe, file, part, cells, roles)
 
     passives = Passives(recipe, part, board)
     table = part.table_for(*file.requirements.ambient)
     parameters = part.tables[table]
-    bom = by_designator(file.bom, "bom", [*passives.units, *part.bom, *DEVICE_KEYS], board.aliases)
-    changed = sort_changes(changes, passives.units, parameters, board.aliases)
+    designators = [*passives.units, *part.bom, *DEVICE_KEYS]
+    known = {"bom": designators, "ic": parameters, "roles": designators}
+    by_designator(roles, "roles", known, {})
+    bom = by_designator(file.bom, "bom", known, board.aliases)
+    changed = sort_changes(changes, passives.units, parameters, board.aliases, part.bom)
     bom_file = BomFile(recipe, file, roles)
     passives.take_file(bom_file, bom)
     passives.take({name: bom[name] for name in bom if name in passives.units}, "design", "bom.")
     passives.take(changed.components, "set", "")
-    components, thermistor = passives.finish()
+    components, thermistor = passives.finish(bom_file.bom)
 
-    tables = {
-        role: devices.device_table(role, bom.get(role, {}), changed.devices.get(role, {}), bom_file)
+    given = {
+        role: devices.gather(
+            role, bom.get(role, {}), changed.devices.get(role, {}), bom_file, board
+        )
         for role in DEVICE_KEYS
     }
     fets = {
-        role: devices.read_fet(role, tables[role], family.defaults.fet, board, recipe)
+        role: devices.read_fet(role, given[role], family.defaults.fet, board, recipe)
         for role in FET_ROLES
     }
     diode = None
-    if board.diode or tables["D1"] or (board.builtin and family.bom.diode):
-        diode = devices.read_diode(tables["D1"], family.defaults.diode, recipe)
+    if board.diode or any(given["D1"]) or (board.builtin and family.bom.diode):
+        diode = devices.read_diode(given["D1"], family.defaults.diode, recipe)
 
     overrides = {}
-    for symbol, raw in (by_designator(file.ic, "ic", parameters, {}) | changed.ic).items():
-        with located(symbol):
+    for symbol, raw in (by_designator(file.ic, "ic", known, {}) | changed.ic).items():
+        with located(symbol if symbol in changed.ic else f"ic.{symbol}"):
             overrides[symbol] = parameters[symbol].read(raw)
     overcharge = (
         parameters[part.trips["overcharge"].level].typ if "overcharge" in part.trips else None
     )
 
-    chosen = {role for role in tables if tables[role].keys() & {"model", "file"}}
-    notices = [*board.notices, *bom_file.notices, *passives.notices]
-    notices += [text for device in (*fets.values(), diode) if device for text in device.notices]
-    if absent := [n for n in (*bom, *roles) if n not in passives.units and n not in DEVICE_KEYS]:
-        notices.append(f"This circuit has no {', '.join(absent)}, so the value is not used.")
-    if bom_file.bom:
-        typical = [name for name, fitted in components.items() if fitted.origin == "typical"]
-        if typical := typical + [
-            role for role in FET_ROLES if board.builtin and role not in chosen
-        ]:
-            notices.append(f"The BOM gives no {', '.join(typical)}, so typical values are used.")
-    return Design(
+    chosen = {role for role in given if given[role].chosen}
+    design = Design(
         recipe=recipe,
         part=part,
         cells=cells,
@@ -134,8 +143,16 @@ def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Desi
         overrides=overrides,
         values=values_at(parameters, file.corner, overrides),
         chosen=frozenset(chosen | ({"cell"} if file.cell.model else set())),
-        notices=tuple(dict.fromkeys(notices)),
     )
+    said = [*board.notices, *bom_file.notices, *passives.notices]
+    said += [text for device in (*fets.values(), diode) if device for text in device.notices]
+    present = {*passives.units, *FET_ROLES, *(["D1"] if board.diode or family.bom.diode else [])}
+    if absent := [name for name in bom | roles if name not in present]:
+        said.append(f"This circuit has no {', '.join(absent)}, so the value is not used.")
+    said += [*notices.slips(design), *notices.overrides(design)]
+    if bom_file.bom:
+        said += notices.bom_gaps(design, roles)
+    return replace(design, notices=tuple(dict.fromkeys(said)))
 
 
 def _board(
@@ -150,19 +167,41 @@ def _board(
         if roles and not file.bom_file:
             raise InputError('roles: these name the references of a BOM. Add bom_file = "...".')
         path = NETLISTS / circuits[circuit][cells]
-        roles = {}
-    elif names_a_file(given):
-        circuit, path = Path(given).name, recipe.path(given)
-    else:
+        if not part.file:
+            return circuit, _builtin_board(path, part, cells)
+        netlist = recipe.read(read_netlist, str(path))
+        return circuit, recipe.once(
+            (path, file.part, cells), lambda: read_board(netlist, part, cells, {})
+        )
+    if not names_a_file(given):
         raise InputError(
             f"circuit: {part.name} has no `{given[:60]}` circuit. {suggest(given, circuits)} "
             "Or give the path of your own netlist."
         )
-    if path.parent == NETLISTS and not part.file:
-        return circuit, _builtin_board(path, part, cells)
-    netlist = recipe.once(("netlist", path), lambda: read_netlist(path))
-    key = ("board", path, part.name, cells, tuple(roles.items()))
-    return circuit, recipe.once(key, lambda: read_board(netlist, part, cells, roles))
+
+    def own_board() -> Board:
+        netlist = recipe.read(read_netlist, given)
+        if not file.bom_file:
+            _require_drawn(netlist, roles)
+        board = read_board(netlist, part, cells, roles)
+        # A copy that the user keeps among the shipped netlists is still their own.
+        return replace(board, builtin=False, path=recipe.start / board.path)
+
+    key = ("board", given, file.part, cells, bool(file.bom_file), *roles.items())
+    return Path(given).name, recipe.once(key, own_board)
+
+
+def _require_drawn(netlist: Netlist, roles: Mapping[str, tuple[str, ...]]) -> None:
+    """With no BOM file, a role can only name the netlist's elements."""
+    names = [element.name.upper() for element in netlist.elements]
+    drawn = {*names, *(name[1:] for name in names if name[0] in "MX")}
+    for role, references in roles.items():
+        for reference in references:
+            if reference.upper() not in drawn:
+                raise InputError(
+                    f"roles.{role}: {netlist.path.name} has no {reference[:60]}. "
+                    f"{suggest(reference, names)}"
+                )
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,7 @@
 """What a design is built from. It carries the files that were read, so it can travel alone."""
 
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -8,17 +9,26 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
+def working_folder() -> Path:
+    """The working folder, unless it has been deleted."""
+    with suppress(OSError):
+        return Path.cwd()
+    return Path()
+
+
 @dataclass(frozen=True)
 class Recipe:
     """A design file's content, and the changes made to it since.
 
-    `name` is the file or part number as the user gave it. Paths are relative to `folder`.
+    `name` is the file or part number as the user gave it. Paths are relative to `folder`, and that
+    to `start`, the working folder when the design was loaded.
     """
 
     name: str
     content: Mapping[str, Any]
     folder: Path
     changes: Mapping[str, Any] = field(default_factory=dict)
+    start: Path = field(default_factory=working_folder)
     loaded: dict[Hashable, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def once(self, key: Hashable, load: Callable[[], T]) -> T:
@@ -28,7 +38,15 @@ class Recipe:
         found: T = self.loaded[key]
         return found
 
+    def read(self, reader: Callable[..., T], name: str, **options: Hashable) -> T:
+        """Read a file that the design names, once."""
+        key = (reader.__name__, name, *options.items())
+        return self.once(key, lambda: reader(self.path(name), **options))
+
     def path(self, name: str) -> Path:
-        """A file that the design names, which may have been written on Windows."""
-        path = self.folder / name
-        return path if "\\" not in name or path.exists() else self.folder / name.replace("\\", "/")
+        """A file that the design names, perhaps as Windows writes it. Short, for messages."""
+        folder = self.folder if working_folder() == self.start else self.start / self.folder
+        with suppress(OSError, ValueError):
+            if "\\" in name and (folder / name).exists():
+                return folder / name
+        return folder / name.replace("\\", "/")

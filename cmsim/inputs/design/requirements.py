@@ -8,8 +8,14 @@ from pydantic import BeforeValidator
 from cmsim.errors import InputError
 from cmsim.inputs.schema import Table, bounded, quantity
 from cmsim.inputs.values import unit_of
+from cmsim.inputs.values.quantity import normalise
 
 MAX_CURRENT = 1e4
+
+_QUANTITY = r"([+-]?(?:\d+[.,]?\d*|\.\d+)(?:e[+-]?\d+)? ?[^\W\d_]+\d*)"
+_CHARGER = re.compile(rf"{_QUANTITY}(?:\s+at\s+|[\s,;/@]*){_QUANTITY}")
+_RANGE = re.compile(r"\.{2,3}|…|~|\s+to\s+|(?<=\D),|,(?=\D)", re.IGNORECASE)
+_TWO_ENDS = 'give the coldest and the hottest, as "-20C..60C" or ["-20C", "60C"].'
 
 
 class Charger(NamedTuple):
@@ -28,9 +34,9 @@ class PeakLoad(NamedTuple):
 
 def read_charger(raw: Any) -> Charger:
     """Read `16.8V 2A`, in either order."""
-    words = re.findall(r"[+-]?[\d.,]*\d(?:e[+-]?\d+)? ?[^\W\d_]+\d*", str(raw)[:200])
-    by_unit = {unit_of(word): word for word in words}
-    if len(words) != 2 or set(by_unit) != {"V", "A"}:
+    found = _CHARGER.fullmatch(normalise(str(raw)[:200]))
+    by_unit = {unit_of(word): word for word in found.groups()} if found else {}
+    if set(by_unit) != {"V", "A"}:
         raise InputError(f'cannot read `{str(raw)[:60]}`. Give volts and amps, as "16.8V 2A".')
     return Charger(bounded(by_unit["V"], "V", 0.1, 200), bounded(by_unit["A"], "A", 0, MAX_CURRENT))
 
@@ -43,14 +49,23 @@ def _peak_load(raw: Any) -> PeakLoad:
 
 
 def _temperatures(raw: Any) -> tuple[float, float]:
-    ends = raw if isinstance(raw, list | tuple) else str(raw).split("..")
-    if len(ends) not in (1, 2):
-        raise InputError('give the coldest and the hottest, as ["-20C", "60C"].')
+    ends = raw if isinstance(raw, list | tuple) else _RANGE.split(str(raw)[:200])
+    # On its own, `-20,60` would read as one temperature with a decimal comma.
+    if len(ends) not in (1, 2) or (len(ends) == 1 and "," in str(ends[0])):
+        raise InputError(_TWO_ENDS)
     values = [bounded(end, "C", -100, 200) for end in ends]
     return min(values), max(values)
 
 
+def _span(raw: Any) -> tuple[float, float]:
+    coldest, hottest = _temperatures(raw)
+    if coldest == hottest:
+        raise InputError(_TWO_ENDS)
+    return coldest, hottest
+
+
 Temperatures = Annotated[tuple[float, float], BeforeValidator(_temperatures)]
+Span = Annotated[tuple[float, float], BeforeValidator(_span)]
 
 
 class Requirements(Table):
@@ -61,5 +76,5 @@ class Requirements(Table):
     peak_load: Annotated[PeakLoad, BeforeValidator(_peak_load)] | None = None
     load_capacitance: Annotated[float, quantity("F", 0, 100)] | None = None
     charger: Annotated[Charger, BeforeValidator(read_charger)] | None = None
-    charge_temperature: Temperatures | None = None
-    discharge_temperature: Temperatures | None = None
+    charge_temperature: Span | None = None
+    discharge_temperature: Span | None = None

@@ -7,12 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from cmsim.errors import InputError
-from cmsim.inputs.design.components import TOLERANCES, read_component
+from cmsim.inputs.design.components import from_component, read_component
 from cmsim.inputs.design.model import Fitted, Origin
 from cmsim.inputs.design.recipe import Recipe
 from cmsim.inputs.design.schema import ThermistorTable
 from cmsim.inputs.schema import validate
-from cmsim.inputs.values import parse_component
+from cmsim.inputs.values import Component, parse_component
+from cmsim.inputs.values.quantity import MAX_LENGTH
 from cmsim.parts.thermistors import (
     Thermistor,
     builtin_thermistor,
@@ -22,7 +23,8 @@ from cmsim.parts.thermistors import (
 
 NAME = "RNTC"
 _TABLE = re.compile(r"(.+?)(?:\s+±?([\d.,]+ ?%))?", re.S)
-_FIXED = re.compile(r"\s+fixed\b|^fixed\s+", re.I)
+_BETAS = (1000, 9999)
+_FIXED = re.compile(r"\bfixed\b", re.I)
 
 
 def is_unused(raw: Any) -> bool:
@@ -30,18 +32,24 @@ def is_unused(raw: Any) -> bool:
     return isinstance(raw, str) and raw.strip().lower() == "unused"
 
 
+def builtin_named(text: str) -> str | None:
+    """The built-in thermistor that a text is, also as `NTC 103AT-2`, which adds a lead style."""
+    bare = re.sub(r"^(?:NTC|thermistor)\s+|-\d{1,2}$", "", text.strip(), flags=re.I).casefold()
+    return next((name for name in thermistor_names() if name.casefold() == bare), None)
+
+
 def read_thermistor(
     raw: Any, origin: Origin, recipe: Recipe, under: Fitted | None, curve: Thermistor
 ) -> tuple[Fitted, Thermistor]:
     """A thermistor as the user wrote it. A bare value keeps the shape of `curve`."""
-    if isinstance(raw, str) and (found := _TABLE.fullmatch(raw.strip())):
+    if isinstance(raw, str) and (found := _TABLE.fullmatch(raw.strip()[:MAX_LENGTH])):
         name, table = found[1], {"tolerance": found[2]} if found[2] else {}
-        if name.casefold() in map(str.casefold, thermistor_names()):
-            raw = {"model": name, **table}
+        if model := builtin_named(name):
+            raw = {"model": model, **table}
         elif re.search(r"\.(csv|tsv|txt|xlsx)$", name, re.I):
             raw = {"file": name, **table}
     if isinstance(raw, Mapping):
-        return _from_table(validate(ThermistorTable, raw, NAME), origin, recipe)
+        return _from_table(validate(ThermistorTable, raw, ""), origin, recipe, under)
     if isinstance(raw, str) and _FIXED.search(raw):
         fitted = read_component(_FIXED.sub(" ", raw), "Ohm", origin, under)
         return fitted, Thermistor("fixed resistor", fitted.value, 0.0)
@@ -60,22 +68,24 @@ def with_beta(r25: float, beta: float | None, curve: Thermistor) -> Thermistor:
     """A thermistor of this B value, or else `curve` scaled to this resistance."""
     if not 0 < r25 < math.inf:
         return Thermistor("fixed resistor", r25, 0.0)
-    if beta:
+    if beta is not None:
+        if not _BETAS[0] <= beta <= _BETAS[1]:
+            raise InputError(
+                f"B{beta:g} is no NTC's B value. Give {_BETAS[0]} to {_BETAS[1]} K, as in B3435."
+            )
         return Thermistor(f"B{beta:g}", r25, beta)
     table = tuple((celsius, ohms * r25 / curve.r25) for celsius, ohms in curve.table)
     return replace(curve, r25=r25, table=table)
 
 
 def _from_table(
-    table: ThermistorTable, origin: Origin, recipe: Recipe
+    table: ThermistorTable, origin: Origin, recipe: Recipe, under: Fitted | None
 ) -> tuple[Fitted, Thermistor]:
     if table.file and not table.model:
-        path = recipe.path(table.file)
-        curve = recipe.once(("thermistor", path), lambda: thermistor_from_table(path))
+        curve = recipe.read(thermistor_from_table, table.file)
     elif table.model and not table.file:
         curve = builtin_thermistor(table.model)
     else:
         raise InputError("give either a built-in `model` or the `file` of a table.")
-    stated = table.tolerance is not None
-    tolerance = TOLERANCES["Ohm"] if table.tolerance is None else table.tolerance
-    return Fitted(curve.r25, "Ohm", origin, tolerance, stated, text=curve.name), curve
+    read = Component(curve.r25, table.tolerance, text=curve.name)
+    return from_component(read, "Ohm", origin, under), curve

@@ -46,6 +46,14 @@ _BREAK = re.compile(r"[\s/;_|()\[\]±*]+|(?<!\d),|,(?!\d)|(?<=[^\W\de]|%)-|-(?!\
 _CODE = re.compile(r"([1-9]\d)(\d)([JKM]?)")
 TOLERANCE_LETTERS = {"B": 0.001, "D": 0.005, "F": 0.01, "G": 0.02, "J": 0.05, "K": 0.1, "M": 0.2}
 RESISTOR_CODE = re.compile(r"(?:1[0258]|2[027]|3[039]|47|5[016]|68|82)[2-6]")
+# `10KF` and `100nK`. Within a part number, or as `5mF` on a resistor, the letter says nothing.
+_LETTERED = {
+    unit: re.compile(rf"(?<![^\s/_(])(?!0\d)({value})([{letters}])(?![^\s/_,;)])")
+    for unit, value, letters in (
+        ("Ohm", r"\d+(?:[.,]\d+)?[RkKMΩ]|\d*R\d{1,4}|\d+[kKM]\d{1,2}", "BDFGJK"),
+        ("F", r"\d+(?:[.,]\d+)?[pPnNuUμ]F?|\d+[pnuμ]\d{1,2}", "JKM"),
+    )
+}
 _COUNT = re.compile(r"\b\d{1,2} ?[x×](?![a-z]|\d[RSV])|(?<![a-z])[x×*] ?\d{1,2}\b|\b\d ?\*", re.I)
 _DIMENSIONS = re.compile(r"\d[\d.]{0,4}[x×*]\d[\d.]{0,4}(?:mm)?(?![\w.,])")  # a can, 6.3x5.4
 _BARE = re.compile(r"[\d.,]+")
@@ -101,6 +109,8 @@ def _parse_text(raw: str, unit: str, lenient: bool) -> Component:
             f"cannot read {quote(words.unknown[0])} in {quote(raw)}. Only a tolerance (1%), a "
             "voltage (16V), a power (2W), a B value (B3435) or a package may follow the value."
         )
+    if words.unknown and any(re.match(r"0\d", word) for word in words.values):  # RC0603FR-0710K
+        raise InputError(f"cannot read a value in {quote(raw)}. Give {describe(unit)}.")
     for word in filter(_BARE.fullmatch, words.values):
         # An unknown word may be the number's unit, or the rest of a part number.
         if words.unknown and not _coded(word, unit):
@@ -133,6 +143,8 @@ def sort_words(raw: str, unit: str) -> Words:
     text = _DIMENSIONS.sub(" ", _BETA.sub(" ", text)) if unit == "F" else _BETA.sub(" ", text)
     for pattern, replacement in _REWRITES:
         text = pattern.sub(replacement, text)
+    if unit in _LETTERED:
+        text = _LETTERED[unit].sub(lambda m: f"{m[1]} {TOLERANCE_LETTERS[m[2]]:.1%} ", text)
     tokens = _tokens(text, unit)
     for token in tokens:
         parts = split(token, unit)
