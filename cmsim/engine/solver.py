@@ -9,9 +9,9 @@ class Solver:
 
     name: str
     reltol: float = 1e-4
-    abstol: float = 1e-10
+    abstol: float = 1e-9
     vntol: float = 1e-6
-    options: str = "method=gear trtol=7 itl4=40"
+    options: str = "method=gear trtol=7 itl4=40 chgtol=1e-9"
 
     def card(self, tighten: float = 1.0) -> str:
         """The `.options` card, with every tolerance divided by `tighten`."""
