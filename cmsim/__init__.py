@@ -7,27 +7,37 @@ from cmsim.errors import CmsimError, InputError, SimulationError
 from cmsim.version import __version__
 
 if TYPE_CHECKING:
+    from cmsim.analysis.check import CheckReport, check
     from cmsim.analysis.result import Result
     from cmsim.analysis.simulation import simulate
+    from cmsim.analysis.sweep import SweepResult, sweep
     from cmsim.inputs.design import Design, load_design
 
 __all__ = [
+    "CheckReport",
     "CmsimError",
     "Design",
     "InputError",
     "Result",
     "SimulationError",
+    "SweepResult",
     "__version__",
+    "check",
     "load_design",
     "simulate",
+    "sweep",
 ]
 
 # Each is imported on first use, which keeps `cmsim --help` quick.
 _HOMES = {
+    "CheckReport": "cmsim.analysis.check",
     "Design": "cmsim.inputs.design",
     "Result": "cmsim.analysis.result",
+    "SweepResult": "cmsim.analysis.sweep",
+    "check": "cmsim.analysis.check",
     "load_design": "cmsim.inputs.design",
     "simulate": "cmsim.analysis.simulation",
+    "sweep": "cmsim.analysis.sweep",
 }
 
 

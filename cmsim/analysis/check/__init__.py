@@ -1,0 +1,119 @@
+"""Holds a design to its datasheet and its requirements. docs/check.md lists the rules."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from cmsim.analysis.check.finding import STATUSES, Finding
+from cmsim.analysis.check.report import CheckReport
+from cmsim.analysis.check.rules import all_rules
+from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.trial import Run, Trial
+from cmsim.analysis.result import Result
+from cmsim.analysis.scenarios import NotApplicable
+from cmsim.engine.cosimulation import TIME_LIMIT
+from cmsim.engine.workers import call_each
+from cmsim.errors import CmsimError, InputError
+from cmsim.inputs.design import Design, DesignSource, load_design
+from cmsim.version import __version__
+
+__all__ = ["CheckReport", "Finding", "check", "check_tables"]
+
+
+def check(
+    design: DesignSource,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> CheckReport:
+    """Validate a design against the datasheet's tables and by co-simulation.
+
+    A simulation that does not reach its end is a failed finding with `error` set.
+
+    Args:
+        design: A design file, a part number, a mapping with a design file's keys, or a Design.
+        changes: Values to replace, each named as for `--set`.
+        jobs: How many simulations run at once; by default, one on each core.
+        progress: Is called now and then with the fraction done.
+
+    Raises:
+        InputError: The design is wrong.
+        SimulationError: Nothing could be simulated.
+    """
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs is {jobs}. Give 1 or more.")
+    subject, rules = Subject(load_design(design, changes=changes)), all_rules()
+    findings = list(_table_findings(subject))
+    plans = {name: list(plan(subject)) for name, (plan, _) in rules.simulated.items()}
+    trials = dict.fromkeys(t for plan in plans.values() for t in plan if isinstance(t, Trial))
+    outcomes: dict[Trial, Result | CmsimError] = {}
+    simulate = partial(Trial.run, design=subject.design)
+    for trial, outcome in call_each(simulate, trials, time_limit=TIME_LIMIT, jobs=jobs):
+        outcomes[trial] = outcome
+        if progress:
+            progress(len(outcomes) / len(trials))
+    runs = [Run(t, result) for t in trials if isinstance(result := outcomes[t], Result)]
+    errors = [error for t in trials if isinstance(error := outcomes[t], CmsimError)]
+    explained = any(each.status == "fail" for each in findings)
+    if errors and not runs and not (explained and isinstance(errors[0], InputError)):
+        raise errors[0]
+
+    for name, plan in plans.items():
+        for step in plan:
+            judged = [step] if isinstance(step, Finding) else _judge(subject, name, step, outcomes)
+            findings += _named(name, judged)
+    for name, survey in rules.surveys.items():
+        findings += _named(name, survey(subject, runs))
+    return _report(subject, findings, runs)
+
+
+def check_tables(design: Design) -> CheckReport:
+    """The table rules alone. Only a trip current that has no closed form is simulated."""
+    subject = Subject(design)
+    return _report(subject, _table_findings(subject), [])
+
+
+def _table_findings(subject: Subject) -> Iterator[Finding]:
+    for name, rule in all_rules().tables.items():
+        yield from _named(name, rule(subject))
+
+
+def _judge(
+    subject: Subject, name: str, trial: Trial, outcomes: Mapping[Trial, Result | CmsimError]
+) -> Iterator[Finding]:
+    outcome, command = outcomes[trial], trial.command(subject.design)
+    if isinstance(outcome, NotApplicable):
+        yield Finding("skipped", str(outcome), case=trial.case)
+    elif isinstance(outcome, CmsimError):
+        yield Finding(
+            "fail",
+            f"The simulation gave no result, so nothing is known. {outcome}",
+            fix="Mend any other failure first, then run the command below.",
+            source=trial.source,
+            case=trial.case,
+            command=command,
+            error=not isinstance(outcome, InputError),
+        )
+    else:
+        for finding in all_rules().simulated[name][1](subject, Run(trial, outcome)):
+            case = ", ".join(filter(None, (trial.case, finding.case)))
+            yield replace(finding, case=case, source=trial.source, command=command, result=outcome)
+
+
+def _named(rule: str, findings: Iterable[Finding]) -> Iterator[Finding]:
+    for finding in findings:
+        yield replace(
+            finding,
+            rule=rule,
+            components=tuple(dict.fromkeys(finding.components)),
+            assumed=tuple(dict.fromkeys(finding.assumed)),
+            fix="" if finding.status == "pass" else finding.fix,
+        )
+
+
+def _report(subject: Subject, findings: Iterable[Finding], runs: list[Run]) -> CheckReport:
+    ordered = sorted(findings, key=lambda finding: STATUSES.index(finding.status))
+    versions = runs[0].result.versions if runs else {"cmsim": __version__}
+    return CheckReport(subject.design, tuple(ordered), subject.windows, len(runs), versions)

@@ -1,0 +1,77 @@
+"""What the user did not say, and the words in which a finding owns up to it."""
+
+from typing import Any
+
+from cmsim.inputs.design import Design
+from cmsim.inputs.design.changes import apply_keys
+from cmsim.inputs.schema import fold_keys
+from cmsim.parts.fets import builtin_fet, fet_names
+from cmsim.units import engineering
+
+
+def given(design: Design, section: str) -> set[str]:
+    """The keys that the user gave in a section of the design, by file or by `--set`."""
+    content, _ = apply_keys(design.recipe.content, design.recipe.changes)
+    table: dict[str, Any] = fold_keys(content.get(section, {}))
+    return set(table)
+
+
+def cells_are_sized(design: Design) -> bool:
+    """Whether the user said how much current the cells can give."""
+    return bool(given(design, "cell") & {"resistance", "parallel"})
+
+
+def is_stand_in(design: Design, role: str) -> bool:
+    """Whether a FET is cmsim's default, of which the user has said nothing."""
+    default = builtin_fet(design.part.family.defaults.fet)
+    return role not in design.chosen and design.fets[role] == default
+
+
+def of_symbols(design: Design, *symbols: str | None) -> tuple[str, ...]:
+    """Those of the chip's parameters that the datasheet does not state, nor the user."""
+    names = [name for name in dict.fromkeys(symbols) if name and name not in design.overrides]
+    found = (design.parameters[name] for name in names if name in design.parameters)
+    return tuple(
+        f"{each.symbol} is {engineering(each.typ, each.unit)} ({each.source})"
+        for each in found
+        if each.assumed
+    )
+
+
+def of_components(design: Design, *names: str) -> tuple[str, ...]:
+    """The values that the datasheet leaves open and the user did not give, and the tolerances."""
+    said = []
+    for name in names:
+        if (fitted := design.components.get(name)) is None:
+            continue
+        limits = design.part.bom.get(name)
+        if fitted.origin == "typical" and limits and limits.typical is None:
+            said.append(f"{name} is {engineering(fitted.value, fitted.unit)} (not given)")
+        if fitted.tolerance and not fitted.stated_tolerance:
+            said.append(f"{name} is within ±{100 * fitted.tolerance:g} % (not given)")
+    return tuple(said)
+
+
+def of_fets(design: Design, *roles: str) -> tuple[str, ...]:
+    """That a FET is a stand-in or a generic model."""
+    said = []
+    for role in roles:
+        name = design.fets[role].name
+        if is_stand_in(design, role):
+            said.append(f"{role} is the stand-in {name} (no FET is named)")
+        elif name in fet_names():
+            said.append(f"{role} follows the generic model {name}, in whatever is not given")
+    return tuple(said)
+
+
+def of_loop(design: Design) -> tuple[str, ...]:
+    """What limits a fault's current, where the user did not give it."""
+    said = []
+    if "resistance" not in given(design, "cell"):
+        ohms = engineering(design.cell.resistance, "Ohm", 3)
+        said.append(f"each series cell has {ohms} (no cell.resistance is given)")
+    for key, unit in (("resistance", "Ohm"), ("inductance", "H")):
+        if key not in given(design, "wiring"):
+            value = engineering(getattr(design.wiring, key), unit)
+            said.append(f"the wiring has {value} (no wiring.{key} is given)")
+    return tuple(said)

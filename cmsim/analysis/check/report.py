@@ -1,0 +1,108 @@
+"""What a check gives back."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cmsim.analysis.check.finding import STATUSES, Finding, finite
+from cmsim.analysis.check.windows import TripWindow
+from cmsim.analysis.windows import Window
+from cmsim.errors import InputError
+from cmsim.files import write_text
+from cmsim.inputs.design import Design
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CheckReport:
+    """The verdicts on one design.
+
+    Attributes:
+        design: The design, with any changes made.
+        findings: Failures first, then warnings, skipped rules and passes.
+        windows: The worst-case level and delay of each protection, by its name.
+        runs: How many scenarios were simulated.
+        versions: Of cmsim and ngspice.
+    """
+
+    design: Design
+    findings: tuple[Finding, ...]
+    windows: dict[str, TripWindow]
+    runs: int
+    versions: dict[str, str]
+
+    @property
+    def passed(self) -> bool:
+        """Whether nothing failed. Warnings and skipped rules do not count against it."""
+        return all(finding.status != "fail" for finding in self.findings)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many findings have each status."""
+        return {s: sum(finding.status == s for finding in self.findings) for s in STATUSES}
+
+    def assert_passed(self) -> None:
+        """Raise AssertionError, with each failure, unless `passed`."""
+        from cmsim.output.check_text import failures
+
+        __tracebackhide__ = True
+        if not self.passed:
+            raise AssertionError(failures(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `cmsim check --json` prints."""
+        design = self.design
+        return {
+            "format": FORMAT,
+            "design": design.name,
+            "part": design.part.name,
+            "cells": design.cells,
+            "circuit": design.circuit,
+            "table": design.table,
+            "passed": self.passed,
+            "counts": self.counts,
+            "findings": [finding.to_dict() for finding in self.findings],
+            "windows": {
+                name: {"unit": each.unit, "level": _ends(each.level), "delay": _ends(each.delay)}
+                for name, each in self.windows.items()
+            },
+            "notices": list(design.notices),
+            "runs": self.runs,
+            "versions": dict(self.versions),
+        }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as HTML, JUnit XML or JSON, by the path's extension."""
+        match Path(path).suffix.lower():
+            case ".html" | ".htm":
+                from cmsim.output.check_html import report_page
+
+                write_text(path, report_page(self))
+            case ".xml":
+                from cmsim.output.check_junit import junit
+
+                write_text(path, junit(self))
+            case ".json":
+                write_text(path, json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n")
+            case _:
+                raise InputError(f"{path}: a report is written as .html, .xml or .json. Use one.")
+
+    def __str__(self) -> str:
+        from cmsim.output.check_text import summary
+
+        return summary(self)
+
+    def __repr__(self) -> str:
+        return f"<CheckReport of {self.design.name}: {'passed' if self.passed else 'FAILED'}>"
+
+    def _repr_html_(self) -> str:
+        from cmsim.output.check_html import report_fragment
+
+        return report_fragment(self)
+
+
+def _ends(window: Window | None) -> dict[str, float | None] | None:
+    return dict(zip(("min", "typ", "max"), map(finite, window), strict=True)) if window else None

@@ -1,0 +1,237 @@
+"""Each component against the datasheet's BOM table, and against the voltage that it sees."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+
+from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.finding import Finding, Status
+from cmsim.analysis.check.rules import table_rule
+from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.words import amount, listed
+from cmsim.files import NETLISTS
+from cmsim.inputs.board import FET_ROLES, read_board
+from cmsim.inputs.design import Design
+from cmsim.inputs.design.thermistor import NAME as THERMISTOR
+from cmsim.inputs.spice import read_netlist
+
+FET_MARGIN = 1.2  # of a FET's rating over the voltage that it must block
+_ROUNDING = 1e-9
+_R25_SLACK = 0.05
+_BETA_SLACK = 0.02  # B25/50 and B25/85 of one part differ by about this
+
+
+def _unidentified(design: Design) -> list[str]:
+    """The parts of the datasheet's circuit that the user's netlist does not show.
+
+    A name such as R1 counts only on the pin where the datasheet has it.
+    """
+    if design.board.builtin:
+        return []
+    part = design.part
+    file = next(
+        each[design.cells] for each in part.family.circuits.values() if design.cells in each
+    )
+    boards = read_board(read_netlist(NETLISTS / file), part, design.cells, {}), design.board
+    theirs, ours = (
+        {
+            e.name.upper(): {pin for pin, node in board.pins.items() if node in e.nodes} - {"VSS"}
+            for e in board.elements
+        }
+        for board in boards
+    )
+    return [
+        name
+        for name, pins in theirs.items()
+        if name not in design.components or (re.fullmatch(r"\w\d+", name) and pins - ours[name])
+    ]
+
+
+@table_rule
+def bom_range(subject: Subject) -> Iterator[Finding]:
+    """Each component's nominal value lies in the datasheet's range."""
+    design, source = subject.design, subject.source(subject.family.bom.source)
+    unknown = _unidentified(design)
+    good, missing, assumed = [], [], []
+    for name, limits in subject.part.bom.items():
+        fitted = design.components.get(name)
+        if limits.range and name in unknown:
+            missing.append(name)
+        if not (limits.range and fitted) or name in unknown:
+            continue
+        (low, high), value, unit = limits.range, fitted.value, limits.unit
+        reason = [f"{name}'s range ({limits.assumed})"] if limits.assumed else []
+        if low * (1 - _ROUNDING) <= value <= high * (1 + _ROUNDING):
+            good.append(name)
+            assumed += reason
+            continue
+        allowed = f"{amount(low, unit)} to {amount(high, unit)}"
+        typical = f"; {amount(limits.typical, unit)} is typical" if limits.typical else ""
+        yield Finding(
+            "fail",
+            f"{name} is {amount(value, unit)}, outside the datasheet's {allowed}.",
+            (name,),
+            f"Fit {allowed}{typical}.",
+            value,
+            low if value < low else high,
+            unit,
+            source,
+            tuple(reason),
+            name,
+        )
+    if good:
+        left = sum(design.components[name].origin == "typical" for name in good)
+        note = f" Of these, {left} took the typical value, as none was given." if left else ""
+        message = f"{len(good)} values are within the datasheet's ranges.{note}"
+        yield Finding("pass", message, tuple(good), source=source, assumed=tuple(assumed))
+    if missing:
+        yield Finding(
+            "skipped",
+            f"Nothing in {design.circuit} is known to play {listed(missing)}.",
+            tuple(missing),
+            "Give each element the datasheet's name, or name it under [roles].",
+            source=source,
+            case="unnamed",
+        )
+
+
+def _working_voltage(subject: Subject, name: str) -> float:
+    """The most that a capacitor holds in use, or 0 if its place does not tell."""
+    design, family = subject.design, subject.family
+    nodes = next(e.nodes for e in design.board.elements if e.name.upper() == name)
+    heights = {"VSS": 0, family.supply.pin: design.cells}
+    heights |= {pin: n for n, pin in enumerate(family.taps.pins[: design.cells], 1)}
+    cells = {design.board.pins[pin]: n for pin, n in heights.items()}
+    if all(node in cells for node in nodes):
+        return abs(cells[nodes[0]] - cells[nodes[1]]) * subject.highest_voltage / design.cells
+    ramps = (design.board.pins[pin] for pin in family.ramps)
+    return design.values["VRAMP"] if any(node in nodes for node in ramps) else 0.0
+
+
+@table_rule
+def capacitor_voltage(subject: Subject) -> Iterator[Finding]:
+    """Each capacitor is rated for what the datasheet asks, and for what it holds."""
+    table = subject.source(subject.family.bom.source)
+    good, unrated = [], {}
+    for name, fitted in subject.design.components.items():
+        if fitted.unit != "F" or not fitted.value:
+            continue
+        asked = (subject.part.bom[name].voltage if name in subject.part.bom else None) or 0.0
+        if not (least := max(asked, _working_voltage(subject, name))):
+            continue
+        if fitted.voltage is None:
+            unrated[name] = f"{name} {amount(least, 'V')}"
+        elif fitted.voltage >= least:
+            good.append(name)
+        else:
+            why = "the datasheet asks for" if least == asked else "it can hold"
+            yield Finding(
+                "fail",
+                f"{name} is rated {amount(fitted.voltage, 'V')}, but {why} {amount(least, 'V')}.",
+                (name,),
+                f"Fit one rated {amount(least, 'V')} or more.",
+                fitted.voltage,
+                least,
+                "V",
+                table if least == asked else "the voltage at its pin",
+                case=name,
+            )
+    if good:
+        yield Finding("pass", f"The rating is enough on {listed(good)}.", tuple(good), source=table)
+    if unrated:
+        yield Finding(
+            "skipped",
+            f"No voltage rating is given. The least is: {', '.join(unrated.values())}.",
+            tuple(unrated),
+            'Add each rating to its value, as in "100n 10% 50V".',
+            source=table,
+            case="unrated",
+        )
+
+
+@table_rule
+def diode(subject: Subject) -> Iterator[Finding]:
+    """D1 drops no more than the datasheet allows, and blocks enough."""
+    limits, fitted = subject.family.bom.diode, subject.design.diode
+    if limits is None:
+        return
+    most, least = limits.forward_voltage, limits.reverse_voltage or subject.highest_voltage
+    wanted = f"drop under {amount(most, 'V')} at 1 mA and block {amount(least, 'V')}"
+    source = subject.source(subject.family.bom.source)
+    finding = partial(Finding, components=("D1",), source=source, unit="V")
+    drop, rating = (fitted.forward_voltage, fitted.reverse_voltage) if fitted else (None, None)
+    fix = f"Fit a diode that will {wanted}."
+    if fitted and rating is not None and rating < least:
+        message = f"D1 ({fitted.name}) blocks {amount(rating, 'V')}, under {amount(least, 'V')}."
+        yield finding("fail", message, fix=fix, value=rating, limit=least)
+    elif not fitted or drop is None or "D1" not in subject.design.chosen:
+        fix = 'Name it under [bom]: D1 = "1N4148", or { file = "its.lib", model = "NAME" }.'
+        yield finding("skipped", f"No D1 is named. It must {wanted}.", fix=fix)
+    else:
+        message = f"D1 ({fitted.name}) drops {amount(drop, 'V')} at 1 mA"
+        finding = partial(finding, value=drop, limit=most)
+        if drop >= most:
+            yield finding("fail", f"{message}, over the {amount(most, 'V')} allowed.", fix=fix)
+        elif rating is None:
+            message += f", but has no reverse rating. It must {wanted}."
+            yield finding("skipped", message, fix="Give D1's reverse_voltage.")
+        else:
+            yield finding("pass", f"{message} and blocks {amount(rating, 'V')}. It must {wanted}.")
+
+
+@table_rule
+def thermistor(subject: Subject) -> Iterator[Finding]:
+    """RNTC is the type that the chip reckons with."""
+    nominal, curve = subject.part.nominal_thermistor, subject.design.thermistor
+    if nominal is None or not nominal.beta:
+        return
+    wanted = f"{amount(nominal.r25, 'Ohm')} at 25 °C with B = {nominal.beta:g} K"
+    source = subject.source(subject.family.bom.source)
+    finding = partial(Finding, components=(THERMISTOR,), source=source, fix=f"Fit {wanted}.")
+    if curve is None:
+        message = f"Nothing in {subject.design.circuit} is known to play RNTC."
+        yield finding("skipped", message, fix="Name it RNTC, or name it under [roles].")
+    elif not curve.beta and 0 < curve.r25 < float("inf"):
+        yield finding("warn", "RNTC is a fixed resistor, so no temperature protection can act.")
+    elif abs(curve.r25 / nominal.r25 - 1) > _R25_SLACK or not curve.beta:
+        message = f"RNTC is {amount(curve.r25, 'Ohm')} at 25 °C, but the chip is made for {wanted}."
+        yield finding("fail", message, value=curve.r25, limit=nominal.r25, unit="Ohm")
+    elif abs(curve.beta / nominal.beta - 1) > _BETA_SLACK:
+        message = (
+            f"RNTC has B = {curve.beta:g} K, but the chip is made for {nominal.beta:g} K. The "
+            "datasheet's temperatures do not hold; the windows here follow the fitted curve."
+        )
+        yield finding("warn", message, value=curve.beta, limit=nominal.beta, unit="K")
+    else:
+        assumed = tuple(each.rstrip(".") for each in curve.assumptions)
+        yield finding("pass", f"RNTC is the datasheet's type: {wanted}.", fix="", assumed=assumed)
+
+
+@table_rule
+def fet_voltage(subject: Subject) -> Iterator[Finding]:
+    """Each FET is rated to block the full pack and the charger."""
+    design, volts = subject.design, subject.highest_voltage
+    must = f"must block {amount(volts, 'V')}"
+    for role in FET_ROLES:
+        fet, stand_in = design.fets[role], assumptions.is_stand_in(design, role)
+        source = "the cells at VOC, or the charger"
+        finding = partial(Finding, components=(role,), limit=volts, unit="V", source=source)
+        finding = partial(finding, case=role)
+        fix = f"Fit a FET rated {amount(FET_MARGIN * volts, 'V')} or more."
+        if fet.vds is None and fet.breakdown is not None and fet.breakdown < volts:
+            message = (
+                f"{role} ({fet.name}) breaks down at {amount(fet.breakdown, 'V')}, but {must}."
+            )
+            yield finding("fail", message, fix=fix, value=fet.breakdown)
+        elif stand_in:
+            fix = f'Name it under [bom]: {role} = {{ file = "its.lib", model = "NAME", vds = 40 }}.'
+            yield finding("skipped", f"No {role} is named. It {must}.", fix=fix)
+        elif fet.vds is None:
+            message = f"{role} ({fet.name}) has no VDS rating. It {must}."
+            yield finding("skipped", message, fix=f"Give {role}'s vds.")
+        else:
+            status: Status = (
+                "fail" if fet.vds < volts else "warn" if fet.vds < FET_MARGIN * volts else "pass"
+            )
+            message = f"{role} ({fet.name}) is rated {amount(fet.vds, 'V')}, and {must}."
+            yield finding(status, message, fix=fix if status != "pass" else "", value=fet.vds)

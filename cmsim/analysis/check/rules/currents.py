@@ -1,0 +1,143 @@
+"""The windows of the trip currents against the load and the charger."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.rules import table_rule
+from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.windows import senses_across_fets
+from cmsim.analysis.check.words import amount, listed, span
+
+_LOOSE = 5.0  # times the load; a trip above this does little for the cells and the wiring
+
+
+def _raise_level(subject: Subject, name: str, amps: float) -> str:
+    """How to lift a protection's least trip current over `amps`."""
+    share, shunt = subject.levels[name].low / amps, subject.design.components.get("RSENSE")
+    if senses_across_fets(subject.design):
+        return f"Fit FETs with under {100 * share:.0f} % of the on-resistance, or more in parallel"
+    if shunt is None:
+        return f"Lower the sense resistor to under {100 * share:.0f} % of its value"
+    return f"Lower RSENSE to under {amount(shunt.value * share, 'Ohm')}"
+
+
+def _steady(subject: Subject, name: str, what: str, amps: float | None, key: str) -> Finding:
+    window, level = subject.windows[name], subject.levels[name]
+    trips = f"{name} trips at {span(level, 'A')}"
+    finding = partial(
+        Finding,
+        components=window.components,
+        value=amps,
+        limit=level.low,
+        unit="A",
+        source=window.source,
+        assumed=window.assumed,
+    )
+    if amps is None:
+        return finding("skipped", f"No {what} is given; {trips}.", fix=f"Give {key}.")
+    said = f"The {what} of {amount(amps, 'A')}"
+    if amps >= level.low:
+        chips = "every chip" if amps > level.high else "some chips"
+        fix = f"{_raise_level(subject, name, amps)}."
+        return finding("fail", f"{said} is cut off on {chips}: {trips}.", fix=fix)
+    return finding("pass", f"{said} is never cut off: {trips}.")
+
+
+@table_rule
+def load_current(subject: Subject) -> Iterator[Finding]:
+    """The continuous load is under the least trip current."""
+    if not subject.discharge_levels:
+        return
+    name, needs = subject.discharge_levels[0], subject.needs
+    found = _steady(subject, name, "load", needs.load_current, 'requirements.load_current = "8A"')
+    yield found
+    most = max(needs.load_current or 0.0, needs.peak_load.current if needs.peak_load else 0.0)
+    if found.status == "pass" and (least := subject.levels[name].low) > _LOOSE * most:
+        yield Finding(
+            "warn",
+            f"Nothing trips under {amount(least, 'A')}, {least / most:.0f} times the load.",
+            found.components,
+            "Make sure that the cells and the wiring can carry that, or lower the trip current.",
+            least,
+            _LOOSE * most,
+            "A",
+            found.source,
+            case="headroom",
+        )
+
+
+@table_rule
+def peak_load(subject: Subject) -> Iterator[Finding]:
+    """The peak is under each level, or ends before that level's least delay."""
+    peak, names = subject.needs.peak_load, subject.discharge_levels
+    if peak is None:
+        fix = 'Give requirements.peak_load = "15A for 300ms".'
+        yield Finding("skipped", "No peak load is given.", fix=fix)
+        return
+    if not names:
+        return
+    said = f"The peak of {amount(peak.current, 'A')} for {amount(peak.duration, 's')}"
+    reached = [name for name in names if peak.current >= subject.levels[name].low]
+    name = min(reached, key=lambda each: subject.windows[each].delay.low, default=names[0])
+    window, least = subject.windows[name], subject.levels[name].low
+    finding = partial(Finding, source=window.source)
+    if not reached:
+        message = f"{said} is under the least trip current, {amount(least, 'A')}."
+        figures = partial(finding, value=peak.current, limit=least, unit="A")
+        yield figures("pass", message, window.components, assumed=window.assumed)
+        return
+    finding = partial(
+        finding,
+        components=window.components + window.delay_components,
+        value=peak.duration,
+        limit=window.delay.low,
+        unit="s",
+        assumed=window.assumed + window.delay_assumed,
+    )
+    trips = f"{name} can trip from {amount(least, 'A')} after {amount(window.delay.low, 's')}"
+    if peak.duration < window.delay.low:
+        yield finding("pass", f"{said} ends in time: {trips}.")
+        return
+    fix = _raise_level(subject, name, peak.current)
+    farads = sum(subject.design.components[each].value for each in window.delay_components)
+    if farads and window.delay.low:
+        enough = amount(farads * peak.duration / window.delay.low, "F")
+        fix += f", or raise {listed(window.delay_components)} to over {enough}"
+    yield finding("fail", f"{said} can be cut off: {trips}.", fix=f"{fix}.")
+
+
+@table_rule
+def charge_current(subject: Subject) -> Iterator[Finding]:
+    """The charger's current is under the least charge trip current."""
+    if "charge_overcurrent" in subject.levels:
+        amps = subject.needs.charger.current if subject.needs.charger else None
+        key = 'requirements.charger = "16.8V 2A"'
+        yield _steady(subject, "charge_overcurrent", "charge current", amps, key)
+
+
+@table_rule
+def rsense_power(subject: Subject) -> Iterator[Finding]:
+    """RSENSE is rated for the continuous load and the charger."""
+    shunt, needs = subject.design.components.get("RSENSE"), subject.needs
+    if shunt is None:
+        return
+    amps = max(needs.load_current or 0.0, needs.charger.current if needs.charger else 0.0)
+    watts = amps**2 * shunt.high
+    finding = partial(Finding, components=("RSENSE",), limit=shunt.power, unit="W", source="I²R")
+    if not amps:
+        fix = "Give requirements.load_current, and RSENSE's rating."
+        yield finding("skipped", "No load or charger is given.", fix=fix)
+        return
+    assumed = assumptions.of_components(subject.design, "RSENSE")
+    finding = partial(finding, value=watts, assumed=assumed)
+    said = f"RSENSE dissipates {amount(watts, 'W')} at {amount(amps, 'A')}"
+    if shunt.power is None:
+        fix = 'Add the rating to its value, as in "5m 1% 2W".'
+        yield finding("skipped", f"{said}, and has no power rating.", fix=fix)
+    elif watts > shunt.power:
+        fix = "Fit a resistor of a higher rating, or several in parallel."
+        yield finding("fail", f"{said}, over its {amount(shunt.power, 'W')}.", fix=fix)
+    else:
+        yield finding("pass", f"{said}, within its {amount(shunt.power, 'W')}.")

@@ -1,0 +1,122 @@
+"""The ambient range against the datasheet, and the trip temperatures against the cells."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.rules import table_rule
+from cmsim.analysis.check.subject import ROOM, Subject
+from cmsim.analysis.check.words import amount, listed, span
+
+
+@table_rule
+def ambient(subject: Subject) -> Iterator[Finding]:
+    """The chip is rated, and its limits are stated, over the ambient range."""
+    (cold, hot), ratings = subject.needs.ambient, subject.family.ratings
+    name = subject.design.table
+    table, (least, most) = subject.family.tables[name], ratings.temperature
+    said = "The ambient is " + " to ".join(dict.fromkeys(amount(end, "C") for end in (cold, hot)))
+    finding = partial(Finding, components=("U1",), source=subject.source(name))
+    if cold < least or hot > most:
+        value, limit = (cold, least) if cold < least else (hot, most)
+        yield finding(
+            "fail",
+            f"{said}, but the chip is rated for {least:g} to {most:g} °C.",
+            fix="Narrow the ambient range.",
+            value=value,
+            limit=limit,
+            unit="C",
+            source=subject.source(ratings.source),
+        )
+    elif cold < table.ambient[0] or hot > table.ambient[1]:
+        message = f"{said}, but limits are stated only for {table.span}: real windows are wider."
+        yield finding("warn", message, fix="Leave margin, or ask the maker for limits.")
+    elif "ambient" in subject.needs.model_fields_set:
+        yield finding("pass", f"{said}, and the limits are those of {name} ({table.span}).")
+    else:
+        message = f"No ambient range is given, so every window holds for {table.span} only."
+        yield finding("skipped", message, fix='Give requirements.ambient = ["-20C", "60C"].')
+    for side, end in (("cold", cold), ("hot", hot)):
+        window = subject.windows.get(f"discharge_{side}")
+        if window and window.level and end != ROOM:
+            edge = window.level.low if window.above else window.level.high
+            if (end >= edge) == window.above:
+                yield Finding(
+                    "warn",
+                    f"The load can be cut off at an ambient of {amount(end, 'C')}: "
+                    f"{window.protection} trips at {span(window.level, 'C')}.",
+                    window.components,
+                    f"If the pack must work there, change {listed(window.components, 'or')}.",
+                    end,
+                    edge,
+                    "C",
+                    window.source,
+                    window.assumed,
+                    window.protection,
+                )
+
+
+def _cut_off(subject: Subject, use: str, allowed: tuple[float, float] | None) -> Iterator[Finding]:
+    for index, side in enumerate(("cold", "hot")):
+        name, limit = f"{use}_{side}", allowed[index] if allowed else None
+        window = subject.windows.get(name)
+        if window is None or window.level is None:
+            if limit is not None:
+                yield _unprotected(subject, name, f"{use} at {amount(limit, 'C')}")
+            continue
+        level, sign = window.level, 1 if window.above else -1
+        first, last = (level.low, level.high)[::sign]
+        trips = f"{name} trips at {span(level, 'C')}"
+        finding = partial(
+            Finding,
+            components=window.components,
+            value=last,
+            limit=limit,
+            unit="C",
+            source=window.source,
+            assumed=window.assumed,
+            case=side,
+        )
+        if sign * (ROOM - first) >= 0:
+            message = f"The pack may refuse to {use} at room temperature: {trips}."
+            fix = _move(subject, name, ROOM + sign * 20 - level.typ)
+            yield finding("fail", message, fix=fix, value=first, limit=ROOM)
+        elif limit is None:
+            fix = f'Give requirements.{use}_temperature = ["0C", "45C"].'
+            yield finding("skipped", f"No {use} temperatures are given; {trips}.", fix=fix)
+        elif sign * (last - limit) > 0:
+            message = f"The cells may {use} only to {amount(limit, 'C')}, but {trips}."
+            yield finding("fail", message, fix=_move(subject, name, limit - last))
+        else:
+            yield finding("pass", f"The cells may {use} to {amount(limit, 'C')}, and {trips}.")
+
+
+def _unprotected(subject: Subject, name: str, what: str) -> Finding:
+    window, side = subject.windows.get(name), name.partition("_")[2]
+    why = f"the design leaves {name} unused" if window else f"{subject.part.name} has no {name}"
+    parts = window.components if window else ("U1",)
+    fix = f"Fit {listed(parts)}." if window else "Choose another part, or guard it elsewhere."
+    return Finding("fail", f"Nothing stops the {what}: {why}.", parts, fix, case=side)
+
+
+def _move(subject: Subject, name: str, degrees: float) -> str:
+    """How to move a trip temperature."""
+    resistor, level = subject.windows[name].components[0], subject.levels[name]
+    curve = subject.design.thermistor
+    if resistor == "RNTC" or curve is None:
+        return "The chip fixes this temperature for its nominal RNTC. Check RNTC, or the part."
+    ratio = curve.resistance(level.typ + degrees) / curve.resistance(level.typ)
+    ohms = subject.design.components[resistor].value * ratio
+    return f"{'Raise' if ratio > 1 else 'Lower'} {resistor} to about {amount(ohms, 'Ohm')}."
+
+
+@table_rule
+def charge_temperature(subject: Subject) -> Iterator[Finding]:
+    """Every chip stops the charge inside the cells' range, and none at room temperature."""
+    return _cut_off(subject, "charge", subject.needs.charge_temperature)
+
+
+@table_rule
+def discharge_temperature(subject: Subject) -> Iterator[Finding]:
+    """Every chip stops the discharge inside the cells' range, and none at room temperature."""
+    return _cut_off(subject, "discharge", subject.needs.discharge_temperature)

@@ -1,0 +1,62 @@
+"""`cmsim check`: validate a BOM."""
+
+from pathlib import Path
+
+import click
+
+from cmsim.cli.options import set_option
+from cmsim.cli.printing import json_option, print_json, progress_bar
+from cmsim.errors import InputError
+from cmsim.files import require_writable
+
+_COLOURS = {"FAIL": "red", "WARN": "yellow", "pass": "green", "PASSED": "green", "FAILED": "red"}
+
+
+@click.command("check")
+@click.argument("design")
+@set_option
+@click.option("--report", "page", metavar="FILE.html", help="Write a self-contained HTML report.")
+@click.option("--junit", metavar="FILE.xml", help="Write JUnit XML, for CI.")
+@click.option(
+    "--jobs",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    help="Run this many simulations at once.  [default: one on each core]",
+)
+@click.option("--verbose", "-v", is_flag=True, help="Give the details of every finding.")
+@json_option
+def command(
+    design: str,
+    changes: dict[str, str],
+    page: str | None,
+    junit: str | None,
+    jobs: int | None,
+    verbose: bool,
+    as_json: bool,
+) -> None:
+    """Validate a BOM against the datasheet's tables and by co-simulation.
+
+    DESIGN is a design file or a part number. Warnings and skipped rules do not fail the check.
+    """
+    from cmsim.analysis.check import check
+    from cmsim.output.check_text import summary
+
+    outputs = [(page, (".html", ".htm")), (junit, (".xml",))]
+    for path, endings in outputs:
+        if path and require_writable(path).suffix.lower() not in endings:
+            raise InputError(f"{path}: this file's name must end in {endings[0]}. Rename it.")
+    with progress_bar("Checking") as progress:
+        report = check(design, changes=changes, jobs=jobs, progress=progress)
+    written = [Path(path) for path, _ in outputs if path]
+    for target in written:
+        report.save(target)
+    if as_json:
+        print_json(report.to_dict())
+    else:
+        for line in summary(report, verbose).splitlines():
+            word = max((word for word in _COLOURS if line.startswith(word)), key=len, default="")
+            click.echo((word and click.style(word, fg=_COLOURS[word])) + line.removeprefix(word))
+        for target in written:
+            click.echo(f"Wrote {target}")
+    broken = any(finding.error for finding in report.findings)
+    raise SystemExit(3 if broken else 0 if report.passed else 1)
