@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,8 @@ class Waveforms(Mapping[str, Array]):
         self._vectors = run.vectors
         self._fets = pack.fets
         self._time = run.time
+        self._drives = run.drives
+        self._controls = pack.block.program.controls
 
     def __getitem__(self, name: str) -> Array:
         return self._columns[self.spelling(name)][1]()
@@ -49,6 +52,12 @@ class Waveforms(Mapping[str, Array]):
     def unit(self, name: str) -> str:
         """A waveform's unit: s, V, A, C for °C, or nothing for a fraction."""
         return self._columns[self.spelling(name)][0]
+
+    def logic(self, output: str) -> list[tuple[float, bool]]:
+        """Whether the chip drives CO or DO high, at the start and at each change."""
+        place = self._controls.index(output.lower())
+        levels = ((time, bool(drives[place])) for time, drives in self._drives)
+        return [next(same) for _, same in groupby(levels, key=lambda level: level[1])]
 
     def spelling(self, name: str) -> str:
         """A waveform's own name, from that name or its node's in any letter case."""
