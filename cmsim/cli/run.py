@@ -1,9 +1,17 @@
 """`cmsim run`: one co-simulation."""
 
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 import click
 
 from cmsim.cli.options import corner_option, set_option, time_limit_option
 from cmsim.cli.printing import json_option, print_json, progress_bar
+from cmsim.errors import InputError
+from cmsim.output.formats import PLOT_FORMATS, WAVEFORM_FORMATS, format_of
+
+if TYPE_CHECKING:
+    from cmsim.analysis.result import Result
 
 
 @click.command("run")
@@ -40,25 +48,54 @@ def command(
     DESIGN is a design file or a part number. SCENARIO is a scenario file or one of the names that
     `cmsim scenarios` lists.
     """
-    from cmsim.analysis.simulation import simulate
+    for paths, formats in ((plots, PLOT_FORMATS), (outs, WAVEFORM_FORMATS)):
+        for path in paths:
+            format_of(path, formats)
+    if signals and not plots:
+        raise InputError("--signal adds a row to the plot. Give --plot FILE too.")
 
+    from cmsim.analysis.simulation import prepare, run_pack
+    from cmsim.output.overwriting import require_no_input
+
+    loaded = prepare(design, scenario, changes, corner)
+    for path in (*outs, *plots):
+        require_no_input(path, *loaded)
     with progress_bar("Simulating") as progress:
-        result = simulate(
-            design,
-            scenario,
-            changes=changes,
-            corner=corner,
-            time_limit=time_limit,
-            progress=progress,
-        )
-    for path in outs:
-        result.save(path)
-    for path in plots:
-        result.plot(path, signals=signals)
+        result = run_pack(*loaded, time_limit=time_limit, progress=progress)
     if as_json:
         print_json(result.to_dict())
     else:
         click.echo(result)
-        for path in (*outs, *plots):
-            click.echo(f"Wrote {path}")
+    _write(result, outs, plots, signals, quiet=as_json)
     raise SystemExit(0 if result.passed else 1)
+
+
+def _write(
+    result: "Result",
+    outs: Sequence[str],
+    plots: Sequence[str],
+    signals: Sequence[str],
+    *,
+    quiet: bool,
+) -> None:
+    """Write all that can be written, and only then refuse whatever could not."""
+    problems = []
+    known = []
+    for name in signals:
+        try:
+            known.append(result.waveforms.spelling(name))
+        except KeyError as error:
+            problems.append(f"--signal: {error.args[0]}")
+    for path in (*outs, *plots):
+        try:
+            if path in outs:
+                result.save(path)
+            else:
+                result.plot(path, signals=known)
+        except InputError as error:
+            problems.append(str(error))
+        else:
+            if not quiet:
+                click.echo(f"Wrote {path}")
+    if problems:
+        raise InputError("\n".join(problems))

@@ -110,7 +110,7 @@ def engineering_axis(axis: Axis, unit: str, ticks: int = 6) -> None:
     """
     if axis.get_scale() == "linear":
         axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(_Engineering(unit))
+    axis.set_major_formatter(_Engineering(axis, unit))
     axis.set_minor_formatter(NullFormatter())
 
 
@@ -128,24 +128,27 @@ def svg_text(figure: Figure) -> str:
 
 
 class _Engineering(Formatter):
-    """Uses as many digits as it takes to tell the ticks apart."""
+    """Gives a linear axis one prefix, and as many digits as it takes to tell the ticks apart."""
 
-    def __init__(self, unit: str) -> None:
+    def __init__(self, axis: Axis, unit: str) -> None:
+        self._axis = axis
         self._unit = unit
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return self._label(x, 6)
+        return shown(x, self._unit, 6).replace("-", "−")
 
     def format_ticks(self, values: Sequence[float]) -> list[str]:
-        step = abs(values[1] - values[0]) if len(values) > 1 else 0.0
-        if not step:
+        low, high = sorted(self._axis.get_view_interval())
+        top = max((abs(value) for value in values if low <= value <= high), default=0.0)
+        if self._axis.get_scale() != "linear" or not top:
             return [self(value) for value in values]
-        digits = 3 + math.ceil(math.log10(max(*map(abs, values), step) / step))
-        return [self._label(v if abs(v) > 1e-9 * step else 0.0, min(digits, 12)) for v in values]
-
-    def _label(self, value: float, digits: int) -> str:
-        text = shown(value, self._unit, digits)
-        return f"−{text[1:]}" if text.startswith("-") else text
+        number, _, suffix = shown(top, self._unit, 12).partition(" ")
+        scale = float(number) / top
+        places = 4 - math.floor(math.log10((high - low) * scale))
+        return [
+            f"{round(value * scale, places) + 0.0:.12g} {suffix}".rstrip().replace("-", "−")
+            for value in values
+        ]
 
 
 @cache

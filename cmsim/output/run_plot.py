@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.text import Text
+from matplotlib.ticker import MaxNLocator
 
 from cmsim.analysis.result import Result
 from cmsim.output import timeline
@@ -40,7 +41,7 @@ _ROW, _HEADER, _LANE, _LINE, _AXIS = 0.78, 0.3, 0.2, 0.18, 0.5
 _KEY = 1.15  # from the start of a row's title to its legend
 _COLUMNS = {1: (1.0,), 2: (0.66, 0.34), 3: (0.5, 0.25, 0.25)}
 
-_CHARACTERS = 165  # in a line of text
+_CHARACTERS = 160  # in a line of text
 _MOST_FAILURES = _MOST_NOTICES = 3
 
 
@@ -116,7 +117,7 @@ class _Page:
             above = self._last[column] if self._last else None
             axes = style_axes(self.figure.add_axes((*box, height / self._height), sharex=above))
             axes.set_xlim(view.start - view.origin, view.end - view.origin)
-            engineering_axis(axes.xaxis, "s", max(4, round(1.6 * room * share)))
+            _time_axis(axes, max(4, round(1.6 * room * share)))
             panels.append(axes)
             left += room * share + _GUTTER
         self._last = panels
@@ -148,10 +149,24 @@ class _Page:
         key.set_in_layout(False)
 
 
+def _time_axis(axes: Axes, ticks: int) -> None:
+    start, end = axes.get_xlim()
+    engineering_axis(axes.xaxis, "s", ticks)
+    for unit, seconds in (("min", 60), ("h", 3600)):
+        if end - start > 3 * seconds:
+            counts = MaxNLocator(ticks, steps=[1, 2, 5, 10]).tick_values(
+                start / seconds, end / seconds
+            )
+            counts = [count + 0.0 for count in counts if start <= count * seconds <= end]
+            labels = [f"{count:g} {unit}".replace("-", "−") for count in counts]
+            axes.set_xticks([count * seconds for count in counts], labels)
+
+
 def _draw_title(page: _Page, result: Result) -> None:
     design, scenario = (_short(name, 36) for name in (result.design.name, result.scenario.name))
     page.text(_MARGIN, 0.36, f"{design}: {scenario}", color=INK, fontsize=14, weight="bold")
-    about = textwrap.shorten(timeline.about(result), _CHARACTERS, placeholder=" …")
+    about = f"{timeline.about(result)}. {result.scenario.description}"
+    about = textwrap.shorten(about, _CHARACTERS - 15, placeholder=" …")
     page.text(_MARGIN, 0.55, about, color=MUTED, fontsize=TEXT_SIZE)
     colour = MUTED if not result.verdicts else PASS if result.passed else FAIL
     page.text(

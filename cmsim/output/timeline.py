@@ -123,10 +123,15 @@ def measure_rows(result: Result) -> list[tuple[str, str]]:
     ]
 
 
+def versions(result: Result) -> str:
+    """The programs that made the result."""
+    return ", ".join(f"{name} {version}" for name, version in result.versions.items())
+
+
 def footer(result: Result) -> str:
     """What made the result."""
-    versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
-    return f"{len(result['time']):,} timepoints, {result.solver} solver settings; {versions}"
+    points = len(result["time"])
+    return f"{points:,} timepoints, {result.solver} solver settings; {versions(result)}"
 
 
 def report(result: Result) -> str:

@@ -14,7 +14,7 @@ from cmsim.analysis.windows import level_window, temperature_window
 from cmsim.errors import InputError
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.thermistor import NAME as THERMISTOR
-from cmsim.output.figures import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RULE, SERIES
+from cmsim.output.figures import BLUE, GOLD, GREEN, INK, MUTED, ORANGE, PURPLE, RULE, SERIES
 from cmsim.output.panels.views import GATES, main_trip, main_turn_off, switched_fet
 from cmsim.protector.events import Cause
 from cmsim.units import engineering
@@ -26,7 +26,7 @@ _MOST_LEVELS = 4  # in a row
 _CELL = re.compile(r"cell\d+")
 _TITLES = {"cells": "Cells", "NTC": "Thermistor", "RNTC": "Thermistor"}
 _UNITS = {"NTC": "C", "RNTC": "Ohm"}
-_OPEN = 1e12  # Ω
+_OPEN = 1e9  # Ω; where an open thermistor is drawn
 
 
 class Trace(NamedTuple):
@@ -56,7 +56,7 @@ class Row(NamedTuple):
 
     Attributes:
         from_zero: Whether the scale always takes in zero.
-        near_levels: Whether the scale is that of the thresholds, because a later row shows all.
+        reach: The most that the scale takes in, where a later row shows the whole swing.
     """
 
     title: str
@@ -64,7 +64,7 @@ class Row(NamedTuple):
     traces: Sequence[Trace]
     levels: Sequence[Level] = ()
     from_zero: bool = True
-    near_levels: bool = False
+    reach: tuple[float, float] | None = None
     height: float = 1.0
 
 
@@ -154,7 +154,7 @@ def _sensed_rows(result: Result, colours: Mapping[str, str]) -> Iterator[Row]:
         if len(watched) > _MOST_LEVELS:
             watched = [each for each in watched if not each.release][:_MOST_LEVELS]
         levels = [
-            _level(result.design, each.cause, colours.get(each.protection, MUTED), each.release)
+            _level(result.design, each.cause, colours.get(each.protection, GOLD), each.release)
             for each in watched
         ]
         if key == "cells":
@@ -165,7 +165,22 @@ def _sensed_rows(result: Result, colours: Mapping[str, str]) -> Iterator[Row]:
         unit = _UNITS.get(key, "V")
         from_zero = key not in _TITLES and key != "supply"
         title = _TITLES.get(key, "Sensed")
-        yield Row(title, unit, traces, levels, from_zero, key == "VM", 1.35)
+        reach = _reach(result, levels) if key == "VM" else None
+        yield Row(title, unit, traces, levels, from_zero, reach, 1.35)
+
+
+def _reach(result: Result, levels: Sequence[Level]) -> tuple[float, float]:
+    """The span of VM's thresholds, and of VM while the first of them timed a trip."""
+    time, volts = result["time"], result["VM"]
+    ends = [0.0, *(1.5 * end for level in levels for end in (level.low, level.high))]
+    for event in result.events:
+        if event.cause and event.cause.level == levels[0].symbol:
+            ends += volts[(time > event.since) & (time < event.time)].tolist()
+            break
+    else:
+        ends += [volts.min(), volts.max()]
+    spare = 0.15 * (max(ends) - min(ends))
+    return min(ends) - spare, max(ends) + spare
 
 
 def _tripped(group: Mapping[str, _Watched]) -> set[str]:
@@ -259,7 +274,7 @@ def _sensed_traces(result: Result, signal: str) -> Iterator[Trace]:
         return
     loose = _thermistor_open(result)
     if signal == "RNTC":
-        yield Trace("RNTC (open is off the scale)", np.where(loose, _OPEN, values), INK)
+        yield Trace("RNTC (open is drawn as 1 GΩ)", np.where(loose, _OPEN, values), INK)
         return
     actual = result["temperature"]
     yield Trace("as the chip reads it", np.where(loose, np.nan, values), INK)

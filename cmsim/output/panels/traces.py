@@ -44,7 +44,8 @@ def draw_row(axes: Axes, view: View, row: Row, time: Array) -> None:
     shown = [visible(time, trace.values, view.start, view.end) for trace in row.traces]
     if row.unit == "Ohm":
         axes.set_yscale("log")
-        axes.set_ylim(min(values.min() for _, values in shown) / 4, 10 * row.levels[0].high)
+        low, high = _extent(row, [trace.values for trace in row.traces])
+        axes.set_ylim(min(low, row.levels[0].low) / 4, 4 * max(high, row.levels[0].high))
         axes.yaxis.set_major_locator(LogLocator(numticks=4))
         axes.yaxis.set_minor_locator(NullLocator())
     else:
@@ -80,8 +81,8 @@ def legend_entries(row: Row) -> list[tuple[Handle, str]]:
 def _limits(view: View, row: Row, lines: list[Array]) -> tuple[float, float]:
     """A close-up is scaled to what it shows, unless that would only magnify noise."""
     levels = row.levels
-    if view.kind != "whole":
-        cause = view.event.cause if view.event and view.kind == "detection" else None
+    if view.event:
+        cause = view.event.cause
         levels = [each for each in levels if cause and each.symbol == cause.level]
         pairs = zip(row.traces, lines, strict=True)
         lines = [line for trace, line in pairs if cause and trace.label == cause.signal] or lines
@@ -89,11 +90,8 @@ def _limits(view: View, row: Row, lines: list[Array]) -> tuple[float, float]:
     least, most = _extent(row, [trace.values for trace in row.traces])
     if row.from_zero and not levels and high - low < _QUIET * (most - least):
         low, high = least, most
-    if row.near_levels:
-        values = [0.0, *(each.value for each in levels or row.levels)]
-        reach = max(values) - min(values)
-        low = max(low, 2.5 * min(values) - 0.3 * reach)
-        high = min(high, 2.5 * max(values) + 0.3 * reach)
+    if row.reach:
+        low, high = np.clip([low, high], *row.reach).tolist()
     ends = [low, high, *(end for each in levels for end in (each.low, each.value, each.high))]
     low, high = min(ends), max(ends)
     span = max(_LEAST_SPAN.get(row.unit, 1e-9), 0.01 * max(abs(low), abs(high)))
@@ -112,22 +110,24 @@ def _extent(row: Row, lines: list[Array]) -> tuple[float, float]:
 
 
 def _mark_peak(axes: Axes, times: Array, values: Array, unit: str) -> None:
-    at = int(np.abs(values).argmax())
+    sizes = np.abs(values)
+    at = int((sizes >= 0.9999 * sizes.max()).argmax())
     low, high = axes.get_ylim()
     if abs(values[at]) < max(0.3 * (high - low), _LEAST_SPAN[unit]):
         return
     left, right = axes.get_xlim()
     share = (times[at] - left) / (right - left)
     axes.annotate(
-        engineering(float(values[at]), unit).replace("-", "−"),
+        engineering(float(np.copysign(sizes.max(), values[at])), unit).replace("-", "−"),
         (times[at], values[at]),
-        (0, 2.5 if values[at] > 0 else -3),
+        (2 * (share < 0.16), 2.5 if values[at] > 0 else -3),
         textcoords="offset points",
-        ha="left" if share < 0.12 else "right" if share > 0.88 else "center",
+        ha="left" if share < 0.16 else "right" if share > 0.88 else "center",
         va="bottom" if values[at] > 0 else "top",
         color=INK,
         fontsize=SMALL_SIZE,
         annotation_clip=False,
+        zorder=2.4,
         bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
     )
 

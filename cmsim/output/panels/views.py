@@ -11,7 +11,7 @@ from cmsim.protector.events import Event
 
 GATES = {"CO": "QCHG", "DO": "QDSG"}
 
-_BRIEF = 0.2  # of the run; anything shorter gets a close-up
+_BRIEF = 0.3  # of the run; a longer close-up would show nothing new
 _FALLEN = 0.1  # of a gate's voltage at the trip, or of a surge's peak
 
 
@@ -55,15 +55,18 @@ def choose_views(result: Result) -> list[View]:
     """The whole run, then the delay before the main trip and the turn-off after it."""
     duration = float(result["time"][-1])
     trip, turn_off = main_trip(result), main_turn_off(result)
-    close_ups = [
+    candidates = [
         _detection(trip) if trip else _surge(result),
         _turn_off(result, turn_off) if turn_off else None,
     ]
-    return [View("whole", "Whole run", "Time", 0.0, duration)] + [
+    close_ups = [
         view._replace(start=max(view.start, 0.0), end=min(view.end, duration))
-        for view in close_ups
-        if view and 1e-8 < view.end - view.start < 1.5 * _BRIEF * duration
+        for view in candidates
+        if view and 1e-8 < view.end - view.start < _BRIEF * duration
     ]
+    if trip and len(close_ups) == 2 and close_ups[1].start < trip.since < close_ups[1].end:
+        del close_ups[0]  # a slow turn-off shows the delay too
+    return [View("whole", "Whole run", "Time", 0.0, duration), *close_ups]
 
 
 def _detection(trip: Event) -> View:
