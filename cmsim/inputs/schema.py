@@ -18,6 +18,7 @@ from cmsim.units import engineering
 MAX_BYTES = 2_000_000
 FORMAT = 1
 
+_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u2009\u202f\u3000]""")
 _EXPECTED = {
     "int": "a whole number",
     "float": "a number",
@@ -101,7 +102,7 @@ def located(where: str) -> Iterator[None]:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file's content, in whatever encoding it was saved."""
-    text = read_text(path, limit=MAX_BYTES)
+    text = _as_typed(read_text(path, limit=MAX_BYTES))
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -113,6 +114,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path}: not valid TOML: {error}.{shown} {_toml_fix(str(error), line)}"
         ) from None
+
+
+def _as_typed(text: str) -> str:
+    """Undo what pasting from a web page adds: a code fence, and odd spaces outside quotes."""
+    text = re.sub(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", r"\1\2", text, flags=re.DOTALL)
+    return _ODD_SPACE.sub(lambda found: found[1] or " ", text)
 
 
 def _toml_fix(error: str, line: str) -> str:

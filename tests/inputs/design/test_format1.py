@@ -83,3 +83,11 @@ def test_a_design_travels_without_its_files(folder, monkeypatch):
     shutil.rmtree(folder)
     design = pickle.loads(packed).with_changes({"QCHG.parallel": 1})
     assert (design.fets["QCHG"].name.upper(), design.fets["QCHG"].parallel) == ("SAMPLE", 1)
+
+
+def test_it_reads_as_pasted_from_a_web_page(folder):
+    Path("ntc.csv").rename("a\u3000b.csv")
+    text = Path("design.toml").read_text().replace(" = ", "\xa0=\u3000")
+    text = text.replace("ntc.csv", "a\u3000b.csv")
+    Path("pasted.toml").write_text(f"```toml\n{text}```\n", encoding="utf-8")
+    assert load_design("pasted.toml").thermistor.resistance(0) == approx(27280)
