@@ -47,5 +47,6 @@ def build_pack(design: Design, scenario: Scenario, tighten: float = 1.0) -> Pack
         currents={LOG_SOURCE: (log.times, log.values)} if log.moves else {},
         pspice=needs_pspice(design),
         tighten=tighten,
+        choices=block.choices(),
     )
     return Pack(deck, block, stimulus, tops, fets)

@@ -121,7 +121,9 @@ class Watcher:
             steps_left = ((track.high if moved > 0 else track.low) - value) / moved
             slope = moved / step
             if steps_left < _HORIZON:
-                longest = min(longest, self._approach(track, steps_left * step, slope, step))
+                allowed = self._approach(track, steps_left * step, slope, step)
+                if allowed < longest:
+                    longest = allowed
             track.value = value
             track.slope = slope
         self._time = time
@@ -150,9 +152,8 @@ class Watcher:
             longest = 0.95 * remaining
         else:
             longest = remaining + max(0.01 * remaining, 0.04 * tolerance, _OVERSHOOT)
-        bend = abs(slope - track.slope)
-        if bend:
-            constant = abs(slope) * 0.5 * (step + self._step) / bend
+        if slope != track.slope:
+            constant = abs(slope * 0.5 * (step + self._step) / (slope - track.slope))
             if remaining < 2 * constant:  # it gets there before it flattens out
                 tolerance = max(tolerance, _RELATIVE_TOLERANCE / self._tighten * constant)
                 longest = min(longest, max(sqrt(tolerance * constant), tolerance))

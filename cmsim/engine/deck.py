@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from cmsim.engine.multiplex import Choices, with_carrier
 from cmsim.engine.solver import SOLVERS, Solver
 
 # ngspice's least step is 1e-11 times its greatest, so this cap keeps 50 ps within reach.
@@ -23,6 +24,8 @@ class Deck:
         pspice: Whether the cards need ngspice's PSpice compatibility.
         max_step: A cap on the step; by default a fiftieth of the run, and 5 s at most.
         tighten: Divides the solver's tolerances.
+        choices: Every value that each of the block's outputs can take, if those are few. It makes
+            a run quicker, and is optional.
     """
 
     lines: Sequence[str]
@@ -34,13 +37,14 @@ class Deck:
     pspice: bool = False
     max_step: float | None = None
     tighten: float = 1.0
+    choices: Choices = field(default_factory=dict)
 
     def cards(self, solver: Solver = SOLVERS[0]) -> list[str]:
         """The whole deck as ngspice gets it."""
         step = self.max_step or min(self.duration / 50, _LONGEST_STEP)
         return [
             "* cmsim",
-            *self.lines,
+            *(with_carrier(self.lines, self.choices) if self.choices else self.lines),
             f"{solver.card(self.tighten)} temp={self.temperature!r} noinit noacct",
             *([f".save {' '.join(self.save)}"] if self.save else []),
             f".tran {step!r} {self.duration!r} 0 {step!r}",

@@ -26,6 +26,7 @@ _MAX_MESSAGES = 200
 # The callbacks on the hot path are declared with only the leading arguments that they use, and
 # pointers as integers where they can be, because cffi's cost is in converting the arguments.
 _SOURCE = ffi.typeof("int(*)(double *, double, uintptr_t)")
+_ONLY_SOURCE = ffi.typeof("void(*)(double *)")  # ngspice ignores what a source returns
 _SYNC = ffi.typeof("int(*)(double, double *, double, int, int, int)")
 _POINT = ffi.typeof("int(*)(uintptr_t)")
 
@@ -122,14 +123,18 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         self,
         point: Callable[[int], int],
         sync: Callable[..., int],
-        voltage: Callable[..., int],
+        voltage: Callable[..., int | None],
         current: Callable[..., int],
         on_error: Callable[..., None],
+        alone: bool,
     ) -> None:
-        """Set the callbacks for the next run. `on_error` gets any exception that they raise."""
+        """Set the callbacks for the next run. `on_error` gets any exception that they raise.
+
+        If the deck's external voltage is `alone`, its callback gets only the value's pointer.
+        """
         self._on_point = point
         self._callbacks = [
-            ffi.callback(_SOURCE, voltage, onerror=on_error),
+            ffi.callback(_ONLY_SOURCE if alone else _SOURCE, voltage, onerror=on_error),
             ffi.callback(_SOURCE, current, onerror=on_error),
             ffi.callback(_SYNC, sync, onerror=on_error),
         ]

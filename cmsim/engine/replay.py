@@ -28,4 +28,4 @@ def replay(
         source = sources.get(line.partition(" ")[0].lower())
         return line.removesuffix("external") + source if source else line
 
-    return replace(deck, lines=[plain(line) for line in deck.lines])
+    return replace(deck, lines=[plain(line) for line in deck.lines], choices={})

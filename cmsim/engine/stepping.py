@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from cmsim.engine.block import Block
 from cmsim.engine.deck import Deck
+from cmsim.engine.multiplex import encode
 from cmsim.errors import SimulationError
 
 if TYPE_CHECKING:
@@ -77,6 +78,7 @@ class Transient:
         breakpoint = limit = 0.0
         points = 0
         stopping = False
+        carried = self._carried()
 
         def stop(kind: object, error: BaseException, traceback: object) -> None:
             nonlocal stopping
@@ -84,7 +86,7 @@ class Transient:
             self.error = self.error or error
 
         def point(address: int) -> int:
-            nonlocal clock, cells, drives, limit, breakpoint, points, stopping
+            nonlocal clock, cells, drives, carried, limit, breakpoint, points, stopping
             if stopping:
                 return 0
             try:
@@ -96,6 +98,7 @@ class Transient:
                     if block.drives != drives:
                         self.drives.append((time, block.drives))
                         limit = min(limit, time + _RESTART_STEP)
+                        carried = self._carried()
                     drives = block.drives
                 if time + least > breakpoint:
                     breakpoint = breakpoints[bisect_right(breakpoints, time + least)]
@@ -128,13 +131,24 @@ class Transient:
                 value[0] = drives[slots[name]]
             return 0
 
+        def carrier(value: Any) -> None:
+            value[0] = carried
+
         def current(value: Any, time: float, name: int) -> int:
             value[0] = _interpolate(time, *self.deck.currents[ngspice.text_at(name)])
             return 0
 
-        ngspice.connect(point, sync, voltage, current, stop)
+        alone = bool(self.deck.choices)
+        ngspice.connect(point, sync, carrier if alone else voltage, current, stop, alone)
         ngspice.command("run")
         self.points = points
+
+    def _carried(self) -> float:
+        if not self.deck.choices:
+            return 0.0
+        return encode(
+            self.deck.choices, dict(zip(self.block.outputs, self.block.drives, strict=True))
+        )
 
     def _review(self, points: int, time: float) -> bool:
         """Report progress, and say whether the run is worth going on with."""

@@ -46,6 +46,17 @@ class Protector:
             self.inputs.index(vectors[pin]) if pin in vectors else -1 for pin in program.pins
         ]
 
+    def choices(self) -> dict[str, list[float]]:
+        """Every value that each output can take."""
+        logic = self.program.logic[max(self.program.logic)]
+        values = [[0.0, 1.0] for _ in self.outputs]
+        ways = [way for state in logic.states for way in (state.trip, state.release)]
+        for ramp in range(len(self.program.ramps)):
+            delays = {self.values[way.delay] for way in ways if way.delay and way.ramp == ramp}
+            currents = {self._ramp_current(ramp, delay) for delay in delays} or {1.0}
+            values[len(logic.switches) + ramp] = [0.0, *sorted(currents)]
+        return dict(zip(self.outputs, values, strict=True))
+
     def reset(self) -> None:
         """Return to the normal state."""
         program = self.program
@@ -171,18 +182,20 @@ class Protector:
 
     def _start_ramps(self, time: float) -> None:
         for ramp, pin in enumerate(self.program.ramps):
-            threshold = self.values["VRAMP"]
             waited = ramp in self._emptying
-            if waited and self._watcher.above(pin.signal, _EMPTY * threshold):
+            if waited and self._watcher.above(pin.signal, _EMPTY * self.values["VRAMP"]):
                 continue
             self._emptying.discard(ramp)
             if name := self._machine.fastest(ramp):
                 pending = self._machine.pending[name]
-                charge = threshold * (pin.reference + self.values["CPIN"])
-                current = charge / max(pending.delay, 1e-6) / RAMP_UNIT
+                current = self._ramp_current(ramp, pending.delay)
                 if current > self._currents[ramp] and not waited and time > pending.since + _PROMPT:
                     self._late.append(pending.since)
                 self._currents[ramp] = current
+
+    def _ramp_current(self, ramp: int, delay: float) -> float:
+        farads = self.program.ramps[ramp].reference + self.values["CPIN"]
+        return self.values["VRAMP"] * farads / max(delay, 1e-6) / RAMP_UNIT
 
     def _listen(self) -> None:
         """Watch the levels that matter in the present state."""

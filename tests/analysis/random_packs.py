@@ -52,6 +52,7 @@ def random_design(chance):
             bom[name] = chance.choice([low, high, spread(chance, low or high / 1000, high)])
         elif name in (ramp.capacitor for ramp in part.family.ramps.values()):
             bom[name] = spread(chance, 1e-8, 4.7e-7)
+    content["cell"]["parallel"] *= math.ceil(3e-3 / bom.get("RSENSE", 1))
     fets = ["nmos-20v-20m", "nmos-20v-8m"]
     if content["cells"] > 1:
         fets = ["nmos-30v-7m", "nmos-30v-3m", "nmos-40v-6m", "nmos-40v-2m", "nmos-60v-2m"]
@@ -192,10 +193,8 @@ def violations(result, internal, levels):
                 if event.time < delay - error and symbol not in part.ramp_pins:
                     yield f"{name}: a {action} before its delay could have passed"
             due = surely & running & (tripped == (action == "release"))
-            edges = np.flatnonzero(np.diff(due, prepend=False, append=False))
-            for first, after in zip(edges[::2], edges[1::2], strict=True):
-                if time[after - 1] - time[first] > delay + error:
-                    yield f"{name}: no {action}, though its condition held from {time[first]}"
+            for since in _lasting(time, due, delay + error):
+                yield f"{name}: no {action}, though its condition held from {since}"
     yield from _outputs(truth)
 
 
@@ -210,22 +209,23 @@ def _sharing_its_ramp(truth, symbol, action):
     return filling
 
 
+def _lasting(time, held, seconds):
+    """The start of each stretch in which something held for longer than a time."""
+    edges = np.flatnonzero(np.diff(held, prepend=False, append=False))
+    return [time[a] for a, b in edges.reshape(-1, 2) if time[b - 1] - time[a] > seconds]
+
+
 def _outputs(truth):
-    """Once it has had time, a FET's gate is up exactly when its output should be high."""
+    """Given time to move, each output is high exactly when no protection holds it low."""
     result, time = truth.result, truth.time
-    changes = [0.0, *(event.time for event in truth.events)]
-    changes += [t for step in result.scenario.steps for t in (step.at, step.at + step.ramp)]
-    changes = np.sort(changes)
-    quiet = time - changes[np.maximum(np.searchsorted(changes, time, "left") - 1, 0)]
     supply = sensed(result.design, result.waveforms, "supply")
-    for pin, settle in (("DO", 0.01), ("CO", 1.5)):
-        high, volts = truth.output(pin), result[pin]
-        if np.any(high & (quiet > 0.01) & (volts < 0.8 * np.minimum(supply - 0.7, 10.8) - 0.3)):
-            yield f"{pin} is low though nothing holds it off"
-        gate = volts if pin == "DO" else volts - result["VM"]
-        gate = gate if pin == "DO" or result.design.cells == 1 else result["QCHG_VGS"]
-        if np.any(~high & (quiet > settle) & (gate > 0.6)):
-            yield f"{pin} is high though a protection holds it off"
+    level = 0.8 * np.minimum(supply - 0.7, 10.8) - 0.3
+    for pin, gate, settle in (("DO", result["DO"], 0.01), ("CO", result["QCHG_VGS"], 1.5)):
+        high = truth.output(pin)
+        for since in _lasting(time, high & (result[pin] < level), 0.01):
+            yield f"{pin} is low from {since}, though nothing holds it low"
+        for since in _lasting(time, ~high & (gate > 0.6), settle):
+            yield f"{pin} is high from {since}, though a protection holds it low"
 
 
 def attempt(seed):
@@ -246,6 +246,8 @@ def main(count, first=0):
             outcome = "failed", [], [str(outcome)]
         solvers[outcome[0]] += 1
         events.update(outcome[1])
+        if outcome[0] != "default":
+            print(seed, "needed the solver settings:", outcome[0])
         if outcome[2]:
             failed += 1
             print(seed, *outcome[2][:3], sep="\n  ", flush=True)
