@@ -49,6 +49,7 @@ class _Worker:
             start_new_session=True,  # Ctrl-C is for the parent to handle
         )
         self.started = False
+        self.setup: Callable[[], object] | None = None
         self.usable = True
         self.timed_out = False
 
@@ -111,9 +112,15 @@ def call(
     *arguments: Any,
     time_limit: float,
     progress: Callable[[float], None] | None = None,
+    setup: Callable[[], object] | None = None,
 ) -> T:
-    """Call a function in a worker, from any thread. Inside a worker it is called directly."""
+    """Call a function in a worker, from any thread. Inside a worker it is called directly.
+
+    `setup` is called first, outside the time limit, unless the worker's last one was equal to it.
+    """
     if worker.inside():
+        if setup:
+            setup()
         return function(*arguments)
     try:
         request = cloudpickle.dumps((function, arguments))
@@ -124,6 +131,12 @@ def call(
         if not chosen.started:  # starting Python does not count against the run's limit
             chosen.call(pickle.dumps((int, ())), _START_LIMIT, None)
             chosen.started = True
+        if setup and setup != chosen.setup:
+            chosen.setup = None
+            kind, value = chosen.call(cloudpickle.dumps((setup, ())), _START_LIMIT, None)
+            if kind == worker.RAISED:
+                raise value
+            chosen.setup = setup
         kind, value = chosen.call(request, time_limit, progress)
     finally:
         del _busy[threading.get_ident()]
@@ -148,6 +161,7 @@ def call_each(
     *,
     time_limit: float,
     jobs: int | None = None,
+    setup: Callable[[], object] | None = None,
 ) -> Generator[tuple[Item, T | CmsimError], None, None]:
     """Call a function on each item, on all cores. Yields each item with its result or error.
 
@@ -160,7 +174,7 @@ def call_each(
     def attempt(item: Item) -> tuple[Item, T | CmsimError]:
         threads.add(threading.get_ident())
         try:
-            return item, call(function, item, time_limit=time_limit)
+            return item, call(function, item, time_limit=time_limit, setup=setup)
         except CmsimError as error:
             return item, error
 

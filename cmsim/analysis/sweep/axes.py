@@ -1,0 +1,251 @@
+"""The values that `--vary` and `--find-limit` ask for."""
+
+import math
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from itertools import islice
+from typing import Any, NamedTuple
+
+import eseries
+
+from cmsim.analysis.sweep.variables import Value, Variable
+from cmsim.errors import InputError
+from cmsim.inputs.design.changes import merge_changes
+from cmsim.inputs.values import parse_value, unit_of
+
+MAX_RUNS = 1_000_000
+POINTS = 9  # in a range that does not say how many
+
+_SPACING = re.compile(r"(?P<count>\d{1,30})?\s*:?\s*(?P<log>log)?|(?P<series>e\d+)", re.I)
+_DECIMAL_COMMA = re.compile(r"(?<![^,.])[1-9]\d{0,9},\d{1,9} ?[^\d\s,.]")
+_SERIES = {series.name: series for series in eseries.ESeries}
+_LIMITS = ("min", "typ", "max")
+
+
+class Range(NamedTuple):
+    """Values from one end to the other, which are made only when asked for."""
+
+    first: float
+    last: float
+    size: int
+    log: bool = False
+    digits: int = 12  # of the values between the ends
+
+    def values(self) -> Iterator[float]:
+        """Both ends, and even steps or even ratios between them."""
+        yield self.first
+        for step in range(1, self.size - 1):
+            share = step / (self.size - 1)
+            if self.log:
+                value = self.first * (self.last / self.first) ** share
+            else:
+                value = self.first * (1 - share) + self.last * share
+                value = 0.0 if abs(value) < 1e-12 * abs(self.last - self.first) else value
+            yield float(f"{value:.{self.digits}g}")
+        if self.size > 1:
+            yield self.last
+
+
+class Axis(NamedTuple):
+    """One variable of a grid, with single values and ranges."""
+
+    variable: Variable
+    items: list[Value | Range]
+
+    @property
+    def size(self) -> int:
+        """How many values there are, at most."""
+        return sum(item.size if isinstance(item, Range) else 1 for item in self.items)
+
+    def values(self) -> list[Value]:
+        """The values in the order given, each once."""
+        each = (item.values() if isinstance(item, Range) else [item] for item in self.items)
+        values = (value for group in each for value in group)
+        if self.variable.whole:
+            values = (v if isinstance(v, str) else float(round(v)) for v in values)
+        return list(dict.fromkeys(values))
+
+
+def named_values(given: Any) -> list[tuple[str, Any]]:
+    """Names and what each is to take, from `NAME=VALUES` texts or from a mapping."""
+    if isinstance(given, Mapping):
+        return [(str(name), values) for name, values in given.items()]
+    found: list[tuple[str, Any]] = []
+    for text in given if isinstance(given, list | tuple) else [given]:
+        name, equals, values = (part.strip() for part in str(text).partition("="))
+        if not isinstance(text, str) or not name or (equals and not values):
+            raise InputError(
+                f"cannot read `{str(text)[:60]}`. Write NAME=VALUES, as in RVINI=1k..10k."
+            )
+        found.append((name, values or None))
+    return found
+
+
+def read_axis(variable: Variable, given: Any, *, limits_move: bool = False) -> Axis:
+    """An axis from its text, from a list of values, or with None from the datasheet's range.
+
+    With `limits_move`, the IC's limits differ from point to point, so min and max stay words.
+    """
+    if given is None:
+        if variable.parameter and limits_move:
+            stated = (word for word in _LIMITS if getattr(variable.parameter, word) is not None)
+            return Axis(variable, list(stated))
+        return Axis(variable, [spread(variable, *_datasheet_range(variable))])
+    raws = _split(variable, given) if isinstance(given, str) else _listed(given)
+    if not raws:
+        raise InputError("there are no values. Give at least one.")
+    variable = _with_unit(variable, raws)
+    items: list[Value | Range] = []
+    for raw in raws:
+        if isinstance(raw, str) and _is_range(variable, raw):
+            items += _range(variable, raw)
+        elif limits_move and str(raw).lower() in _LIMITS:
+            items.append(str(raw).lower())
+        else:
+            items.append(_value(variable, raw))
+    return Axis(variable, items)
+
+
+def read_ends(variable: Variable, given: Any) -> tuple[Variable, float, float]:
+    """The two ends of a limit search, in rising order."""
+    if given is None:
+        return variable, *_datasheet_range(variable)
+    raws = given.split("..") if isinstance(given, str) else _listed(given)
+    variable = _with_unit(variable, raws)
+    if variable.unit is None:
+        raise InputError("only a number has a limit. Try each value with --vary.")
+    if len(raws) != 2 or any(":" in str(raw) for raw in raws):
+        raise InputError("give the two ends of the search, as LOW..HIGH.")
+    low, high = sorted(_number(variable, raw) for raw in raws)
+    if low == high:
+        raise InputError("both ends are the same. Give a range to search.")
+    return variable, low, high
+
+
+def spread(variable: Variable, first: float, last: float) -> Range:
+    """A few round values over a range: in even ratios if it spans a decade, or else even steps."""
+    if first * last > 0 and not 0.1001 < last / first < 9.99:
+        return Range(first, last, POINTS, log=True, digits=3)
+    if variable.whole:
+        return Range(first, last, min(int(abs(last - first)) + 1, POINTS))
+    return Range(first, last, POINTS)
+
+
+def require_few(runs: int, what: str) -> None:
+    """Refuse a sweep that is too large to be meant."""
+    if runs > MAX_RUNS:
+        raise InputError(f"{what} is {runs:,} runs, and a sweep may have {MAX_RUNS:,}. Use fewer.")
+
+
+def _datasheet_range(variable: Variable) -> tuple[float, float]:
+    if variable.span is None:
+        example = "A,B" if variable.unit is None else "LOW..HIGH"
+        raise InputError(f"the datasheet gives no range. Write {variable.name}={example}.")
+    return variable.span
+
+
+def _listed(given: Any) -> list[Any]:
+    if not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
+        given = [given]
+    if isinstance(given, Sized):
+        require_few(len(given), "this")
+    raws = list(islice(given, MAX_RUNS + 1))
+    require_few(len(raws), "the start of this")
+    return [raw.item() if getattr(raw, "ndim", 1) == 0 else raw for raw in raws]
+
+
+def _split(variable: Variable, text: str) -> list[str]:
+    """A list's values. Semicolons part them if there are any, which frees the decimal comma."""
+    raws = [raw.strip() for raw in text.split(";" if ";" in text else ",")]
+    slip = ";" not in text and _DECIMAL_COMMA.search(text)
+    if slip and variable.unit in ("F", "H"):  # nobody means whole farads
+        raise InputError(f"the comma in `{slip[0]}` parts two values. For a decimal, use a point.")
+    return [raw for raw in raws if raw]
+
+
+def _with_unit(variable: Variable, raws: list[Any]) -> Variable:
+    """A load and a `.param` take the unit that their values spell out."""
+    if variable.unit != "" or variable.whole:
+        return variable
+    texts = (raw.partition(":")[0] for raw in raws if isinstance(raw, str))
+    units = {unit_of(end) for text in texts for end in text.split("..")} - {None}
+    if len(units) == 1:
+        return variable._replace(unit=units.pop())
+    return variable._replace(unit=None) if units or variable.is_load else variable
+
+
+def _is_range(variable: Variable, text: str) -> bool:
+    if ".." not in text or "/" in text.replace("K/W", "") or "\\" in text:
+        return False
+    if variable.is_load and variable.unit is None:
+        raise InputError("give a range of loads one unit, as in 5A..20A or 10mOhm..1Ohm.")
+    return variable.unit is not None or variable.key.endswith(("part", "corner"))
+
+
+def _range(variable: Variable, text: str) -> list[Value | Range]:
+    ends, colon, spacing = (part.strip() for part in text.partition(":"))
+    found = _SPACING.fullmatch(spacing)
+    if variable.unit is None:
+        raise InputError("a range needs numbers. List the names, with commas between them.")
+    if ends.count("..") != 1 or "..." in ends or not found or (colon and not spacing):
+        raise InputError(
+            f"cannot read `{text[:60]}`. Write a range as 1k..10k, 1k..10k:8 (eight values), "
+            "1k..10k:8log or 1k..10k:E12."
+        )
+    first, last = (_number(variable, end) for end in ends.split(".."))
+    if not spacing:
+        return [spread(variable, first, last)]
+    if (found["log"] or found["series"]) and not (first > 0 and last > 0):
+        raise InputError(f"`{spacing}` needs both ends above zero. Raise the lower one.")
+    if found["series"]:
+        return list(_preferred(found["series"].upper(), first, last))
+    size = int(found["count"] or POINTS)
+    if size < 2:
+        raise InputError(f"`:{spacing}` is the number of values, with both ends. Give 2 or more.")
+    return [Range(first, last, size, bool(found["log"]))]
+
+
+def _preferred(name: str, first: float, last: float) -> list[float]:
+    if name not in _SERIES:
+        raise InputError(f"there is no {name[:20]} series. Choose from {', '.join(_SERIES)}.")
+    low, high = sorted((first, last))
+    if low < 1e-18 or high > 1e18:
+        raise InputError(f"no {name} values are that large or small. Check the prefixes.")
+    found = eseries.erange(_SERIES[name], low * (1 - 1e-9), high * (1 + 1e-9))
+    values = [float(f"{value:.3g}") for value in found]
+    if not values:
+        raise InputError(f"no {name} value lies in that range. Widen it, or take a finer series.")
+    return values if first <= last else values[::-1]
+
+
+def _number(variable: Variable, raw: Any) -> float:
+    if variable.parameter and isinstance(read := variable.parameter.read(raw), str):
+        return variable.parameter.at(read)
+    value = parse_value(raw, variable.unit or "")
+    if variable.whole and not value.is_integer():
+        raise InputError(f"{value:g} is not a whole number. Give one.")
+    return value
+
+
+def _value(variable: Variable, raw: Any) -> Value:
+    """A number if it reads as one. Anything else is for the design or the scenario to judge."""
+    if isinstance(raw, bool) or not isinstance(raw, str | int | float | os.PathLike):
+        raise InputError(f"`{str(raw)[:60]}` is not one value. Give numbers or text.")
+    if variable.unit is not None:
+        try:
+            return _number(variable, raw)
+        except InputError:
+            if raw == math.inf:
+                return "open"
+            if not isinstance(raw, str | os.PathLike):
+                raise
+    return os.fspath(raw) if isinstance(raw, os.PathLike) else str(raw).strip()
+
+
+def portable(variable: Variable, value: Value) -> Value:
+    """A setting that means the same in any working folder."""
+    setting = variable.setting(value)
+    if isinstance(setting, str):
+        setting = merge_changes({}, {variable.key: setting})[variable.key]
+    return setting

@@ -1,0 +1,55 @@
+"""The waveforms of a few of a sweep's runs. A sweep keeps none, so these are made again."""
+
+import pickle
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cmsim.analysis.sweep.job import Parcel, Point, Row, simulate_point
+from cmsim.analysis.sweep.result import Record
+from cmsim.analysis.waveforms import Array
+from cmsim.engine import workers
+from cmsim.errors import CmsimError, SimulationError
+
+SIGNALS = {"CO": "V", "DO": "V", "current": "A"}
+
+_SLICES = 2000
+
+
+class Trace(NamedTuple):
+    """One run's times and values for each of SIGNALS that its board has."""
+
+    row: Row
+    signals: dict[str, tuple[Array, Array]]
+
+
+def traces(record: Record, rows: Sequence[Row]) -> list[Trace]:
+    """Run some rows again on this machine."""
+    points = [Point(row.run, row.values) for row in rows]
+    parcel = Parcel(pickle.dumps(record.job))
+    made = dict(workers.call_each(_trace, points, time_limit=record.time_limit, setup=parcel))
+    found = []
+    for row, point in zip(rows, points, strict=True):
+        if isinstance(signals := made[point], CmsimError):
+            raise SimulationError(f"Run {row.run} was made again for its waveforms: {signals}")
+        found.append(Trace(row, signals))
+    return found
+
+
+def _trace(point: Point) -> dict[str, tuple[Array, Array]]:
+    result = simulate_point(point)
+    names = (name for name in SIGNALS if name in result.waveforms)
+    return {name: thinned(result["time"], result[name]) for name in names}
+
+
+def thinned(time: Array, values: Array) -> tuple[Array, Array]:
+    """Of a long waveform, the least and the greatest point in each slice, so that peaks stay."""
+    if (size := len(time) // _SLICES) < 4:
+        return time, values
+    starts = np.arange(0, len(time) - size + 1, size)
+    slices = values[: starts[-1] + size].reshape(-1, size)
+    rest = np.arange(starts[-1] + size - 1, len(time))
+    peaks = (starts + slices.argmin(axis=1), starts + slices.argmax(axis=1))
+    kept = np.unique(np.concatenate([[0], *peaks, rest]))
+    return time[kept], values[kept]

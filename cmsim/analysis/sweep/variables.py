@@ -1,0 +1,136 @@
+"""What a name in a sweep stands for: its column, its unit, and the datasheet's range for it."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, get_args
+
+from cmsim.errors import InputError
+from cmsim.inputs.design import Design
+from cmsim.inputs.design.changes import KEYS, sort_changes
+from cmsim.inputs.design.components import units_of
+from cmsim.inputs.design.schema import SECTIONS, DiodeTable, FetTable
+from cmsim.inputs.scenario import Start, Step, is_scenario_key
+from cmsim.inputs.scenario.reader import ScenarioFile
+from cmsim.inputs.schema import Table
+from cmsim.parts.limits import Parameter
+from cmsim.units import shown
+
+Value = float | str
+
+# The keys whose schema does not spell out a unit. With "", the values must.
+_SCENARIO_UNITS = {"cells": "V", "soc": "%", "load_capacitance": "F", "load": ""}
+
+
+class Variable(NamedTuple):
+    """Something that a sweep varies.
+
+    Attributes:
+        name: Its column.
+        key: Its one spelling for `--set`, however the user named it.
+        unit: None if its values are names, and not numbers.
+        span: The datasheet's range.
+        nominal: The design's own value.
+        whole: Whether it is a count.
+        parameter: The IC's parameter, if it is one.
+    """
+
+    name: str
+    key: str
+    unit: str | None
+    span: tuple[float, float] | None = None
+    nominal: float | None = None
+    whole: bool = False
+    parameter: Parameter | None = None
+
+    @property
+    def is_load(self) -> bool:
+        """Whether it is a step's load, which its unit makes a resistance, current or power."""
+        return self.key.endswith(".load")
+
+    def setting(self, value: Value) -> Value:
+        """A value as `--set` takes it."""
+        return f"{value!r}{self.unit}" if self.is_load and isinstance(value, float) else value
+
+    def show(self, value: Value | None, digits: int = 4) -> str:
+        """A value as users read it."""
+        return value if isinstance(value, str) else shown(value, self.unit or "", digits)
+
+
+def find_variable(written: str, design: Design) -> Variable:
+    """The variable that a `--set` name stands for."""
+    name = written.strip().lower()
+    if is_scenario_key(name):
+        table, _, key = name.rpartition(".")
+        schema = {"": ScenarioFile, "start": Start}.get(table, Step)
+        if key not in schema.model_fields:  # the scenario's reader has the best message for this
+            return Variable(name, name, "")
+        return Variable(name, name, _SCENARIO_UNITS.get(key, _unit(schema, key)))
+    if path := KEYS.get(name) or KEYS.get(f"requirements.{name}"):
+        if path[-1] in ("cells", "parallel"):
+            return Variable(name, ".".join(path), "", whole=True)
+        unit = _unit(SECTIONS[path[0]], path[1]) if path[1:] else None
+        return Variable(name, ".".join(path), "C" if path[-1] == "ambient" else unit)
+
+    if name == "cell" or name.startswith("roles."):
+        return Variable(name, "cell.model" if name == "cell" else name, None)
+
+    board, name = design.board, name.upper()
+    known = (units_of(board), design.parameters, board.aliases, design.part.bom)
+    try:
+        found = sort_changes({written.strip(): ""}, *known)
+    except InputError as error:
+        raise InputError(str(error).replace("cannot be set", "cannot be varied")) from None
+    name = name.replace("BOM.", "bom.").replace("IC.", "ic.")
+    if found.components:
+        return component_variable(next(iter(found.components)), design)._replace(name=name)
+    if found.ic:
+        return parameter_variable(next(iter(found.ic)), design)._replace(name=name)
+    ((device, (key,)),) = found.devices.items()
+    if key == "name":
+        return Variable(device, device, None)
+    name = f"{device}.{key}"
+    if key == "parallel":
+        return Variable(name, name, "", whole=True)
+    return Variable(name, name, _unit(DiodeTable if device == "D1" else FetTable, key))
+
+
+def component_variable(name: str, design: Design) -> Variable:
+    """A resistor, capacitor, inductor or `.param` of the board."""
+    limits, fitted = design.part.bom.get(name), design.components.get(name)
+    return Variable(
+        name,
+        f"bom.{name}",
+        units_of(design.board)[name],
+        limits.range if limits else None,
+        fitted.value if fitted else None,
+    )
+
+
+def parameter_variable(symbol: str, design: Design) -> Variable:
+    """A parameter of the IC. A limit that is not stated is taken as the typical value."""
+    parameter = design.parameters[symbol]
+    low, high = parameter.at("min"), parameter.at("max")
+    return Variable(
+        f"ic.{symbol}" if symbol in units_of(design.board) else symbol,
+        f"ic.{symbol}",
+        parameter.unit,
+        (low, high) if low < high else None,
+        design.values[symbol],
+        parameter=parameter,
+    )
+
+
+def _unit(schema: type[Table], key: str) -> str | None:
+    """The unit of a key that its schema reads with `quantity`."""
+    if (field := schema.model_fields.get(key)) is None:
+        return None
+    for note in _nested([field.annotation, *field.metadata]):
+        unit: str | None = getattr(getattr(note, "func", None), "keywords", {}).get("unit")
+        if unit is not None:
+            return unit
+    return None
+
+
+def _nested(annotations: Any) -> Iterator[Any]:
+    for annotation in annotations:
+        yield annotation
+        yield from _nested(get_args(annotation))

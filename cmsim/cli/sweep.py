@@ -1,0 +1,126 @@
+"""`cmsim sweep`: many co-simulations."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cmsim.cli.options import corner_option, set_option, time_limit_option
+from cmsim.cli.printing import json_option, print_json, progress_bar
+from cmsim.errors import InputError, SimulationError
+
+
+@click.command("sweep")
+@click.argument("design")
+@click.argument("scenario")
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="NAME[=VALUES]",
+    help="A list (CTEC=47n,100n), a range (RCO=3.3M..15M:8, RVINI=1k..10k:E12), or with no values "
+    "the datasheet's range. Several make a grid.",
+)
+@click.option(
+    "--monte-carlo",
+    type=int,
+    metavar="N",
+    help="Run N random builds, within the components' tolerances and the IC's limits.",
+)
+@click.option("--seed", type=int, metavar="N", help="The Monte Carlo's seed.  [default: 0]")
+@click.option(
+    "--distribution",
+    type=click.Choice(["uniform", "normal"], case_sensitive=False),
+    help="The Monte Carlo's distribution.  [default: uniform]",
+)
+@click.option(
+    "--worst-case",
+    metavar="MEASURE",
+    help="Find a measure's least and greatest value over the same tolerances and limits.",
+)
+@click.option(
+    "--find-limit",
+    multiple=True,
+    metavar="NAME=LOW..HIGH",
+    help="Find the value at which the expectations stop holding.",
+)
+@click.option(
+    "--expect",
+    multiple=True,
+    metavar="TEXT",
+    help='Add an expectation, such as "turn_off_time<=50ms" or never=any. Repeatable.',
+)
+@set_option
+@corner_option
+@click.option("--out", metavar="FILE", help="Write each row to a .csv file as it finishes.")
+@click.option("--resume", is_flag=True, help="Complete the sweep in the --out file.")
+@click.option("--overwrite", is_flag=True, help="Replace the --out file if it exists.")
+@click.option("--plot", "plots", multiple=True, metavar="FILE", help="Plot to .png, .svg or .pdf.")
+@click.option(
+    "--plot-waveforms",
+    "overlays",
+    multiple=True,
+    metavar="FILE",
+    help="Overlay CO, DO and the current of a few of the runs, likewise.",
+)
+@click.option(
+    "--measure",
+    "measures",
+    multiple=True,
+    metavar="NAME",
+    help="Show this measure in the table and the plot. Repeatable.",
+)
+@click.option("--jobs", "-j", type=int, metavar="N", help="Runs at once.  [default: every core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+@time_limit_option
+@json_option
+def command(
+    design: str,
+    scenario: str,
+    plots: tuple[str, ...],
+    overlays: tuple[str, ...],
+    measures: tuple[str, ...],
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Run many co-simulations: a grid, a Monte Carlo, a worst case or a limit search.
+
+    DESIGN is a design file or a part number. SCENARIO is a scenario file or one of the names that
+    `cmsim scenarios` lists.
+    """
+    from cmsim.analysis.sweep import sweep
+    from cmsim.inputs.scenario.expectations import read_measure
+    from cmsim.output.formats import PLOT_FORMATS, format_of
+
+    measures = tuple(map(read_measure, measures))
+    for path in (*plots, *overlays):
+        format_of(path, PLOT_FORMATS)
+    if both := {Path(path).resolve() for path in plots} & {Path(p).resolve() for p in overlays}:
+        raise InputError(f"{both.pop().name}: both plots would go to this file. Name two.")
+    options["find_limit"] = options["find_limit"] or None
+    out, runs = options["out"], 0
+
+    try:
+        with progress_bar("Sweeping") as bar:
+
+            def progress(fraction: float) -> None:
+                nonlocal runs
+                runs += 1
+                bar(fraction)
+
+            result = sweep(design, scenario, **options, progress=progress)
+    except (KeyboardInterrupt, SimulationError):
+        if out and runs:
+            click.echo(f"The finished runs are in {out}. Use --resume to go on.", err=True)
+        raise
+
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        click.echo(result.report(measures))
+    for path in plots:
+        result.plot(path, measures=measures)
+    for path in overlays:
+        result.plot(path, measures=measures, waveforms=True)
+    for path in () if as_json else filter(None, (out, *plots, *overlays)):
+        click.echo(f"Wrote {path}")
+    raise SystemExit(3 if any(result["error"]) else 0 if result.passed else 1)
