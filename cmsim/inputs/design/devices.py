@@ -4,9 +4,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from cmsim.circuit.drawn import try_drawn
 from cmsim.circuit.vendor import load_diode, load_fet
 from cmsim.errors import InputError
-from cmsim.inputs.board import Board
+from cmsim.inputs.board import FET_ROLES, Board
 from cmsim.inputs.design.recipe import Recipe
 from cmsim.inputs.design.schema import CellTable, DeviceTable, DiodeTable, FetTable
 from cmsim.inputs.design.sources import BomFile
@@ -85,19 +86,31 @@ def _is_among(name: str, known: Collection[str]) -> bool:
     return name.strip().casefold() in map(str.casefold, known)
 
 
+def with_drawn(board: Board, given: Mapping[str, Device], recipe: Recipe) -> Board:
+    """A user's board with its own FETs tried. With no `file`, `pins` is about those."""
+    if board.builtin:
+        return board
+    tables = {role: validate(FetTable, given[role].table, f"bom.{role}") for role in FET_ROLES}
+    pins = {role: table.pins for role, table in tables.items() if table.pins and not table.file}
+    chosen = frozenset(role for role in given if given[role].chosen)
+    return recipe.once((board, chosen, *pins.items()), lambda: try_drawn(board, chosen, pins))
+
+
 def read_fet(role: str, device: Device, default: str, board: Board, recipe: Recipe) -> Fet:
     """The FET that plays a role. One that the netlist defines is tried like a vendor's."""
     table = validate(FetTable, device.table, f"bom.{role}")
-    own = next((fet.element for fet in board.fets if fet.role == role and fet.own), None)
+    own = next((fet.model for fet in board.fets if fet.role == role), None)
     ratings = _given(table, DeviceTable)
     with located(f"bom.{role}"):
-        if table.file or (own and not table.model):
-            if refit := [key for key in _REFITS if key in ratings]:
-                raise InputError(f"{refit[0]}: your own model sets this. Remove it.")
-            model = table.model if table.file or not own else own.model
-            fet = recipe.read(load_fet, table.file or str(board.path), model=model, pins=table.pins)
+        if (table.file or own) and (refit := [key for key in _REFITS if key in ratings]):
+            raise InputError(f"{refit[0]}: your own model sets this. Remove it.")
+        if table.file:
+            fet = recipe.read(load_fet, table.file, model=table.model, pins=table.pins)
+        elif own:
+            fet = own
         else:
-            _require_builtin(table, fet_names())
+            drawn = {} if board.builtin else {"pins": None}  # see with_drawn
+            _require_builtin(table.model_copy(update=drawn), fet_names())
             fet = builtin_fet(table.model or default, table.vds, table.on_resistance, table.ciss)
             ratings.pop("ciss", None)
     if device.unmodelled:

@@ -10,6 +10,7 @@ from typing import Any
 from cmsim.errors import InputError, suggest
 from cmsim.files import NETLISTS
 from cmsim.inputs.board import FET_ROLES, Board, read_board
+from cmsim.inputs.board.roles import named
 from cmsim.inputs.design import devices, notices
 from cmsim.inputs.design.changes import (
     DEVICE_KEYS,
@@ -108,6 +109,7 @@ def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Desi
         )
         for role in DEVICE_KEYS
     }
+    board = devices.with_drawn(board, given, recipe)
     fets = {
         role: devices.read_fet(role, given[role], family.defaults.fet, board, recipe)
         for role in FET_ROLES
@@ -194,10 +196,9 @@ def _board(
 def _require_drawn(netlist: Netlist, roles: Mapping[str, tuple[str, ...]]) -> None:
     """With no BOM file, a role can only name the netlist's elements."""
     names = [element.name.upper() for element in netlist.elements]
-    drawn = {*names, *(name[1:] for name in names if name[0] in "MX")}
     for role, references in roles.items():
         for reference in references:
-            if reference.upper() not in drawn:
+            if not named(netlist.elements, [reference]):
                 raise InputError(
                     f"roles.{role}: {netlist.path.name} has no {reference[:60]}. "
                     f"{suggest(reference, names)}"
