@@ -18,7 +18,11 @@ BOARDS = {
     "cm1040-dt-a": (SPLIT, THERMAL | {"low_voltage_inhibit", "charge_sequence"}),
     "CM1051-MT": ({}, {"discharge_cold", "low_voltage_inhibit"}),
     "CM1051-GS": (SPLIT, {"discharge_cold", "low_voltage_inhibit", "charge_sequence"}),
-    "CM1003-BFS": ({}, THERMAL | {"overcurrent2", "sleep", "supply_low", "open_wire"}),
+    "CM1003-BFS": (
+        {},
+        THERMAL
+        | {"overcurrent2", "under_overcurrent2", "sleep", "supply_low", "open_wire", "open_taps"},
+    ),
 }
 
 

@@ -1,11 +1,12 @@
 """What the user did not say, and the words in which a finding owns up to it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.changes import apply_keys
 from cmsim.inputs.schema import fold_keys
-from cmsim.parts.fets import builtin_fet, fet_names
+from cmsim.parts.fets import fet_names
 from cmsim.units import engineering
 
 
@@ -21,10 +22,22 @@ def cells_are_sized(design: Design) -> bool:
     return bool(given(design, "cell") & {"resistance", "parallel"})
 
 
-def is_stand_in(design: Design, role: str) -> bool:
-    """Whether a FET is cmsim's default, of which the user has said nothing."""
-    default = builtin_fet(design.part.family.defaults.fet)
-    return role not in design.chosen and design.fets[role] == default
+def given_of(design: Design, device: str) -> set[str]:
+    """The keys that the user gave for a FET or for D1."""
+    bom = fold_keys(design.recipe.content).get("bom", {})
+    entries = [*bom.items(), *design.recipe.changes.items()]
+    keys: set[str] = set()
+    for written, value in entries:
+        name, _, key = written.strip().lower().removeprefix("bom.").partition(".")
+        if name == device.lower():
+            keys |= set(fold_keys(value)) if isinstance(value, Mapping) else {key}
+    return keys
+
+
+def is_stand_in(design: Design, role: str, *figures: str) -> bool:
+    """Whether a FET is cmsim's default, and the user gave none of these figures for it."""
+    own = any(fet.own for fet in design.board.fets if fet.role == role)
+    return not (own or role in design.chosen or given_of(design, role) & set(figures))
 
 
 def of_symbols(design: Design, *symbols: str | None) -> tuple[str, ...]:
@@ -58,7 +71,7 @@ def of_fets(design: Design, *roles: str) -> tuple[str, ...]:
     for role in roles:
         name = design.fets[role].name
         if is_stand_in(design, role):
-            said.append(f"{role} is the stand-in {name} (no FET is named)")
+            said.append(f"{role} is the stand-in {name}, in whatever is not given")
         elif name in fet_names():
             said.append(f"{role} follows the generic model {name}, in whatever is not given")
     return tuple(said)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from cmsim.analysis.scenarios import currents, sensors, sequences, use, voltages
+from cmsim.analysis.scenarios import currents, sensors, sequences, stress, use, voltages
 from cmsim.analysis.scenarios.script import NotApplicable, Script
 from cmsim.errors import InputError, suggest
 from cmsim.inputs.design import Design
@@ -36,6 +36,13 @@ BUILTIN: dict[str, Callable[[Script], None]] = {
         use.full_cycle,
         sequences.charge_sequence,
         sequences.discharge_sequence,
+        stress.under_overcurrent1,
+        stress.under_overcurrent2,
+        stress.under_short_circuit,
+        stress.short_held,
+        stress.charge_turn_off,
+        stress.open_taps,
+        stress.standby,
     )
 }
 _ALIASES = {"figure5": "charge_sequence", "figure6": "discharge_sequence"}

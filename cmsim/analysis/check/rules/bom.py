@@ -161,12 +161,16 @@ def diode(subject: Subject) -> Iterator[Finding]:
     finding = partial(Finding, components=("D1",), source=source, unit="V")
     drop, rating = (fitted.forward_voltage, fitted.reverse_voltage) if fitted else (None, None)
     fix = f"Fit a diode that will {wanted}."
+    if "D1" not in subject.design.chosen:  # a stand-in's own figures prove nothing
+        given = assumptions.given_of(subject.design, "D1")
+        drop = drop if "forward_voltage" in given else None
+        rating = rating if "reverse_voltage" in given else None
     if fitted and rating is not None and rating < least:
         message = f"D1 ({fitted.name}) blocks {amount(rating, 'V')}, under {amount(least, 'V')}."
         yield finding("fail", message, fix=fix, value=rating, limit=least)
-    elif not fitted or drop is None or "D1" not in subject.design.chosen:
-        fix = 'Name it under [bom]: D1 = "1N4148", or { file = "its.lib", model = "NAME" }.'
-        yield finding("skipped", f"No D1 is named. It must {wanted}.", fix=fix)
+    elif not fitted or drop is None:
+        fix = "Give D1's model, or its forward_voltage and reverse_voltage."
+        yield finding("skipped", f"D1 is not described. It must {wanted}.", fix=fix)
     else:
         message = f"D1 ({fitted.name}) drops {amount(drop, 'V')} at 1 mA"
         finding = partial(finding, value=drop, limit=most)
@@ -213,7 +217,7 @@ def fet_voltage(subject: Subject) -> Iterator[Finding]:
     design, volts = subject.design, subject.highest_voltage
     must = f"must block {amount(volts, 'V')}"
     for role in FET_ROLES:
-        fet, stand_in = design.fets[role], assumptions.is_stand_in(design, role)
+        fet, stand_in = design.fets[role], assumptions.is_stand_in(design, role, "vds")
         source = "the cells at VOC, or the charger"
         finding = partial(Finding, components=(role,), limit=volts, unit="V", source=source)
         finding = partial(finding, case=role)
@@ -223,8 +227,8 @@ def fet_voltage(subject: Subject) -> Iterator[Finding]:
                 f"{role} ({fet.name}) breaks down at {amount(fet.breakdown, 'V')}, but {must}."
             )
             yield finding("fail", message, fix=fix, value=fet.breakdown)
-        elif stand_in:
-            fix = f'Name it under [bom]: {role} = {{ file = "its.lib", model = "NAME", vds = 40 }}.'
+        elif stand_in and fet.vds:
+            fix = f"Give {role}'s model, or its vds."
             yield finding("skipped", f"No {role} is named. It {must}.", fix=fix)
         elif fet.vds is None:
             message = f"{role} ({fet.name}) has no VDS rating. It {must}."

@@ -29,7 +29,7 @@ def charger_voltage(subject: Subject) -> Iterator[Finding]:
     trips = f"overcharge trips at {span(level, 'V')}"
     finding = partial(Finding, components=("U1",), limit=level.low, unit="V", source=window.source)
     if charger is None:
-        fix = 'Give requirements.charger = "16.8V 2A".'
+        fix = "Give requirements.charger."
         yield finding("skipped", f"No charger is given; {trips} a cell.", fix=fix)
         return
     volts, usual = charger.voltage / design.cells, design.cell.charge_voltage
@@ -67,7 +67,7 @@ def cell_chemistry(subject: Subject) -> Iterator[Finding]:
             Finding, components=("U1",), value=value, unit="V", source=source, case=name
         )
         if not _knows(subject, key):
-            fix = f'Give cell.model = "nmc", or cell.{key}.'
+            fix = f"Give cell.model, or cell.{key}."
             yield finding("skipped", f"No cell is named; {said}.", fix=fix)
             continue
         guess = f"{cell.name} is harmed beyond {amount(limit, 'V')} (no cell.{key} is given)"

@@ -51,7 +51,7 @@ def load_current(subject: Subject) -> Iterator[Finding]:
     if not subject.discharge_levels:
         return
     name, needs = subject.discharge_levels[0], subject.needs
-    found = _steady(subject, name, "load", needs.load_current, 'requirements.load_current = "8A"')
+    found = _steady(subject, name, "load", needs.load_current, "requirements.load_current")
     yield found
     most = max(needs.load_current or 0.0, needs.peak_load.current if needs.peak_load else 0.0)
     if found.status == "pass" and (least := subject.levels[name].low) > _LOOSE * most:
@@ -73,7 +73,7 @@ def peak_load(subject: Subject) -> Iterator[Finding]:
     """The peak is under each level, or ends before that level's least delay."""
     peak, names = subject.needs.peak_load, subject.discharge_levels
     if peak is None:
-        fix = 'Give requirements.peak_load = "15A for 300ms".'
+        fix = "Give requirements.peak_load."
         yield Finding("skipped", "No peak load is given.", fix=fix)
         return
     if not names:
@@ -113,7 +113,7 @@ def charge_current(subject: Subject) -> Iterator[Finding]:
     """The charger's current is under the least charge trip current."""
     if "charge_overcurrent" in subject.levels:
         amps = subject.needs.charger.current if subject.needs.charger else None
-        key = 'requirements.charger = "16.8V 2A"'
+        key = "requirements.charger"
         yield _steady(subject, "charge_overcurrent", "charge current", amps, key)
 
 

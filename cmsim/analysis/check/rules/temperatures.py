@@ -8,6 +8,8 @@ from cmsim.analysis.check.rules import table_rule
 from cmsim.analysis.check.subject import ROOM, Subject
 from cmsim.analysis.check.words import amount, listed, span
 
+_SPARE = 0.5  # °C that a suggested resistor leaves in hand
+
 
 @table_rule
 def ambient(subject: Subject) -> Iterator[Finding]:
@@ -82,11 +84,11 @@ def _cut_off(subject: Subject, use: str, allowed: tuple[float, float] | None) ->
             fix = _move(subject, name, ROOM + sign * 20 - level.typ)
             yield finding("fail", message, fix=fix, value=first, limit=ROOM)
         elif limit is None:
-            fix = f'Give requirements.{use}_temperature = ["0C", "45C"].'
+            fix = f"Give requirements.{use}_temperature."
             yield finding("skipped", f"No {use} temperatures are given; {trips}.", fix=fix)
         elif sign * (last - limit) > 0:
             message = f"The cells may {use} only to {amount(limit, 'C')}, but {trips}."
-            yield finding("fail", message, fix=_move(subject, name, limit - last))
+            yield finding("fail", message, fix=_move(subject, name, limit - last - sign * _SPARE))
         else:
             yield finding("pass", f"The cells may {use} to {amount(limit, 'C')}, and {trips}.")
 

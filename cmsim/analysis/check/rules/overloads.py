@@ -1,0 +1,137 @@
+"""The heat of the greatest currents that the chip lets through, and of a slow turn-off."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cmsim.analysis.check import assumptions, heat
+from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.rules import simulated_rule
+from cmsim.analysis.check.rules.protections import gate_parts, not_stopped
+from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.trial import Run, Trial
+from cmsim.analysis.check.words import amount
+from cmsim.analysis.result import Result
+from cmsim.analysis.windows import delay_window
+from cmsim.inputs.board import FET_ROLES
+
+# The usual short-time overload test of a resistor.
+_OVERLOAD, _OVERLOAD_TIME = 5.0, 5.0
+_LARGER = "Fit a resistor of a higher rating, or several in parallel."
+_RATING = 'Add the rating to its value, as in "5m 1% 2W".'
+
+
+def _under(subject: Subject, name: str, case: str = "") -> Trial:
+    late, start = subject.current_corner("latest"), {"start.cells": subject.full}
+    return subject.trial(f"under_{name}", "latest", late, start, subject.at("hot"), case=case)
+
+
+def _lasting(subject: Subject) -> Iterator[Trial]:
+    return (_under(subject, name) for name in subject.discharge_levels[:1])
+
+
+def _timed(subject: Subject) -> Iterator[Trial]:
+    return (_under(subject, name, f"under {name}") for name in subject.discharge_levels[1:])
+
+
+def _load(result: Result) -> tuple[float, float]:
+    """When a run's load ended, and its current just before."""
+    trips = (event.time for event in result.events if "DO" in event.outputs)
+    end = next(trips, result.scenario.duration) - 1e-6
+    return end, float(np.interp(end, result["time"], result["current"]))
+
+
+@simulated_rule(_lasting)
+def lasting_overload(subject: Subject, run: Run) -> Iterator[Finding]:
+    """The FETs and RSENSE bear, for ever, a load that is just too small to trip."""
+    end, amps = _load(run.result)
+    when = f"At {amount(amps, 'A')}, which some chips never cut off"
+    for role in FET_ROLES:
+        yield heat.steady(subject, run.result, role, when, end)
+    if (shunt := run.result.design.components.get("RSENSE")) is None:
+        return
+    watts, least = amps**2 * shunt.value, subject.levels[subject.discharge_levels[0]].low
+    said = f"{when}, RSENSE takes {amount(watts, 'W')}"
+    finding = partial(Finding, components=("RSENSE",), value=watts, limit=shunt.power, unit="W")
+    finding = partial(finding, case="RSENSE", fix=_LARGER)
+    if shunt.power is None:
+        yield finding("skipped", f"{said}, and has no power rating.", fix=_RATING)
+    elif watts <= shunt.power:
+        yield finding("pass", f"{said}, within its {amount(shunt.power, 'W')}.")
+    else:
+        said += f", over its {amount(shunt.power, 'W')}"
+        always = least**2 * subject.design.components["RSENSE"].high > shunt.power
+        rest = "is over it too" if always else "is within it"
+        message = f"{said}. At {amount(least, 'A')}, which no chip cuts off, it {rest}."
+        yield finding("fail" if always else "warn", message)
+
+
+@simulated_rule(_timed)
+def timed_overload(subject: Subject, run: Run) -> Iterator[Finding]:
+    """They bear a load just under each higher level, for the whole delay of the level below."""
+    result = run.result
+    end, amps = _load(result)
+    seconds = max(end - result.scenario.steps[0].at, 1e-6)
+    when = f"At {amount(amps, 'A')} for {amount(seconds, 's')}"
+    for role in FET_ROLES:
+        yield heat.pulse(subject, result, role, when, heat.under_load(subject, role))
+    if (shunt := result.design.components.get("RSENSE")) is None:
+        return
+    watts = amps**2 * shunt.value
+    said = f"{when}, RSENSE takes {amount(watts, 'W')}"
+    finding = partial(Finding, components=("RSENSE",), value=watts, unit="W", case="RSENSE")
+    if shunt.power is None:
+        yield finding("skipped", f"{said}, and has no power rating.", fix=_RATING)
+        return
+    # Heat that spreads as it arrives gives the lower bound, and heat that stays put the upper.
+    shorter = _OVERLOAD_TIME / seconds
+    safe, most = (max(_OVERLOAD * k, 1.0) * shunt.power for k in sorted((shorter**0.5, shorter)))
+    usual = f"RSENSE bears {_OVERLOAD:g} times its rating for {_OVERLOAD_TIME:g} s, as is usual"
+    yield finding(
+        "pass" if watts <= safe else "warn" if watts <= most else "fail",
+        f"{said}; a {amount(shunt.power, 'W')} part bears about {amount(safe, 'W')} for so long.",
+        fix=f"Check its maker's pulse curve. {_LARGER}",
+        limit=safe,
+        assumed=(usual,),
+    )
+
+
+def _slowest_gate(subject: Subject) -> Iterator[Trial]:
+    if "charge_overcurrent" in subject.levels:
+        late = subject.at_tolerance("low", "RSENSE") | subject.at_tolerance("high", "RCO")
+        late |= subject.at_limit("max", subject.family.outputs["CO"].low or "")
+        yield subject.trial("charge_turn_off", "latest", late, subject.at("hot"))
+
+
+@simulated_rule(_slowest_gate)
+def charge_turn_off(subject: Subject, run: Run) -> Iterator[Finding]:
+    """The charge FET turns off in good time, and bears the heat meanwhile."""
+    design, result, parts = subject.design, run.result, gate_parts(subject, "CO")
+    trip = next((e for e in result.events if e.action == "trip" and "CO" in e.outputs), None)
+    if trip is None or trip.cutoff is None:
+        failure = not_stopped(subject, result, trip) if trip else None
+        message = "No charge current was cut off, so the turn-off cannot be timed."
+        yield failure or Finding("fail", message, parts, "Mend the other failures first.")
+        return
+    seconds, amps = trip.cutoff - trip.time, abs(result.measures["trip_current"] or 0.0)
+    overcharge = subject.family.protections.get("overcharge")
+    limit = delay_window(design, overcharge.delay).typ if overcharge else None
+    message = f"QCHG stops {amount(amps, 'A')} in {amount(seconds, 's')}"
+    slow = limit is not None and seconds > limit
+    yield Finding(
+        "warn" if slow else "pass",
+        message + (f", longer than the overcharge delay of {amount(limit, 's')}." if slow else "."),
+        parts,
+        "Lower RCO, fit a FET with less gate charge, or add a turn-off transistor.",
+        seconds,
+        limit,
+        "s",
+        assumed=assumptions.of_fets(design, "QCHG"),
+        case="time",
+    )
+    when = f"In turning off {amount(amps, 'A')} over {amount(seconds, 's')}"
+    found = heat.pulse(subject, result, "QCHG", when, subject.needs.ambient[1])
+    sooner = " Or lower RCO." if found.status == "fail" and "RCO" in parts else ""
+    yield replace(found, components=parts, fix=found.fix + sooner, case="heat")

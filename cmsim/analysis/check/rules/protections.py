@@ -1,0 +1,179 @@
+"""Each protection trips, the current really stops, and the pack recovers."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.rules import simulated_rule
+from cmsim.analysis.check.subject import DISCHARGE_LEVELS, Subject
+from cmsim.analysis.check.trial import Run, Trial
+from cmsim.analysis.check.windows import names_on_pin
+from cmsim.analysis.check.words import amount, listed
+from cmsim.analysis.cutoffs import LEAST_CURRENT, STOPPED, interrupted
+from cmsim.analysis.result import Result
+from cmsim.analysis.scenarios import BUILTIN
+from cmsim.analysis.sensing import sense_pin
+from cmsim.analysis.verdicts import states
+from cmsim.inputs.board import FET_ROLES
+from cmsim.inputs.design.thermistor import NAME as THERMISTOR
+from cmsim.inputs.scenario import NORMAL
+from cmsim.parts.conditions import comparisons
+from cmsim.protector.events import Event
+
+_ROLES = {"DO": "QDSG", "CO": "QCHG"}
+_GATE_RESISTORS = {"DO": ("RDO", "RPD"), "CO": ("RCO",)}
+
+
+def gate_parts(subject: Subject, output: str) -> tuple[str, ...]:
+    """An output's FET, and the resistors on its gate."""
+    fitted = (name for name in _GATE_RESISTORS[output] if name in subject.design.components)
+    return (_ROLES[output], *fitted)
+
+
+def not_stopped(subject: Subject, result: Result, trip: Event) -> Finding | None:
+    """The failure, if a current went on after the trip that should have ended it."""
+    flowing = interrupted(trip, result["time"], result["current"])
+    if not flowing or trip.cutoff is not None:
+        return None
+    output = "DO" if flowing > 0 else "CO"
+    end = min((s.at for s in result.scenario.steps if s.at > trip.time), default=np.inf)
+    left = abs(_current(result, end))
+    return Finding(
+        "fail",
+        f"{trip.protection} trips and {output} goes off, but the current does not stop: "
+        f"{amount(left, 'A')} of {amount(abs(flowing), 'A')} still flows.",
+        gate_parts(subject, output),
+        f"Check that {_ROLES[output]} is the right way round, as its body diode conducts if not; "
+        "that its gate is pulled to its source; and that it does not break down.",
+        left,
+        STOPPED * abs(flowing),
+        "A",
+    )
+
+
+def _current(result: Result, time: float) -> float:
+    return float(np.interp(time, result["time"], result["current"]))
+
+
+def _assumed(subject: Subject, name: str) -> tuple[str, ...]:
+    rule = subject.family.protections[name]
+    conditions = (subject.part.condition(text) for text in (rule.trip, rule.release))
+    levels = (each.level for condition in conditions for each in comparisons(condition))
+    return assumptions.of_symbols(subject.design, *levels, rule.delay, rule.release_delay)
+
+
+def _sensor(subject: Subject, name: str) -> tuple[str, ...]:
+    """The parts through which a protection senses, and those that time it."""
+    window, design = subject.windows.get(name), subject.design
+    if window is None:
+        return (THERMISTOR,)
+    filtered = names_on_pin(design, sense_pin(design), "RC") if window.unit == "A" else ()
+    return (*window.components, *filtered, *window.delay_components) or ("U1",)
+
+
+def _trips_and_recovers(subject: Subject, result: Result, name: str) -> Finding:
+    trips = [event for event in result.events if event.action == "trip"]
+    trip = next((event for event in trips if event.protection == name), None)
+    cut = next((e for e in trips if interrupted(e, result["time"], result["current"])), None)
+    assumed, parts = _assumed(subject, name), _sensor(subject, name)
+    finding = partial(Finding, components=parts, assumed=assumed)
+    if cut and (failure := not_stopped(subject, result, cut)):
+        return failure
+    if (result.measures["peak_current"] or 0.0) < 10 * LEAST_CURRENT:
+        why = f"{listed(result.log.at_start)} trips at rest" if result.log.at_start else ""
+        return finding(
+            "fail",
+            f"No current flows, so {name} cannot be tried: {why or 'a FET does not turn on'}.",
+            components=(*gate_parts(subject, "DO"), *gate_parts(subject, "CO")),
+            fix="Check the gate resistors and the wiring, and any other failure.",
+        )
+    if cut is None or cut.cutoff is None:
+        what = "trips only after the current has gone" if trip else "never trips"
+        peak = amount(result.measures["peak_current"], "A")
+        fix = f"Check {listed(parts)}, and that the cells can give the current."
+        return finding("fail", f"{name} {what}, with up to {peak} flowing.", fix=fix)
+    if states(result.events)[-1] != NORMAL:
+        held = {event.protection: event.action for event in result.events}
+        still = [each for each, action in held.items() if action == "trip" and each != "sleep"]
+        return finding(
+            "fail",
+            f"The pack does not recover from {listed(still)} once the fault has gone.",
+            components=(*names_on_pin(subject.design, "VM", "RC"), *parts),
+            fix="Check what holds VM, and any other failure.",
+        )
+    delay = amount(cut.time - cut.since, "s")
+    stops = f"the current stops {amount(cut.cutoff - cut.time, 's')} later, and the pack recovers"
+    finding = partial(finding, value=cut.cutoff - cut.since, unit="s")
+    if cut.protection == name:
+        return finding("pass", f"{name} trips after {delay}, {stops}.")
+    message = f"{cut.protection} trips before {name} can, after {delay}; {stops}."
+    fix = f"Check {listed(parts)}, and that the cells can give the current."
+    in_kind = {name, cut.protection} <= set(DISCHARGE_LEVELS)
+    return finding("warn" if in_kind or not trip else "pass", message, fix=fix)
+
+
+def _each_protection(subject: Subject) -> Iterator[Trial]:
+    for name, window in subject.windows.items():
+        if name in BUILTIN and window.level:
+            late = subject.at_tolerance("high", *window.delay_components)
+            late |= subject.current_corner("latest") if window.unit == "A" else {}
+            yield subject.trial(name, "latest", late, case=name)
+
+
+@simulated_rule(_each_protection)
+def protection(subject: Subject, run: Run) -> Iterator[Finding]:
+    """On the slowest chip, each protection trips, the current stops, and the pack recovers."""
+    yield _trips_and_recovers(subject, run.result, run.trial.case)
+
+
+def _thermistor_loose(subject: Subject) -> Iterator[Trial]:
+    if "ntc_open" in subject.family.protections:
+        yield subject.trial("ntc_open", "latest")
+
+
+@simulated_rule(_thermistor_loose)
+def open_thermistor(subject: Subject, run: Run) -> Iterator[Finding]:
+    """A thermistor that comes loose stops the current."""
+    yield _trips_and_recovers(subject, run.result, "ntc_open")
+
+
+def _taps_loose(subject: Subject) -> Iterator[Trial]:
+    if "open_wire" in subject.family.protections:
+        taps = subject.family.taps.pins[: subject.design.cells]
+        capacitors = [name for pin in taps for name in names_on_pin(subject.design, pin, "C")]
+        yield subject.trial("open_taps", "latest", subject.at_tolerance("high", *capacitors))
+
+
+@simulated_rule(_taps_loose)
+def open_tap(subject: Subject, run: Run) -> Iterator[Finding]:
+    """Whichever tap comes loose, both FETs go off."""
+    design, result = subject.design, run.result
+    opened = {pin: step.at for step in result.scenario.steps for pin in step.open}
+    closed = {pin: step.at for step in result.scenario.steps for pin in step.close}
+    sink = subject.family.taps.sink
+    assumed = _assumed(subject, "open_wire")
+    assumed += assumptions.of_symbols(design, sink if isinstance(sink, str) else None)
+    waits = {}
+    for pin, end in closed.items():
+        last = [[at for at in result.waveforms.logic(out) if at[0] < end][-1] for out in _ROLES]
+        flowing, left = (abs(_current(result, at)) for at in (opened[pin], end))
+        parts = names_on_pin(design, pin, "RC")
+        if any(high for _, high in last):
+            message = f"With {pin}'s tap open for {amount(end - opened[pin], 's')}, a FET stays on."
+            fix = f"Remove whatever holds {pin} up, such as a divider or a balancer."
+            yield Finding("fail", message, parts, fix, assumed=assumed, case=pin)
+        elif left > max(STOPPED * flowing, LEAST_CURRENT):
+            message = f"With {pin}'s tap open DO goes off, but {amount(left, 'A')} still flows."
+            fix = "Check that QDSG is the right way round, and that its gate is pulled down."
+            yield Finding("fail", message, FET_ROLES[:1], fix, assumed=assumed, case=pin)
+        else:
+            waits[pin] = max(max(time for time, _ in last) - opened[pin], 0.0)
+    if waits:
+        longest = max(waits.values())
+        message = f"An open tap at {listed(waits, 'or')} turns both FETs off within "
+        parts = tuple(name for pin in waits for name in names_on_pin(design, pin, "C"))
+        message += f"{amount(longest, 's')}."
+        yield Finding("pass", message, parts, value=longest, unit="s", assumed=assumed)

@@ -1,0 +1,131 @@
+"""No pin and no gate passes its absolute maximum, in any of the check's runs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.finding import Finding, Status
+from cmsim.analysis.check.rules import survey_rule
+from cmsim.analysis.check.rules.protections import gate_parts
+from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.trial import Run
+from cmsim.analysis.check.windows import names_on_pin
+from cmsim.analysis.check.words import amount
+from cmsim.analysis.measures import Excursion
+from cmsim.analysis.windows import filter_window
+
+_BRIEF = 0.01  # s
+_SETTLING = 5.0  # time constants
+_DIODE_DROP = 1.0  # V; the pack is about this much above a supply that is fed through D1
+_GATES = {"QDSG": "DO", "QCHG": "CO"}
+_NO_CLAMPS = "the chip has no clamps inside (none are stated)"
+_INHERENT = {
+    "passing": (
+        "Past a rating in passing: {}. The datasheet's own circuit does this too: as a FET turns "
+        "off, stored charge pushes these pins over, and then drains.",
+        "Probe them on the bench in a short circuit, and clamp any that goes so far.",
+    ),
+    "open tap": (
+        "Past a rating while a tap is open: {}. The datasheet's own circuit does this too: a loose "
+        "pin falls, so its neighbours see the difference.",
+        "If a loose tap must do no harm, put a Zener diode across each cell's input.",
+    ),
+}
+
+
+def _from(subject: Subject, run: Run, finding: Finding) -> Finding:
+    command = run.trial.command(subject.design)
+    return replace(finding, source=run.trial.source, command=command, result=run.result)
+
+
+def _kind(subject: Subject, run: Run, excursion: Excursion) -> str:
+    """Whether an excursion is `sustained`, `passing`, or part of an `open tap`."""
+    result, family = run.result, subject.family
+    if any(pin in family.taps.pins for step in result.scenario.steps for pin in step.open):
+        return "open tap"
+    filtered = (family.supply.pin, *family.taps.pins[: subject.design.cells])
+    slowest = max(filter_window(subject.design, pin).high for pin in filtered)
+    duration = excursion.duration
+    floats = excursion.pin == "CO" and family.outputs["CO"].low is None
+    if floats and excursion.volts > excursion.limit:
+        # The gate's own charge holds CO up while RCO drains it. Only its source can sustain that.
+        reference = 0.0 if excursion.reference == "VSS" else result[excursion.reference]
+        source = result["CO"] - result["QCHG_VGS"] - reference
+        duration = float(np.diff(result["time"]) @ (source[1:] > excursion.limit + _DIODE_DROP))
+    return "sustained" if duration > max(_BRIEF, _SETTLING * slowest) else "passing"
+
+
+def _excess(pair: tuple[Run, Excursion]) -> float:
+    return abs(pair[1].volts - pair[1].limit)
+
+
+def _past(
+    subject: Subject,
+    found: Sequence[tuple[Run, Excursion]],
+    status: Status,
+    case: str,
+    message: str,
+    fix: str,
+) -> Finding:
+    """A finding on some excursions, the worst first."""
+    run, worst = found[0]
+    parts = (name for _, each in found for name in names_on_pin(subject.design, each.pin, "R"))
+    finding = Finding(
+        status,
+        message.format("; ".join(str(each) for _, each in found)),
+        ("U1", *parts),
+        fix,
+        worst.volts,
+        worst.limit,
+        "V",
+        assumed=(_NO_CLAMPS,),
+        case=case,
+    )
+    table = subject.source(subject.family.ratings.source)
+    return replace(_from(subject, run, finding), source=f"{table}; {run.trial.source}")
+
+
+@survey_rule
+def pin_rating(subject: Subject, runs: Sequence[Run]) -> Iterator[Finding]:
+    """No pin stays past its absolute maximum."""
+    if not runs:
+        return
+    table = subject.source(subject.family.ratings.source)
+    pairs = [(run, excursion) for run in runs for excursion in run.result.excursions]
+    worst: dict[str, dict[str, tuple[Run, Excursion]]] = {}
+    for pair in sorted(pairs, key=_excess, reverse=True):
+        worst.setdefault(_kind(subject, *pair), {}).setdefault(pair[1].pin, pair)
+
+    for pin, pair in worst.get("sustained", {}).items():
+        fix = f"Lower the voltage that reaches {pin}, or clamp it."
+        yield _past(subject, [pair], "fail", pin, "A pin stays past its rating: {}.", fix)
+    for kind, (message, fix) in _INHERENT.items():
+        if kind in worst:
+            yield _past(subject, list(worst[kind].values()), "warn", kind, message, fix)
+    if not worst:
+        message = f"No pin passes its absolute maximum in any of {len(runs)} runs."
+        yield Finding("pass", message, ("U1",), source=table)
+
+
+@survey_rule
+def gate_rating(subject: Subject, runs: Sequence[Run]) -> Iterator[Finding]:
+    """No gate passes its FET's VGS rating, however briefly."""
+    for role, output in _GATES.items() if runs else ():
+        peaks = [run.result.measures[f"{role.lower()}_peak_vgs"] or 0.0 for run in runs]
+        volts, rating = max(peaks), subject.design.fets[role].vgs
+        said = f"{role}'s gate sees up to {amount(volts, 'V')}"
+        finding = partial(Finding, components=gate_parts(subject, output), value=volts, unit="V")
+        assumed = assumptions.of_fets(subject.design, role)
+        assumed += assumptions.of_symbols(subject.design, subject.family.outputs[output].level)
+        finding = partial(finding, limit=rating, assumed=assumed, case=role)
+        if rating is None:
+            found = finding("skipped", f"{said}, and has no rating.", fix=f"Give {role}'s vgs.")
+        elif volts <= rating:
+            found = finding("pass", f"{said}, within its {amount(rating, 'V')}.")
+        else:
+            fix = "Put a Zener diode from gate to source, or fit a FET with a higher VGS rating."
+            found = finding("fail", f"{said}, over its {amount(rating, 'V')}.", fix=fix)
+        yield _from(subject, runs[peaks.index(volts)], found)

@@ -1,0 +1,103 @@
+"""After a short the pack stays off, and comes back only once the load is light enough."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.rules import simulated_rule
+from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.trial import Run, Trial
+from cmsim.analysis.check.windows import names_on_pin
+from cmsim.analysis.check.words import amount, listed
+from cmsim.analysis.result import Result
+from cmsim.parts.limits import Corner
+from cmsim.protector.events import Event
+
+_PULL_DOWN = "RVMS"
+
+
+def _held(subject: Subject, corner: Corner, cells: str, pull: str, end: str) -> Iterator[Trial]:
+    if "short_circuit" in subject.levels:
+        divider = subject.at_tolerance(end, *names_on_pin(subject.design, "VM", "R"))
+        divider |= subject.at_limit(pull, _PULL_DOWN)
+        yield subject.trial("short_held", corner, divider, {"start.cells": cells})
+
+
+def _readiest(subject: Subject) -> Iterator[Trial]:
+    return _held(subject, "latest", subject.empty, "min", "high")
+
+
+def _least_ready(subject: Subject) -> Iterator[Trial]:
+    return _held(subject, "earliest", subject.full, "max", "low")
+
+
+def _switching(result: Result) -> list[Event]:
+    """Each time that DO went off, and on again."""
+    return [event for event in result.events if "DO" in event.outputs]
+
+
+def _resistance(result: Result, time: float) -> float:
+    """The load's resistance at a time. A step moves its conductance at an even rate."""
+    times, siemens = [0.0], [0.0]
+    for step in result.scenario.steps:
+        times += [step.at, step.at + step.ramp]
+        siemens += [siemens[-1], 1 / step.load.value if step.load and step.load.value else 0.0]
+    return 1 / max(float(np.interp(time, times, siemens)), 1e-12)
+
+
+def _finding(subject: Subject) -> partial[Finding]:
+    level = subject.part.releases["short_circuit"].level
+    assumed = assumptions.of_symbols(subject.design, _PULL_DOWN, level)
+    return partial(Finding, components=names_on_pin(subject.design, "VM", "R"), assumed=assumed)
+
+
+def _untried(subject: Subject) -> Finding:
+    message = "The short was not cut off, so its release cannot be judged."
+    return _finding(subject)("skipped", message, fix="Mend the short-circuit protection first.")
+
+
+@simulated_rule(_readiest)
+def short_hold(subject: Subject, run: Run) -> Iterator[Finding]:
+    """On empty cells, where VM is lowest, the pack stays off while a short is attached."""
+    result, finding = run.result, _finding(subject)
+    events, end = _switching(result), result.scenario.steps[1].at
+    retries = sum(event.action == "release" and event.time < end for event in events)
+    if retries:
+        lower = listed(names_on_pin(subject.design, "VM", "R")) or "the resistance from P- to VM"
+        message = f"The pack turns on again into a short: {retries} times in {amount(end, 's')}."
+        yield finding("fail", message, fix=f"Lower {lower}, so that the short holds VM up.")
+    elif not events or events[0].cutoff is None or events[0].time > end:
+        yield _untried(subject)
+    else:
+        volts = float(np.interp(end, result["time"], result["VM"]))
+        message = f"The pack stays off while a short is attached, with VM at {amount(volts, 'V')}."
+        yield finding("pass", message, value=volts, unit="V")
+
+
+@simulated_rule(_least_ready)
+def load_release(subject: Subject, run: Run) -> Iterator[Finding]:
+    """On full cells, the least load resistance that lets every chip release after a short."""
+    result, finding = run.result, _finding(subject)
+    events = _switching(result)
+    if not events or events[0].cutoff is None:
+        yield _untried(subject)
+    elif events[-1].action == "trip":
+        message = "The pack stays off after a short, even with no load at all."
+        yield finding("fail", message, fix="Remove whatever holds P- up, or raise its resistance.")
+    else:
+        ohms = _resistance(result, events[1].since)
+        message = (
+            f"After a short, the load must rise over {amount(ohms, 'Ohm')} to release the pack. "
+            "A load that draws more while it is off must be unplugged."
+        )
+        if events[1].time < result.scenario.steps[1].at:
+            message = "The pack is released even by the short itself."
+            yield finding("skipped", message, fix="Mend short_hold first.")
+        elif events[1].since > result.scenario.steps[-1].at:
+            message = "After a short, the pack is released only with the load wholly unplugged."
+            yield finding("warn", message, fix="Remove whatever holds P- up.")
+        else:
+            yield finding("pass", message, value=ohms, unit="Ohm")

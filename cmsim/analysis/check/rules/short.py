@@ -1,0 +1,213 @@
+"""A hard short: its current, the spike that ends it, the heat, and the chip's own supply."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cmsim.analysis.check import assumptions, heat
+from cmsim.analysis.check.finding import Finding, Status
+from cmsim.analysis.check.rules import simulated_rule
+from cmsim.analysis.check.rules.protections import gate_parts, not_stopped
+from cmsim.analysis.check.subject import ROOM, Subject
+from cmsim.analysis.check.trial import Run, Trial
+from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
+from cmsim.analysis.check.words import amount, listed
+from cmsim.analysis.result import Result
+from cmsim.analysis.windows import level_window
+from cmsim.inputs.board import FET_ROLES
+
+_DEAD_SHORT = {"step1.load": "1mOhm"}
+_ROLE = "QDSG"
+_USUAL_BREAKDOWN = 1.3  # times the rating, at a short circuit's current
+_SOFTEN = "Shorten the wiring, clamp the spike with a TVS, raise RDO, or fit a stronger FET."
+
+
+def _short(subject: Subject, end: str, cells: str, *more: dict[str, str]) -> Iterator[Trial]:
+    if "short_circuit" in subject.levels:
+        start = {"start.cells": cells, **subject.at(end), **_DEAD_SHORT}
+        late = subject.current_corner("latest")
+        yield subject.trial("short_circuit", "latest", late, *more, start)
+
+
+def _hardest(subject: Subject) -> Iterator[Trial]:
+    return _short(subject, "cold", subject.full)
+
+
+def _hottest(subject: Subject) -> Iterator[Trial]:
+    return _short(subject, "hot", subject.full)
+
+
+def _weakest(subject: Subject) -> Iterator[Trial]:
+    parts = names_on_pin(subject.design, subject.family.supply.pin, "RC")
+    return _short(subject, "hot", subject.empty, subject.at_tolerance("low", *parts))
+
+
+def _not_ended(subject: Subject, result: Result) -> Finding | None:
+    """The failure, if the short was not cut off."""
+    trip = next((e for e in result.events if e.action == "trip" and "DO" in e.outputs), None)
+    if trip and trip.cutoff is not None:
+        return None
+    if trip and (failure := not_stopped(subject, result, trip)):
+        return failure
+    level, peak = subject.levels["short_circuit"], result.measures["peak_current"]
+    lowered = "FETs of more resistance" if senses_across_fets(subject.design) else "a larger RSENSE"
+    return Finding(
+        "fail",
+        f"A dead short draws {amount(peak, 'A')} and is not cut off within the short-circuit "
+        f"delay: that level can be as high as {amount(level.high, 'A')}.",
+        (*subject.windows["short_circuit"].components, *subject.sense_filter),
+        f"Fit {lowered}, or check the cells' and the wiring's resistance.",
+        peak,
+        level.high,
+        "A",
+        assumed=assumptions.of_loop(subject.design),
+    )
+
+
+@simulated_rule(_hardest)
+def short_current(subject: Subject, run: Run) -> Iterator[Finding]:
+    """A dead short on full cells reaches the short-circuit level, and is cut off."""
+    measures = run.result.measures
+    lasts = (measures["cutoff_time"] or 0.0) - run.result.scenario.steps[0].at
+    yield _not_ended(subject, run.result) or Finding(
+        "pass",
+        f"A dead short peaks at {amount(measures['peak_current'], 'A')}, and has stopped after "
+        f"{amount(lasts, 's')}.",
+        (*subject.windows["short_circuit"].components, *subject.sense_filter),
+        value=measures["peak_current"],
+        limit=subject.levels["short_circuit"].high,
+        unit="A",
+        assumed=assumptions.of_loop(subject.design),
+    )
+
+
+def _over_rating(subject: Subject, *figures: str) -> tuple[Status, str]:
+    """A stand-in FET in stand-in wiring is no ground for a failure."""
+    design = subject.design
+    guessed = "inductance" not in assumptions.given(design, "wiring")
+    if guessed and assumptions.is_stand_in(design, _ROLE, *figures):
+        return "warn", " The FET and the wiring are only stand-ins."
+    return "fail", ""
+
+
+def _avalanche(subject: Subject, result: Result) -> tuple[float, float | None]:
+    """The energy in avalanche, which one device may take alone, and what that device can bear."""
+    fet, time = subject.design.fets[_ROLE], result["time"]
+    energy = 0.0
+    if fet.breakdown is not None:
+        for label in heat.labels(result, _ROLE):
+            watts = heat.power(result, label) * (result[f"{label}_VDS"] > fet.breakdown)
+            energy += fet.parallel * float(np.diff(time) @ (watts[1:] + watts[:-1])) / 2
+    elif fet.vds and (result.measures["qdsg_peak_vds"] or 0.0) > fet.vds:
+        stored = subject.design.wiring.inductance * (result.measures["trip_current"] or 0) ** 2 / 2
+        energy = stored / max(1 - float(result["pack"][0]) / (_USUAL_BREAKDOWN * fet.vds), 0.1)
+    if fet.avalanche_energy is None:
+        return energy, None
+    most = heat.max_temperature(fet)
+    left = (most - subject.needs.ambient[1]) / max(most - ROOM, 1.0)
+    return energy, fet.avalanche_energy * min(max(left, 0.0), 1.0)
+
+
+def _finding(subject: Subject) -> partial[Finding]:
+    assumed = assumptions.of_fets(subject.design, _ROLE) + assumptions.of_loop(subject.design)
+    return partial(Finding, components=gate_parts(subject, "DO")[:2], fix=_SOFTEN, assumed=assumed)
+
+
+@simulated_rule(_hardest)
+def short_spike(subject: Subject, run: Run) -> Iterator[Finding]:
+    """The turn-off spike is within the discharge FET's VDS, or the FET is rated for avalanche."""
+    fet, volts = subject.design.fets[_ROLE], run.result.measures["qdsg_peak_vds"] or 0.0
+    finding = partial(_finding(subject), value=volts, limit=fet.vds, unit="V")
+    said = f"As the short ends, {_ROLE} sees {amount(volts, 'V')}"
+    if run.result.measures["cutoff_time"] is None:
+        yield _untried()
+    elif fet.vds is None:
+        yield finding("skipped", f"{said}, and has no VDS rating.", fix=f"Give {_ROLE}'s vds.")
+    elif volts <= fet.vds:
+        yield finding("pass", f"{said}, within its {amount(fet.vds, 'V')}.")
+    else:
+        said += f", over its {amount(fet.vds, 'V')}"
+        energy, rating = _avalanche(subject, run.result)
+        if rating is not None and energy <= rating:
+            yield finding("warn", f"{said}. It relies on its avalanche rating, which is enough.")
+        else:
+            status, note = _over_rating(subject, "vds", "avalanche_energy")
+            lack = "has no avalanche rating" if rating is None else "cannot bear the avalanche"
+            yield finding(status, f"{said}, and it {lack}.{note}")
+
+
+def _untried() -> Finding:
+    message = "The short was not cut off, so its end cannot be judged."
+    return Finding("skipped", message, (_ROLE,), "Mend short_current first.")
+
+
+@simulated_rule(_hardest)
+def avalanche(subject: Subject, run: Run) -> Iterator[Finding]:
+    """The energy that the wiring drives into the discharge FET's breakdown is within its rating."""
+    fet = subject.design.fets[_ROLE]
+    energy, rating = _avalanche(subject, run.result)
+    finding = partial(_finding(subject), value=energy, limit=rating, unit="J")
+    spike = amount(run.result.measures["qdsg_peak_vds"], "V")
+    blind = f"The model of {_ROLE} ({fet.name}) has no breakdown"
+    said = f"{_ROLE} takes {amount(energy, 'J')} in avalanche"
+    if fet.breakdown is None:
+        said = f"{blind}; from the wiring's energy, it would take about {amount(energy, 'J')}"
+    if run.result.measures["cutoff_time"] is None:
+        yield _untried()
+    elif fet.breakdown is None and not energy:
+        message = f"{blind}, so it cannot show an avalanche. The spike is {spike}."
+        yield finding("skipped", message, fix="Give a model that breaks down.", value=None)
+    elif not energy:
+        breakdown = amount(fet.breakdown, "V")
+        yield finding("pass", f"The spike of {spike} stays under {_ROLE}'s breakdown, {breakdown}.")
+    elif rating is None:
+        fix = f"Give {_ROLE}'s avalanche_energy."
+        yield finding("skipped", f"{said}, and has no avalanche rating.", fix=fix)
+    elif energy > rating:
+        status, note = _over_rating(subject, "vds", "avalanche_energy")
+        yield finding(status, f"{said}, over its {amount(rating, 'J')}.{note}")
+    else:
+        status = "warn" if fet.breakdown is None else "pass"
+        yield finding(status, f"{said}, within its {amount(rating, 'J')}.")
+
+
+@simulated_rule(_hottest)
+def short_heating(subject: Subject, run: Run) -> Iterator[Finding]:
+    """Neither FET passes its greatest junction temperature in a dead short."""
+    if run.result.measures["cutoff_time"] is None:
+        yield _untried()
+        return
+    for role in FET_ROLES:
+        start = heat.under_load(subject, role)
+        found = heat.pulse(subject, run.result, role, "In a dead short", start)
+        yield replace(found, assumed=found.assumed + assumptions.of_loop(subject.design))
+
+
+@simulated_rule(_weakest)
+def supply_droop(subject: Subject, run: Run) -> Iterator[Finding]:
+    """A dead short on empty cells leaves the chip its supply, and is still cut off."""
+    design, trips, pin = subject.design, subject.part.trips, subject.family.supply.pin
+    floor = next(
+        (trips[n].level for n in ("supply_low", "low_voltage_inhibit") if n in trips), None
+    )
+    least = level_window(design, floor).high if floor else 0.0
+    volts = run.result.measures["min_vcc"] or 0.0
+    parts = names_on_pin(design, pin, "RC")
+    assumed = assumptions.of_symbols(design, floor) + assumptions.of_loop(design)
+    finding = partial(Finding, components=parts, value=volts, limit=least, unit="V")
+    finding = partial(finding, assumed=assumed, fix=f"Raise {listed(parts, 'or')}.")
+    said = f"In a dead short on empty cells, {pin} falls to {amount(volts, 'V')}"
+    limit = f"{floor}, {amount(least, 'V')}"
+    failure = _not_ended(subject, run.result)
+    if volts < least and (failure or "supply_low" in trips):
+        yield finding("fail", f"{said}, under {limit}: the chip cannot be relied on there.")
+    elif volts < least:
+        yield finding("warn", f"{said}, under {limit}. No least supply is stated for this chip.")
+    elif failure:
+        parts = failure.components
+        message = f"On empty cells: {failure.message}"
+        yield finding("warn", message, components=parts, fix=failure.fix, value=None, limit=None)
+    else:
+        yield finding("pass", f"{said}, and stays over {limit}.")
