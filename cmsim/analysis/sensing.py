@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from cmsim.analysis.failures import explain
 from cmsim.analysis.waveforms import Array, across
 from cmsim.analysis.windows import Window, filter_window
 from cmsim.circuit.cells import CURRENT
 from cmsim.circuit.pack import build_pack
 from cmsim.engine import cosimulate
 from cmsim.engine.replay import replay
+from cmsim.errors import SimulationError
 from cmsim.inputs.design import Design
 from cmsim.inputs.scenario import read_scenario
 
@@ -72,7 +74,10 @@ class Sensing:
         content = {"duration": len(steps) * span, "start": self._start, "step": steps}
         pack = build_pack(design, read_scenario("sensing", content))
         pack.block.reset()
-        run = cosimulate(replay(pack.deck, pack.block.outputs, [(0.0, pack.block.drives)]))
+        try:
+            run = cosimulate(replay(pack.deck, pack.block.outputs, [(0.0, pack.block.drives)]))
+        except SimulationError as error:
+            raise explain(error, design, pack.deck) from None
         sign = 1.0 if discharge else -1.0
         levels = sign * across(run.vectors, design.board.pins[pin], design.board.pins["VSS"])
         currents = -sign * run[CURRENT]

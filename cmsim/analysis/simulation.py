@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cmsim.analysis.cutoffs import with_cutoffs
+from cmsim.analysis.failures import explain
 from cmsim.analysis.measures import Excursion, find_excursions, take_measures
 from cmsim.analysis.result import Result
 from cmsim.analysis.scenarios import builtin_scenario
@@ -15,8 +16,8 @@ from cmsim.analysis.waveforms import Waveforms
 from cmsim.circuit.cells import CURRENT
 from cmsim.circuit.pack import Pack, build_pack
 from cmsim.engine import Run, cosimulate
-from cmsim.engine.cosimulation import TIME_LIMIT, NetlistError
-from cmsim.errors import InputError
+from cmsim.engine.cosimulation import TIME_LIMIT
+from cmsim.errors import InputError, SimulationError
 from cmsim.inputs.design import Design, DesignSource, load_design
 from cmsim.inputs.design.reader import names_a_file
 from cmsim.inputs.scenario import Scenario, is_scenario_key, read_scenario
@@ -128,10 +129,8 @@ def _solve(design: Design, pack: Pack, time_limit: float, progress: Progress | N
     for _ in range(_RERUNS + 1):
         try:
             run = cosimulate(deck, pack.block, time_limit=time_limit, progress=progress)
-        except NetlistError as error:
-            if design.board.builtin:
-                raise
-            raise InputError(f"{design.board.path.name}: {error}") from None
+        except SimulationError as error:
+            raise explain(error, design, deck) from None
         if not run.report.late:
             break
         deck = replace(deck, breakpoints=sorted({*deck.breakpoints, *run.report.late}))

@@ -1,7 +1,7 @@
 """The cards of the board: its netlist, with the design's values and models in it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -36,12 +36,10 @@ class FetProbe(NamedTuple):
 
 def fet_probes(design: Design) -> list[FetProbe]:
     """One probe for each power FET on the board."""
-    probes = []
-    for fet in design.board.fets:
-        drain, gate, source = (fet.element.nodes[place] for place in _places(design, fet))
-        parallel = design.fets[fet.role].parallel
-        probes.append(FetProbe(fet.label, fet.role, drain, gate, source, parallel))
-    return probes
+    return [
+        FetProbe(fet.label, fet.role, *fet.terminals, design.fets[fet.role].parallel)
+        for fet in design.board.fets
+    ]
 
 
 def needs_pspice(design: Design) -> bool:
@@ -111,10 +109,8 @@ def _fets(design: Design) -> Iterator[str]:
     for fet, probe in zip(design.board.fets, fet_probes(design), strict=True):
         name = fet.label.lower()
         yield f"Vsim_{name} {probe.drain} sim_{name}_d 0"
-        if fet.own and fet.role not in design.chosen and probe.parallel == 1:
-            nodes = list(fet.element.nodes)
-            nodes[_places(design, fet)[0]] = f"sim_{name}_d"
-            yield replace(fet.element, nodes=tuple(nodes)).line()
+        if fet.own:
+            yield from _own_fet(fet, probe)
         else:
             supplied.add(fet.role)
             yield f"Xsim_{name} sim_{name}_d {probe.gate} {probe.source} sim_{fet.role.lower()}"
@@ -122,8 +118,26 @@ def _fets(design: Design) -> Iterator[str]:
         yield from design.fets[role].subcircuit(f"sim_{role.lower()}")
 
 
-def _places(design: Design, fet: BoardFet) -> list[int]:
-    """Which of an element's nodes are the drain, the gate and the source."""
-    own_order = fet.own and fet.element.kind == "X" and fet.role not in design.chosen
-    order = design.fets[fet.role].pins if own_order else "DGS"
-    return [order.index(terminal) for terminal in "DGS"]
+def _own_fet(fet: BoardFet, probe: FetProbe) -> Iterator[str]:
+    """The netlist's own card, once for each parallel device."""
+    element, name = fet.element, f"sim_{fet.label.lower()}"
+    nodes = tuple(f"{name}_d" if node == probe.drain else node for node in element.nodes)
+    for n in range(1, probe.parallel + 1):
+        copy = element.name if n == 1 and fet.label == fet.role else f"{element.kind}{name}_x{n}"
+        yield replace(element, name=copy, nodes=nodes).line()
+
+
+def card_origins(design: Design, cards: Iterable[str]) -> dict[str, str]:
+    """The file and line of each of a deck's cards that comes from the user's netlist."""
+    board = design.board
+    named = {each.name: each.where for each in board.elements}
+    named |= {f".param {param.name}": param.where for param in board.params}
+    origins, depth = dict(board.origins), 0
+    for fet, probe in zip(board.fets, fet_probes(design), strict=True):
+        origins |= dict.fromkeys(_own_fet(fet, probe) if fet.own else (), fet.element.where)
+    for card in cards:
+        depth += card.lower().startswith(".subckt") - card.lower().startswith(".ends")
+        name = card.partition("=" if card.startswith(".param") else " ")[0]
+        if not depth and name in named:
+            origins[card] = named[name]
+    return {} if board.builtin else origins

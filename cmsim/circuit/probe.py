@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from cmsim.engine import Deck, cosimulate
+from cmsim.engine.cosimulation import NetlistError
 from cmsim.errors import SimulationError
 
 TEMPERATURE = 25.0
@@ -21,6 +22,7 @@ class FetReading:
 
     blocks: bool  # with the gate at the source
     gate_insulated: bool
+    gate_leakage: float  # at 10 V
     on_resistance: float | None  # None if the gate does not turn it on
     threshold: float
     reverse_drop: float
@@ -59,6 +61,7 @@ class Probe:
         return FetReading(
             blocks=off > 0.8 * _BLOCKING,
             gate_insulated=gate > 0.55 * _GATE_DRIVE,  # a protection Zener may clamp it
+            gate_leakage=(_GATE_DRIVE - gate) / 1e3,
             on_resistance=0.1 * on / (0.1 - on) if conducts else None,
             threshold=knee,
             reverse_drop=-back,
@@ -99,6 +102,8 @@ class Probe:
 
         try:
             return run("{:g}")
+        except NetlistError:
+            raise
         except SimulationError:  # a slow rise can reach an operating point that a search misses
             return run("PWL(0 0 0.05 {:g})")
 

@@ -8,7 +8,7 @@ import pytest
 
 from cmsim.circuit.vendor import load_diode, load_fet
 from cmsim.engine import Deck, cosimulate
-from cmsim.errors import InputError, SimulationError
+from cmsim.errors import InputError
 
 # A square-law channel: R = rd + 1 / (kp (VGS - vto)), and 250 µA flows at vto + sqrt(2 I / kp).
 CHANNEL = 1 / (50 * (10 - 2))
@@ -162,7 +162,7 @@ def test_refusals(library, model, pins, message):
 
 
 def test_a_model_that_ngspice_rejects_is_named(library):
-    with pytest.raises(SimulationError, match=r"line 43: could not try BROKEN.*nowhere"):
+    with pytest.raises(InputError, match=r"line 44: in BROKEN, ngspice refused.*nowhere"):
         load_fet(library, "BROKEN")
 
 

@@ -5,18 +5,26 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cmsim.inputs.spice import Element, Param
+from cmsim.parts.fets import Fet
 
 GROUND = "0"
 FET_ROLES = ("QDSG", "QCHG")
 
 
 class BoardFet(NamedTuple):
-    """One power FET. `own` is set if the netlist defines its model."""
+    """One power FET. `own` is set if the netlist defines its model; `model` is that, once tried."""
 
     label: str
     role: str
     element: Element
     own: bool
+    model: Fet | None = None
+
+    @property
+    def terminals(self) -> tuple[str, str, str]:
+        """The nodes at its drain, gate and source."""
+        order, nodes = self.model.pins if self.model else "DGS", self.element.nodes
+        return nodes[order.index("D")], nodes[order.index("G")], nodes[order.index("S")]
 
 
 class Terminals(NamedTuple):
@@ -27,6 +35,16 @@ class Terminals(NamedTuple):
     positive: str | None  # P+, if the board is also in the positive lead
     load: str
     charger: str
+
+    @property
+    def stack(self) -> set[str]:
+        """The nodes that the cells join."""
+        return {GROUND, *self.taps, self.top or GROUND}
+
+    @property
+    def nodes(self) -> set[str]:
+        """The nodes that anything outside the board is attached to."""
+        return self.stack | {self.positive or GROUND, self.load, self.charger}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +57,8 @@ class Board:
         nodes: The deck's name for each node, by the netlist's name.
         aliases: The role of each element that has one, by its own name in upper case.
         diode: The name of the element that takes the design's D1, if any does.
+        own_diode: The name of the element that plays D1 with a model of the netlist's.
+        origins: The file and line of each of the definitions.
     """
 
     path: Path
@@ -50,6 +70,7 @@ class Board:
     nodes: dict[str, str]
     aliases: dict[str, str]
     diode: str | None
+    own_diode: str | None
     params: tuple[Param, ...]
     definitions: tuple[str, ...]
     origins: dict[str, str]
@@ -60,3 +81,7 @@ class Board:
     def split_port(self) -> bool:
         """Whether the charger has a terminal of its own."""
         return self.terminals.load != self.terminals.charger
+
+    def written(self, node: str) -> str:
+        """What the netlist calls one of the deck's nodes."""
+        return next((name for name, plain in self.nodes.items() if plain == node), "B-")

@@ -1,77 +1,124 @@
 """Gives a netlist's nodes plain names, and finds the pack's terminals among them."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from cmsim.errors import InputError
+from cmsim.errors import InputError, suggest
 from cmsim.inputs.board.model import GROUND, Terminals
-from cmsim.inputs.spice import Element
+from cmsim.inputs.spice import Element, Netlist
+from cmsim.inputs.spice.cards import as_written
 
 _GROUNDS = ("0", "gnd", "b-")
+# ngspice takes these for something else, in a source's card, an expression or a vector's name.
+_KEYWORDS = re.compile(r"sim_.*|[ad]c|all[ivy]?|time|temp(er)?|vt|gmin|hertz")
 _VOLTAGE = re.compile(r"\bv ?\(([^(){}]*)\)", re.I)
 _WORD = re.compile(r"[^\s(),]+")
 
 
 class Renaming:
-    """The deck's name for each node. Names are read in any case, and without KiCad's slash."""
+    """The deck's name for each node. Names are read in any case, and without KiCad's sheet path.
 
-    def __init__(self, elements: Iterable[Element]) -> None:
-        self.names: dict[str, str] = {}  # by the name as first written
+    Attributes:
+        names: The deck's name by the netlist's, for every node but ground.
+        written: The netlist's name by the deck's.
+    """
+
+    def __init__(self, netlist: Netlist) -> None:
+        nodes = dict.fromkeys(node for element in netlist.elements for node in element.nodes)
+        sheets = Counter(_label(node) for node in {node.lower() for node in nodes})
+        self.names: dict[str, str] = {}
+        self.written = {GROUND: "B-"}
         self._plain = dict.fromkeys(_GROUNDS, GROUND)
-        for node in (node for element in elements for node in element.nodes):
-            if _key(node) not in self._plain:
-                self._plain[_key(node)] = self.names[node.lstrip("/")] = self._fresh(_key(node))
+        for node in nodes:
+            label = _label(node)
+            if node.lower() in self._plain:
+                continue
+            if label.lower() in _GROUNDS:
+                self._plain[node.lower()] = GROUND
+                continue
+            label = label if sheets[label.lower()] == 1 else node  # /VCC is not VCC
+            plain = self._plain[node.lower()] = self._plain[label.lower()] = self._fresh(label)
+            self.written[plain] = as_written(label)
+            self.names[as_written(label)] = plain
 
-    def _fresh(self, key: str) -> str:
-        name = re.sub(r"\W", "_", key.replace("+", "_plus").replace("-", "_minus"), flags=re.A)
-        if not name[:1].isalpha() or name.startswith("sim_") or name in ("time", "temper", "all"):
+    def _fresh(self, label: str) -> str:
+        name = label.lower().replace("+", "_plus").replace("-", "_minus")
+        name = re.sub(r"\W", "_", name, flags=re.A)
+        if not name[:1].isalpha() or _KEYWORDS.fullmatch(name):
             name = f"n_{name}"
-        taken = set(self._plain.values())
-        while name in taken:
-            name += "_"
-        return name
+        fresh, count = name, 1
+        while fresh in self.written:
+            fresh, count = f"{name}_{count + len(self.written)}", count + 1
+        return fresh
 
     def get(self, node: str) -> str | None:
         """A node's plain name, if the netlist has the node."""
-        return self._plain.get(_key(node))
+        return self._plain.get(node.lower())
 
     def element(self, element: Element) -> Element:
         """The element on its renamed nodes."""
+        where = element.where
         polynomial = element.kind in "EG" and element.rest.lower().startswith("poly")
-        order = re.match(r"poly ?\( ?(\d+) ?\)", element.rest, re.I) if polynomial else None
-        rest = self.text(element.rest)
-        if order:
-            tail = _WORD.sub(self._word, rest[order.end() :], count=2 * int(order[1]))
+        order = re.match(r"poly ?\( ?(\d{1,3}) ?\)", element.rest, re.I) if polynomial else None
+        rest = self._text(element.rest, where)
+        if order and int(order[1]):
+            tail = self._words(rest[order.end() :], where, 2 * int(order[1]))
             rest = rest[: order.end()] + tail
-        nodes = tuple(self._plain[_key(node)] for node in element.nodes)
-        return replace(
-            element, nodes=nodes, rest=rest, value=element.value and self.text(element.value)
-        )
+        nodes = tuple(self._plain[node.lower()] for node in element.nodes)
+        value = element.value and self._text(element.value, where)
+        return replace(element, nodes=nodes, rest=rest, value=value)
 
-    def text(self, text: str) -> str:
-        """An expression with the nodes in each `v(...)` renamed."""
-        return _VOLTAGE.sub(lambda found: f"v({_WORD.sub(self._word, found[1])})", text)
+    def definitions(self, netlist: Netlist) -> Iterator[tuple[str, str]]:
+        """Each definition and its origin, with the nodes in `.ic`, `.nodeset` and `.func` renamed.
 
-    def definitions(self, lines: Iterable[str]) -> Iterator[str]:
-        """The definitions, with the top level's `.ic`, `.nodeset` and `.func` cards renamed."""
+        A `.global` card is dropped, as it would reach into cmsim's own subcircuits.
+        """
         depth = 0
-        for line in lines:
-            keyword = line.partition(" ")[0].lower()
+        for line in netlist.definitions:
+            keyword, where = line.partition(" ")[0].lower(), netlist.origins[line]
             depth += (keyword == ".subckt") - (keyword == ".ends")
-            yield self.text(line) if not depth and keyword != ".model" else line
+            if keyword == ".global":
+                _refuse_shared(line, netlist)
+            elif depth or keyword == ".model":
+                yield line, where
+            else:
+                yield self._text(line, where), where
 
-    def _word(self, found: re.Match[str]) -> str:
-        return self.get(found[0]) or found[0]
+    def _text(self, text: str, where: str) -> str:
+        return _VOLTAGE.sub(lambda found: f"v({self._words(found[1], where)})", text)
+
+    def _words(self, text: str, where: str, count: int = 0) -> str:
+        def node(found: re.Match[str]) -> str:
+            inside = found[0][0] in "xX" and "." in found[0]  # X1.node
+            if plain := self.get(found[0]) or (inside and found[0]):
+                return plain
+            name = as_written(found[0])[:60]
+            raise InputError(f"{where}: no node is named {name}. {suggest(name, self.names)}")
+
+        return _WORD.sub(node, text, count=count)
 
 
-def _key(node: str) -> str:
-    return node.lower().lstrip("/") or node
+def _label(node: str) -> str:
+    return (node.rpartition("/")[2] if node.startswith("/") else "") or node
 
 
-def mentioned(element: Element) -> set[str]:
-    """The words after an element's nodes, among which are the nodes that it senses."""
-    return set(_WORD.findall(f"{element.value or ''} {element.rest}".lower()))
+def _refuse_shared(card: str, netlist: Netlist) -> None:
+    nodes = set(card.lower().split()[1:]) - {"0", "gnd"}
+    for line in netlist.definitions:
+        if line[0] != "." and (shared := nodes & set(_WORD.findall(line.lower()))):
+            raise InputError(
+                f"{netlist.origins[card]}: cmsim has no global nodes, and {netlist.origins[line]} "
+                f"uses {min(shared)}. Pass it to that subcircuit as a pin."
+            )
+
+
+def sensed(element: Element) -> set[str]:
+    """The nodes whose voltage an element's expression reads."""
+    text = f"{element.value or ''} {element.rest}"
+    groups = [text] if element.rest.lower().startswith("poly") else _VOLTAGE.findall(text)
+    return {word for group in groups for word in _WORD.findall(group)}
 
 
 def find_terminals(renaming: Renaming, cells: int, file: str) -> Terminals:
@@ -87,9 +134,9 @@ def find_terminals(renaming: Renaming, cells: int, file: str) -> Terminals:
     for name, node in needed.items():
         if node is None:
             raise InputError(
-                f"{file}: no node is named {name}. A {cells}-cell board names its terminals B-, "
-                f"{', '.join(needed)}, and C- if the charger has its own. Rename the node, or "
-                "correct `cells` in the design."
+                f"{file}: no node is named {name}. A {cells}-cell board names its terminals B- "
+                f"(the same as 0 and GND), {', '.join(needed)}, and C- if the charger has its own. "
+                "Rename the node, or correct `cells` in the design."
             )
     if renaming.get(f"B{cells + 1}"):
         raise InputError(

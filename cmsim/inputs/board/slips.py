@@ -1,112 +1,119 @@
-"""The usual slips in a netlist, which ngspice would simulate without a word."""
+"""The usual slips in a netlist's names and values, most of which ngspice would pass in silence."""
 
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from cmsim.errors import InputError
-from cmsim.inputs.board.model import GROUND, Terminals
-from cmsim.inputs.board.nodes import mentioned
-from cmsim.inputs.spice import Element, Netlist, spice_number
+from cmsim.inputs.board.devices import is_defined
+from cmsim.inputs.spice import Element, Netlist, Param, spice_number
+from cmsim.inputs.spice.cards import excerpt
+from cmsim.inputs.spice.elements import positional, words
+from cmsim.inputs.spice.functions import identifiers
 from cmsim.parts.part import Part
 from cmsim.units import engineering
 
-_CAPITAL_M = re.compile(r"([\d.]+)M(?!(?i:eg|il))[a-zA-Z]*")
-_UNCONNECTED = re.compile(r"nc(_|\d|$)|unconnected")
+_CAPITAL_M = re.compile(r"(?<![\w.])[\d.]++M(?!(?i:eg|il))[a-zA-Z]*")
+# cmsim's own cards use these, so a definition of one would change the cells or the protector.
+_RESERVED = re.compile(r"sim_.*|[uvi]|min|max|exp|pwl|time|temper", re.I)
 
 
-def refuse_milliohms(netlist: Netlist, elements: Sequence[Element], part: Part) -> None:
-    """To SPICE, `10M` is ten milliohms."""
+def refuse_reserved(netlist: Netlist) -> None:
+    """Names that are cmsim's or ngspice's own."""
+    names = [
+        (each.name, each.where) for each in netlist.elements if each.name[1:5].lower() == "sim_"
+    ]
+    names += [(each.name, each.where) for each in netlist.params if _RESERVED.fullmatch(each.name)]
+    depth = 0
+    for line in netlist.definitions:
+        keyword, name, *_ = (*re.split(r"[ (]", line), "")
+        ours = _RESERVED.fullmatch(name) if keyword == ".func" else name.lower().startswith("sim_")
+        if not depth and keyword in (".subckt", ".model", ".func") and ours:
+            names.append((name, netlist.origins[line]))
+        depth += (keyword == ".subckt") - (keyword == ".ends")
+    for name, where in names:
+        raise InputError(f"{where}: cmsim uses the name {name} or its like itself. Rename this.")
+
+
+def refuse_misread(netlist: Netlist, element: Element) -> None:
+    """Values that a BOM would have, but that SPICE reads otherwise."""
+    if element.kind not in "RCL" or not element.value:
+        return
+    value, number = element.value, spice_number(element.value)
+    fields = words(element.rest)
+    known = {*netlist.models, *(param.name.lower() for param in netlist.params)}
+    strays = [field for field in fields[: positional(fields)] if field.lower() not in known]
+    if strays or (number is None and value[0] != "{" and value.lower() not in known):
+        raise InputError(
+            f"{element.where}: SPICE cannot read {excerpt(' '.join([value, *strays]))} as the "
+            f"value of {element.name}. Write it like 4.7k, 5m or 100n, with no space. Tolerances "
+            "and ratings go in the design's [bom]."
+        )
+    if (number or 0) < 0:
+        raise InputError(f"{element.where}: {element.name} is negative. Correct its value.")
+    if element.kind == "C" and re.fullmatch(r"[\d.]+F", value):
+        raise InputError(
+            f"{element.where}: SPICE reads {value} on {element.name} as femtofarads. Write "
+            f"{value[:-1]} for farads, or {value[:-1]}u for microfarads."
+        )
+
+
+def refuse_milliohms(
+    netlist: Netlist, written: Sequence[Element], played: Sequence[Element], part: Part
+) -> None:
+    """To SPICE, `10M` is ten milliohms. Only for the sense resistor is that surely meant."""
     params = {param.name.lower(): param for param in netlist.params}
-    for element in elements:
-        if element.kind != "R" or not element.value:
-            continue
-        param = params.get(element.value.strip("{} ").lower())
-        text, where = (param.expression, param.where) if param else (element.value, element.where)
-        value = spice_number(text) or 0
-        limits = part.bom.get(element.name.upper())
-        far_too_small = limits and limits.range and 0 < value < 1e-6 * limits.range[0]
-        if _CAPITAL_M.fullmatch(text) or far_too_small:
-            number = f"{value * 1e3:g}"
-            otherwise = "" if far_too_small else f", or {number}m if you mean milliohms"
-            raise InputError(
-                f"{where}: SPICE reads {text} on {element.name} as {engineering(value, 'Ohm')}. "
-                f"Write {number}meg for megohms{otherwise}."
-            )
+    sense = [set(each.nodes) for each in played if each.name == "RSENSE"]
+    for each in (each for each in written if each.kind == "R" and set(each.nodes) not in sense):
+        for text, where in _expressions(each, params):
+            if found := _CAPITAL_M.search(text):
+                raise _milliohms(each.name, found[0], where, ", or {}m if you mean milliohms")
+    for each in played:
+        limits = part.bom.get(each.name) if each.kind == "R" else None
+        param = params.get((each.value or "").strip("{} ").lower())
+        text, where = (param.expression, param.where) if param else (each.value or "", each.where)
+        if limits and limits.range and 0 < (spice_number(text) or 0) < 1e-6 * limits.range[0]:
+            raise _milliohms(each.name, text, where, "")
+
+
+def _expressions(element: Element, params: dict[str, Param]) -> Iterator[tuple[str, str]]:
+    """An element's value, and each `.param` that it depends on."""
+    waiting, seen = [(element.value or "", element.where)], set()
+    while waiting:
+        yield (found := waiting.pop())
+        for name in identifiers(found[0]):
+            if name in params and name not in seen:
+                seen.add(name)
+                waiting.append((params[name].expression, params[name].where))
+
+
+def _milliohms(name: str, text: str, where: str, otherwise: str) -> InputError:
+    value = spice_number(text) or 0
+    number = f"{value * 1e3:g}"
+    return InputError(
+        f"{where}: SPICE reads {text} on {name} as {engineering(value, 'Ohm')}. "
+        f"Write {number}meg for megohms{otherwise.format(number)}."
+    )
 
 
 def refuse_undefined(netlist: Netlist, elements: Sequence[Element]) -> None:
     """Every model must come from the netlist or what it includes."""
     for element in elements:
-        defined = netlist.subcircuits if element.kind == "X" else netlist.models
-        if element.model and element.model.lower() not in defined:
+        if element.model and not is_defined(netlist, element):
             raise InputError(
                 f"{element.where}: {element.name} uses {element.model}, which is not defined. Add "
                 "its .model or .subckt, or an .include of the file that has it."
             )
 
 
-def refuse_shorted(written: Element, renamed: Element) -> None:
-    """0, GND and B- are one node, which shorts a part that was meant to lie between them."""
-    if written.kind in "RL" and renamed.nodes == (GROUND, GROUND) and len(set(written.nodes)) > 1:
-        raise InputError(
-            f"{written.where}: {written.name} lies between {' and '.join(written.nodes)}, which "
-            "cmsim joins: ground is B-. Give the other node a name of its own, such as P-."
-        )
-
-
-def refuse_loose_ends(
-    elements: Sequence[Element],
-    chip: Element,
-    part: Part,
-    terminals: Terminals,
-    written: Mapping[str, str],
-) -> list[str]:
-    """Refuse floating pins and nodes. Returns a notice for each pin that may be left open."""
-    family = part.family
-    drives = family.thermistor.drives if family.thermistor else {}
-    optional = {*family.ramps, *drives}
-    silent = {"NC", *([family.taps.select.pin] if family.taps.select else [])}
-    outside = {GROUND, *terminals.taps, *filter(None, terminals[1:])}
-    uses = Counter(node for element in elements for node in element.nodes)
-    sensed = {word for element in elements for word in mentioned(element)}
-    notices = []
-    for pin, node in zip(family.pins, chip.nodes, strict=True):
-        if not uses[node] and node not in outside and pin not in silent:
-            said = f"{chip.where}: pin {pin} of {chip.name} (node {written[node]}) is floating"
-            if pin not in optional:
-                raise InputError(f"{said}. Connect it, or correct the node's spelling.")
-            notices.append(f"{said}.")
+def with_namesakes(elements: Sequence[Element], params: Sequence[Param]) -> Iterator[Element]:
+    """`RCO a b {RCO}` takes the value of `.param RCO`, and setting the name then sets both."""
+    by_name = {param.name.upper(): param for param in params}
     for element in elements:
-        for node in element.nodes:
-            known = node in outside or node in chip.nodes or node in sensed
-            meant = element.kind in "BEVX" or _UNCONNECTED.match(node)
-            if uses[node] == 1 and not known and not meant:
-                raise InputError(
-                    f"{element.where}: the node {written[node]} of {element.name} is floating."
-                    " Correct its spelling, or name it nc1 if that is meant."
-                )
-    held = {*optional, *silent, *family.outputs}
-    pins = dict(zip(chip.nodes, family.pins, strict=True))
-    reached = _reach(elements, outside | {node for node, pin in pins.items() if pin in held})
-    for node, pin in pins.items():
-        if node not in reached:
+        param = by_name.get(element.name.upper()) if element.kind in "RCL" else None
+        if param and (element.value or "").strip("{} ").upper() != param.name.upper():
             raise InputError(
-                f"{chip.where}: pin {pin} of {chip.name} (node {written[node]}) is floating: no "
-                "direct current can reach it. Add its resistor."
+                f"{param.where}: the .param {param.name} has the name of an element, but is not "
+                "its value, so neither could be set alone. Rename the .param."
             )
-    return notices
-
-
-def _reach(elements: Sequence[Element], start: set[str]) -> set[str]:
-    """The nodes that a path with no capacitor joins to these."""
-    neighbours: dict[str, list[str]] = {}
-    for element in elements:
-        for node in element.nodes if element.kind != "C" else ():
-            neighbours.setdefault(node, []).extend(element.nodes)
-    reached, waiting = set(start), list(start)
-    while waiting:
-        found = set(neighbours.get(waiting.pop(), ())) - reached
-        reached |= found
-        waiting += found
-    return reached
+        yield replace(element, value=param.expression) if param else element

@@ -146,3 +146,13 @@ def plain_text(text: str) -> str:
 
 def _spell(match: re.Match[str]) -> str:
     return f"_u{ord(match[0]):04x}" if match[0].isprintable() else " "
+
+
+def as_written(name: str) -> str:
+    """A name with the letters put back that `plain_text` gave by code point."""
+
+    def letter(match: re.Match[str]) -> str:
+        char = chr(int(match[1], 16))
+        return char if plain_text(char) == match[0] else match[0]
+
+    return re.sub(r"_u([0-9a-f]{4})", letter, name)

@@ -113,6 +113,11 @@ def positional(fields: list[str]) -> int:
 def parse_element(card: Card) -> Element:
     """Split an element card. Raises InputError if it is malformed or of a kind not allowed."""
     kind = card.text[:1].upper()
+    if bare := re.fullmatch(r"(\w{1,40}) __\1", card.text):
+        raise card.error(
+            f"KiCad exported {bare[1]} with no pins, as it has no simulation model. Give the "
+            "symbol one, or exclude it from simulation."
+        )
     if kind not in _NODES:
         raise card.error(_not_allowed(card))
     name, *fields = words(tidy(card))

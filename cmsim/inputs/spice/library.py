@@ -19,23 +19,30 @@ _NODES = {"M": ("d", "g", "s", "s"), "D": ("a", "k")}
 
 @dataclass(frozen=True)
 class Device:
-    """A subcircuit or a bare `.model` card. `lines` define it, inside a subcircuit of ours."""
+    """A subcircuit or a bare `.model` card. `lines` define it, inside a subcircuit of ours.
+
+    `origins` gives the file and line of each of the `lines`.
+    """
 
     name: str
     where: str
-    reference: str  # what an element calls it
+    reference: str  # what an element calls it, with the element's settings
     pins: tuple[str, ...]  # of a subcircuit
     card: Model | None  # if it is a bare card
     lines: tuple[str, ...]
+    origins: dict[str, str]
     pspice: bool
     notices: tuple[str, ...]
 
 
-def read_device(path: Path, name: str | None, kind: str, types: tuple[str, ...]) -> Device:
+def read_device(
+    path: Path, name: str | None, kind: str, types: tuple[str, ...], settings: str = ""
+) -> Device:
     """The subcircuit of that name, or the card, which must be of one of the `types`.
 
     `kind` is the letter of the element that would use a card. The name may be None if the file
-    holds one device. Faults in the library's other devices do not matter.
+    holds one device. Faults in the library's other devices do not matter. `settings` is what
+    follows the name on that element, such as `W=1 L=2u`.
     """
     reader, notices = Reader(), Notices()
     cards = list(reader.inline(path, list(split_cards(reader.text(path), path.name))))
@@ -58,6 +65,7 @@ def read_device(path: Path, name: str | None, kind: str, types: tuple[str, ...])
         contents.elements.append(Element("X1", "X", pins, key, None, "", where))
         reference = linker.link()[0].model or ""
         lines = linker.definitions()
+        lines += [(item.line(), item.where) for item in linker.needed([f"X1 {settings}"])]
     else:
         found = linker.model(key, top)
         assert found
@@ -66,13 +74,16 @@ def read_device(path: Path, name: str | None, kind: str, types: tuple[str, ...])
         _check_type(model, found[1], types)
         contents.elements.append(Element(f"{kind}1", kind, _NODES[kind], key, None, "", where))
         linker.link()
-        lines = [(item.line(), item.where) for item in linker.needed([model.line()])]
+        lines = [
+            (item.line(), item.where) for item in linker.needed([f"{model.line()} {settings}"])
+        ]
         lines.append((model.line(), where))
         linker.check_functions(lines, top)
     texts = tuple(text for text, _ in lines)
     pspice = any(map(needs_pspice, texts))
     said = (*reader.notices, *notices.lines())
-    return Device(title, where, reference, pins, model, texts, pspice, said)
+    reference = f"{reference} {settings}".strip()
+    return Device(title, where, reference, pins, model, texts, dict(lines[::-1]), pspice, said)
 
 
 def _check_type(model: Model, card: Card, types: tuple[str, ...]) -> None:
