@@ -22,7 +22,7 @@ class Deck:
         breakpoints: Times that no step may pass, in rising order.
         currents: Times and values for each `Iname a b external` source, interpolated linearly.
         pspice: Whether the cards need ngspice's PSpice compatibility.
-        max_step: A cap on the step; by default a fiftieth of the run, and 5 s at most.
+        max_step: A cap on the step; by default the solver's share of the run, and 5 s at most.
         tighten: Divides the solver's tolerances.
         choices: Every value that each of the block's outputs can take, if those are few. It makes
             a run quicker, and is optional.
@@ -41,7 +41,7 @@ class Deck:
 
     def cards(self, solver: Solver = SOLVERS[0]) -> list[str]:
         """The whole deck as ngspice gets it."""
-        step = self.max_step or min(self.duration / 50, _LONGEST_STEP)
+        step = self.max_step or min(self.duration / solver.steps, _LONGEST_STEP)
         return [
             "* cmsim",
             *(with_carrier(self.lines, self.choices) if self.choices else self.lines),
