@@ -5,6 +5,7 @@ from typing import NamedTuple
 from cmsim.circuit.board import FetProbe, board_cards, fet_probes, needs_pspice
 from cmsim.circuit.cells import CURRENT, cell_cards, cell_tops
 from cmsim.circuit.chip import attach_chip
+from cmsim.circuit.pacing import pacing_cards
 from cmsim.circuit.port import LOG_SOURCE, PORT, port_cards
 from cmsim.circuit.stimulus import Stimulus
 from cmsim.engine import Deck
@@ -36,6 +37,7 @@ def build_pack(design: Design, scenario: Scenario, tighten: float = 1.0) -> Pack
     deck = Deck(
         [
             *board_cards(design, stimulus),
+            *pacing_cards(design, fets),
             *chip,
             *cell_cards(design, stimulus),
             *port_cards(design, stimulus, tops[-1]),

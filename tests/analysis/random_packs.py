@@ -105,10 +105,10 @@ def random_scenario(chance, design):
 class Truth:
     """Where each of a part's conditions surely held, and where it may have."""
 
-    def __init__(self, result, internal, levels):
-        self.result, self.design, self.levels = result, result.design, levels
+    def __init__(self, result):
+        self.result, self.design, self.levels = result, result.design, result.log.levels
         self.time = result["time"]
-        self.events = sorted([*result.events, *internal], key=lambda event: event.time)
+        self.events = sorted([*result.events, *result.log.internal], key=lambda event: event.time)
         self.rules = self.design.part.family.states | self.design.part.family.protections
         self.facts = {}
 
@@ -175,8 +175,8 @@ class Truth:
         return seconds, 30e-6 + 0.005 * seconds + 1000 * farads  # it is emptied through 100 Ω
 
 
-def violations(result, internal, levels):
-    truth = Truth(result, internal, levels)
+def violations(result):
+    truth = Truth(result)
     time, part = truth.time, result.design.part
     resets = [name for name, rule in truth.rules.items() if rule.resets_timers]
     for name, rule in truth.rules.items():
@@ -233,8 +233,7 @@ def attempt(seed):
     chance = random.Random(seed)
     design = load_design(random_design(chance))
     result = simulate(design, random_scenario(chance, design))
-    log = result.log
-    broken = list(violations(result, log.internal, log.levels))
+    broken = list(violations(result))
     broken += [notice for notice in result.notices if "long step" in notice]
     return result.solver, [event.protection for event in result.events], broken
 

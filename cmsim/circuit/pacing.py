@@ -1,0 +1,31 @@
+"""Makes ngspice take short steps while a slow gate passes its FET's threshold.
+
+ngspice sizes its steps from the charges in the circuit. A gate that only a resistor empties has a
+charge that falls smoothly for a tenth of a second, while its FET goes from on to off in a few
+milliseconds of that; a step across them misjudges the FET's heat by as much as a factor of two.
+A capacitor, off to one side, whose charge is a steep function of VGS shows ngspice where they are.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from cmsim.circuit.board import FetProbe
+from cmsim.circuit.chip import across
+from cmsim.inputs.design import Design
+
+_OUTPUTS = {"QCHG": "CO", "QDSG": "DO"}
+_USUAL_THRESHOLD = 2.0
+_STEEPNESS = 1.5  # 1/V; it gives steps of about 0.1 V
+_FARADS = 2e-5  # puts the charge under the solver's floor 3 V above the threshold
+
+
+def pacing_cards(design: Design, fets: Sequence[FetProbe]) -> Iterator[str]:
+    """The cards for the first FET of each role whose gate is not driven low."""
+    undriven = [pin for pin, output in design.part.family.outputs.items() if output.low is None]
+    for fet in fets:
+        if fet.label == fet.role and _OUTPUTS[fet.role] in undriven:
+            node = f"sim_pace_{fet.role.lower()}"
+            middle = 0.75 * (design.fets[fet.role].threshold or _USUAL_THRESHOLD)
+            past = f"{across(fet.gate, fet.source)}-{middle:.3g}"
+            yield f"* Keeps the steps short near the threshold of {fet.role}; it loads nothing"
+            yield f"B{node} {node} 0 V=1-tanh({_STEEPNESS}*({past}))"
+            yield f"C{node} {node} 0 {_FARADS}"
