@@ -1,6 +1,6 @@
 """The design's FETs, diode and cells: built-in models or the user's files, with their ratings."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -36,9 +36,8 @@ def gather(
     role: str, given: Any, changes: Mapping[str, Any], file: BomFile, board: Board
 ) -> Device:
     """Lay [bom] over the BOM file, and any changes over that."""
-    known = diode_names() if role == "D1" else fet_names()
     with located(f"bom.{role}"):
-        table = _changed(_as_table(given), changes, known)
+        table = changed_table(role, given, changes)
     if not (file.bom and (references := file.references(role))):
         return Device(table)
     with located(f"roles.{role}"):
@@ -54,7 +53,7 @@ def gather(
     in_netlist = any(fet.own for fet in drawn) if drawn else not (board.diode or board.builtin)
     if Device(table).chosen or in_netlist:
         return Device(table)
-    if _is_among(text, known):
+    if _is_builtin(role, text):
         return Device(table | {"model": text})
     return Device(table, f"{text[:60] or 'a nameless part'} ({', '.join(references)})")
 
@@ -67,23 +66,26 @@ def _as_table(given: Any) -> dict[str, Any]:
     return {"file" if "." in given else "model": given}
 
 
-def _changed(
-    table: dict[str, Any], changes: Mapping[str, Any], known: Collection[str]
-) -> dict[str, Any]:
-    """Another model is another device, so the old one's pins and ratings go."""
+def changed_table(role: str, given: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A device's table. Another model is another device, so the old one's pins and ratings go."""
+    table = _as_table(given)
     new = _as_table(changes["name"]) if "name" in changes else {}
     new |= {key: value for key, value in changes.items() if key != "name"}
     if table.keys() & {"model", "file"} and any(
         key in new and new[key] != table.get(key) for key in ("model", "file")
     ):
-        same_file = "file" not in new and not _is_among(str(new["model"]), known)
+        same_file = "file" not in new and not _is_builtin(role, str(new["model"]))
         kept = {"parallel", "file"} if same_file else {"parallel"}
         table = {key: table[key] for key in table.keys() & kept}
     return table | new
 
 
-def _is_among(name: str, known: Collection[str]) -> bool:
-    return name.strip().casefold() in map(str.casefold, known)
+def _builtins(role: str) -> tuple[str, ...]:
+    return diode_names() if role == "D1" else fet_names()
+
+
+def _is_builtin(role: str, name: str) -> bool:
+    return name.strip().casefold() in map(str.casefold, _builtins(role))
 
 
 def with_drawn(board: Board, given: Mapping[str, Device], recipe: Recipe) -> Board:
@@ -110,7 +112,7 @@ def read_fet(role: str, device: Device, default: str, board: Board, recipe: Reci
             fet = own
         else:
             drawn = {} if board.builtin else {"pins": None}  # see with_drawn
-            _require_builtin(table.model_copy(update=drawn), fet_names())
+            _require_builtin(role, table.model_copy(update=drawn))
             fet = builtin_fet(table.model or default, table.vds, table.on_resistance, table.ciss)
             ratings.pop("ciss", None)
     if device.unmodelled:
@@ -141,7 +143,7 @@ def read_diode(device: Device, default: str, recipe: Recipe) -> Diode:
         if table.file:
             diode = recipe.read(load_diode, table.file, model=table.model, pins=table.pins)
         else:
-            _require_builtin(table, diode_names())
+            _require_builtin("D1", table)
             diode = builtin_diode(table.model or default)
     ratings = _given(table, DeviceTable)
     if device.unmodelled:
@@ -161,10 +163,11 @@ def read_diode(device: Device, default: str, recipe: Recipe) -> Diode:
     return replace(diode, **ratings)
 
 
-def _require_builtin(table: DeviceTable, known: Collection[str]) -> None:
+def _require_builtin(role: str, table: DeviceTable) -> None:
     if table.pins:
         raise InputError("pins: these order the pins of a model in a `file`. Give one.")
-    if table.model and not _is_among(table.model, known):
+    if table.model and not _is_builtin(role, table.model):
+        known = _builtins(role)
         raise InputError(
             f"there is no built-in model `{table.model[:60]}`. Choose from {', '.join(known)}, or "
             'give the maker\'s model, as { file = "maker.lib", model = "NAME" }.'
