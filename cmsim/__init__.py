@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cmsim.analysis.check import CheckReport, check
     from cmsim.analysis.result import Result
     from cmsim.analysis.simulation import simulate
+    from cmsim.analysis.sizing import size
     from cmsim.analysis.sweep import SweepResult, sweep
     from cmsim.inputs.design import Design, load_design
 
@@ -25,6 +26,7 @@ __all__ = [
     "check",
     "load_design",
     "simulate",
+    "size",
     "sweep",
 ]
 
@@ -37,6 +39,7 @@ _HOMES = {
     "check": "cmsim.analysis.check",
     "load_design": "cmsim.inputs.design",
     "simulate": "cmsim.analysis.simulation",
+    "size": "cmsim.analysis.sizing",
     "sweep": "cmsim.analysis.sweep",
 }
 

@@ -1,0 +1,122 @@
+"""Picks a design's values from its requirements. docs/init.md gives the method."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cmsim.analysis.check import CheckReport, check, check_tables
+from cmsim.analysis.check.words import span
+from cmsim.analysis.sizing.currents import size_currents
+from cmsim.analysis.sizing.draft import SERIES, Conflict, Draft
+from cmsim.analysis.sizing.inrush import size_for_inrush
+from cmsim.analysis.sizing.ratings import name_parts, size_power_path
+from cmsim.analysis.sizing.remedies import remedy
+from cmsim.analysis.sizing.temperatures import size_temperatures
+from cmsim.errors import InputError, SimulationError, suggest
+from cmsim.files import write_text
+from cmsim.inputs.design import Design, load_design
+from cmsim.inputs.design.changes import plain
+from cmsim.inputs.design.requirements import Requirements
+from cmsim.inputs.schema import fold_keys, validate
+from cmsim.output.design_file import design_file
+from cmsim.parts.catalogue import load_part
+
+__all__ = ["Conflict", "Sized", "size"]
+
+MOST_CHECKS = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sized:
+    """A design that meets its requirements.
+
+    Attributes:
+        report: The check that it passed.
+    """
+
+    report: CheckReport
+
+    @property
+    def design(self) -> Design:
+        """The design, for `simulate`, `check` and `sweep`."""
+        return self.report.design
+
+    @property
+    def text(self) -> str:
+        """The commented design file."""
+        return design_file(self.report)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the design file. One that exists is an InputError, unless `overwrite`."""
+        if os.path.lexists(path) and not overwrite:
+            raise InputError(f"{path} exists. Pass overwrite=True, or choose another name.")
+        write_text(path, design_file(self.report, Path(path).parent))
+
+    def __str__(self) -> str:
+        report, design = self.report, self.design
+        lines = [f"{design.part.name}, {design.cells} in series, on any chip and at any tolerance:"]
+        for name, each in report.windows.items():
+            if each.level and each.unit != "V":
+                level, delay = span(each.level, each.unit), span(each.delay, "s")
+                lines.append(f"  {name:<19} {level:<21} after {delay}")
+        warnings = [each for each in report.findings if each.status == "warn"]
+        lines += [f"Warning ({each.title}): {each.message}" for each in warnings]
+        lines += [f"Note: {notice}" for notice in design.notices]
+        counts = report.counts
+        tally = f"{counts['pass']} pass, {counts['warn']} warn, {counts['skipped']} skipped"
+        return "\n".join([*lines, f"It passes `cmsim check`: {tally}."])
+
+    def __repr__(self) -> str:
+        return f"<Sized {self.design.part.name}, {self.design.cells}S>"
+
+
+def size(
+    part: str | os.PathLike[str],
+    requirements: Mapping[str, Any] | None = None,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    series: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Sized:
+    """Pick preferred values with which `check` passes at worst case.
+
+    Args:
+        part: A part number or a part file.
+        requirements: The keys of a design file's [requirements].
+        changes: Values to keep as they are, each named as for `--set`.
+        series: The resistors' E-series; by default E24 for RSENSE and E96 for the others.
+        progress: Is called now and then with the fraction done of the check under way.
+
+    Raises:
+        InputError: An argument is wrong, or the requirements conflict. The message says which.
+        SimulationError: A simulation did not reach its end.
+    """
+    if series is not None and (series := str(series).strip().upper()) not in SERIES:
+        raise InputError(f"series: `{series[:20]}` is not known. {suggest('', SERIES)}")
+    needs = plain({} if requirements is None else requirements)
+    validate(Requirements, needs, "requirements")
+    chosen = load_part(part)
+    named = str(Path(part).absolute()) if chosen.file else chosen.name
+    start = load_design({"part": named, "requirements": fold_keys(needs)}, changes=changes)
+
+    draft = Draft(start, series)
+    name_parts(draft)
+    if conflicts := size_temperatures(draft):
+        raise Conflict(draft.design, conflicts)
+    size_currents(draft)
+    size_power_path(draft)
+    size_for_inrush(draft)
+    report = check_tables(draft.design)
+    for _ in range(MOST_CHECKS if report.passed else 0):
+        report = check(draft.written(), progress=progress)
+        if report.passed:
+            return Sized(report)
+        if not remedy(draft, report):
+            break
+        size_power_path(draft)
+    failures = [each for each in report.findings if each.status == "fail"]
+    if all(each.error for each in failures):
+        raise SimulationError(f"{failures[0].title}: {failures[0].message}")
+    raise Conflict(draft.design, (f"{each.title}: {each.message} {each.fix}" for each in failures))

@@ -1,0 +1,70 @@
+"""Rides through the load capacitance's inrush: by a slower sense pin, or else a higher trip."""
+
+from cmsim.analysis.check.rules import all_rules
+from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.trial import Run, Trial
+from cmsim.analysis.sizing.currents import Change, sense_choices
+from cmsim.analysis.sizing.draft import Draft, first
+from cmsim.analysis.sizing.ratings import size_power_path
+
+SLOWEST_FILTER = 1e-3  # s; it slows the short-circuit protection too
+MOST_RAISE = 4.0  # of the trip currents, past which they do little for the load
+
+
+def size_for_inrush(draft: Draft) -> None:
+    """Change as little as the inrush needs. If nothing is enough, the check will say so."""
+    if not draft.design.requirements.load_capacitance or _rides_through(draft):
+        return
+    filters = _filters(draft)
+    if not (filters and _rides_through(draft.trying(filters[-1]))):
+        slowest = draft.trying(filters[-1] if filters else {})
+        most = MOST_RAISE * _least_trip(draft)
+        senses = sense_choices(draft, from_present=True)
+        if too_high := first(senses, lambda sense: _least_trip(draft.trying(sense)) > most):
+            senses = senses[: senses.index(too_high)]
+        sense = first(senses, lambda sense: _rides_through(_resized(slowest, sense)))
+        if sense is None:
+            return
+        draft.pick(sense)
+        size_power_path(draft)
+    draft.pick(first(filters, lambda each: _rides_through(draft.trying(each))) or {})
+
+
+def _resized(draft: Draft, sense: Change) -> Draft:
+    other = draft.trying(sense)
+    size_power_path(other)
+    return other
+
+
+def _least_trip(draft: Draft) -> float:
+    subject = Subject(draft.design)
+    return min((subject.levels[name].low for name in subject.discharge_levels), default=0.0)
+
+
+def _filters(draft: Draft) -> list[Change]:
+    """The sense pin's filters, quickest first: the capacitor grows, and then the resistor."""
+    names, fitted = Subject(draft.design).sense_filter, draft.design.components
+    if len(names) != 2:
+        return []
+    resistor, capacitor = names
+    ohms, farads = fitted[resistor].value, fitted[capacitor].value
+    filters: list[Change] = [{}]
+    if draft.is_free(capacitor) and ohms:
+        most = min(draft.limits(capacitor)[1], SLOWEST_FILTER / ohms)
+        values = draft.capacitors(farads, most)
+        filters += [draft.value(capacitor, value) for value in values]
+        farads = max([farads, *values])
+    if draft.is_free(resistor) and farads:
+        most = min(draft.limits(resistor)[1], SLOWEST_FILTER / farads)
+        largest = filters[-1]
+        filters += [
+            {**largest, **draft.value(resistor, v)} for v in draft.resistors("E12", ohms, most)
+        ]
+    return filters
+
+
+def _rides_through(draft: Draft) -> bool:
+    """The check's own inrush rule, alone."""
+    subject, (plan, judge) = Subject(draft.design), all_rules().simulated["inrush"]
+    runs = (Run(each, each.run(draft.design)) for each in plan(subject) if isinstance(each, Trial))
+    return all(finding.status != "fail" for run in runs for finding in judge(subject, run))

@@ -1,0 +1,59 @@
+"""Parts that follow from the currents: enough FETs and cells, and each rating."""
+
+import math
+
+from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.windows import senses_across_fets
+from cmsim.analysis.sizing.currents import MOST_FETS
+from cmsim.analysis.sizing.draft import Draft, written
+from cmsim.inputs.board import FET_ROLES
+
+WATTS = (0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 75, 100, 150, 200, 300, 500)
+_VOLTS = (10, 16, 25, 35, 50, 63, 100)
+_VOLTAGE_MARGIN = 1.25
+_HOT_RESISTANCE = 1.8  # times a FET's on-resistance at 25 °C
+_JUNCTION = 125.0  # °C to size for
+
+
+def name_parts(draft: Draft) -> None:
+    """Spell out what the typical application has, so that the file is a whole BOM."""
+    subject = Subject(draft.design)
+    design = draft.design
+    for name, fitted in design.components.items():
+        if fitted.origin == "typical" and name != "RNTC":
+            stated = design.part.bom[name].voltage if name in design.part.bom else None
+            least = max(stated or 0.0, _VOLTAGE_MARGIN * subject.highest_voltage)
+            rating = written(at_least(_VOLTS, least), "V") if fitted.unit == "F" else ""
+            draft.pick(draft.value(name, fitted.value, rating))
+    for role, device in (*design.fets.items(), ("D1", design.diode)):
+        if device and draft.is_free(f"{role}.model"):
+            draft.pick({f"{role}.model": device.name})
+
+
+def size_power_path(draft: Draft) -> None:
+    """Carry for ever any current that some chip lets pass."""
+    subject = Subject(draft.design)
+    design, levels = draft.design, subject.levels
+    charge = levels["charge_overcurrent"].high if "charge_overcurrent" in levels else 0.0
+    amps = max([charge, *(levels[name].high for name in subject.discharge_levels[:1])])
+    if draft.is_free("RSENSE"):
+        shunt = design.components["RSENSE"]
+        watts = max(at_least(WATTS, amps**2 * shunt.high), shunt.power or 0.0)
+        draft.pick(draft.value("RSENSE", shunt.value, f"{watts:g}W"))
+    for role in () if senses_across_fets(design) else FET_ROLES:
+        fet = design.fets[role]
+        if draft.is_free(f"{role}.parallel") and fet.on_resistance and fet.rth_ja:
+            through = charge if role == "QCHG" and design.board.split_port else amps
+            rise = max(_JUNCTION - design.requirements.ambient[1], 10.0)
+            each = math.sqrt(rise / (fet.rth_ja * _HOT_RESISTANCE * fet.on_resistance))
+            if (count := min(math.ceil(through / each), MOST_FETS)) > fet.parallel:
+                draft.pick({f"{role}.parallel": count})
+    if draft.is_free("cell.parallel"):
+        single = draft.design.with_changes({"cell.parallel": 1})
+        if (count := Subject(single).cells_needed) > draft.cells_in_parallel:
+            draft.pick({"cell.parallel": count})
+
+
+def at_least(ratings: tuple[float, ...], least: float) -> float:
+    """The first usual rating that is enough, or else the last."""
+    return next((rating for rating in ratings if rating >= least), ratings[-1])

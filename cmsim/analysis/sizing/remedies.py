@@ -1,0 +1,97 @@
+"""What to try next when a simulated rule fails."""
+
+import math
+from collections.abc import Callable
+
+from cmsim.analysis.check import CheckReport, Finding
+from cmsim.analysis.check.windows import senses_across_fets
+from cmsim.analysis.sizing.currents import MOST_FETS, Change
+from cmsim.analysis.sizing.draft import Draft
+from cmsim.analysis.sizing.ratings import WATTS, at_least
+from cmsim.inputs.board import FET_ROLES
+from cmsim.parts.fets import builtin_fet, fet_names
+
+_STEP = 1.5
+_MOST_CELLS = 100
+
+Remedy = Callable[[Draft, Finding], Change]
+
+
+def remedy(draft: Draft, report: CheckReport) -> bool:
+    """Take one step against each failure. False if some failure has none left."""
+    changes: Change = {}
+    for finding in report.findings:
+        if finding.status == "fail":
+            steps = (each(draft, finding) for each in _REMEDIES.get(finding.rule, ()))
+            changes = {**changes, **next(filter(None, steps), {})}
+    draft.pick(changes)
+    return bool(changes)
+
+
+def _more_fets(draft: Draft, finding: Finding) -> Change:
+    roles = [role for role in FET_ROLES if role in finding.components]
+    if roles and senses_across_fets(draft.design):
+        roles = list(FET_ROLES)
+    counts = {f"{role}.parallel": draft.design.fets[role].parallel for role in roles}
+    return {
+        key: min(math.ceil(_STEP * count), MOST_FETS)
+        for key, count in counts.items()
+        if draft.is_free(key) and count < MOST_FETS
+    }
+
+
+def _more_watts(draft: Draft, finding: Finding) -> Change:
+    shunt = draft.design.components.get("RSENSE")
+    if not (shunt and shunt.power and finding.components == ("RSENSE",)):
+        return {}
+    if not draft.is_free("RSENSE") or shunt.power >= WATTS[-1]:
+        return {}
+    short = (finding.value or 0.0) / (finding.limit or math.inf)
+    watts = at_least(WATTS, shunt.power * max(short, 1.01))
+    return draft.value("RSENSE", shunt.value, f"{watts:g}W")
+
+
+def _more_cells(draft: Draft, finding: Finding) -> Change:
+    if not draft.is_free("cell.parallel") or draft.cells_in_parallel >= _MOST_CELLS:
+        return {}
+    return {"cell.parallel": min(math.ceil(_STEP * draft.cells_in_parallel), _MOST_CELLS)}
+
+
+def _scaled(name: str, factor: float) -> Remedy:
+    """Move a resistor by a factor, within the datasheet's range."""
+
+    def step(draft: Draft, finding: Finding) -> Change:
+        if not draft.is_free(name):
+            return {}
+        value, (low, high) = draft.design.components[name].value, draft.limits(name)
+        least, most = sorted((value, value * factor))
+        values = [v for v in draft.resistors("E12", max(least, low), min(most, high)) if v != value]
+        return draft.value(name, values[-1 if factor > 1 else 0]) if values else {}
+
+    return step
+
+
+def _higher_rating(draft: Draft, finding: Finding) -> Change:
+    """The next built-in FET that blocks more, and conducts no worse."""
+    fet = draft.design.fets["QDSG"]
+    if not (draft.is_free("QDSG.model") and fet.vds and fet.on_resistance):
+        return {}
+    better = (
+        each
+        for each in map(builtin_fet, fet_names())
+        if (each.vds or 0.0) > fet.vds and (each.on_resistance or math.inf) <= fet.on_resistance
+    )
+    found = None if senses_across_fets(draft.design) else next(better, None)
+    return {"QDSG.model": found.name} if found else {}
+
+
+_REMEDIES: dict[str, tuple[Remedy, ...]] = {
+    "lasting_overload": (_more_watts, _more_fets),
+    "timed_overload": (_more_watts, _more_fets),
+    "short_heating": (_more_fets,),
+    "charge_turn_off": (_scaled("RCO", 1 / 3), _more_fets),
+    "short_spike": (_scaled("RDO", 3), _higher_rating, _more_fets),
+    "avalanche": (_scaled("RDO", 3), _higher_rating, _more_fets),
+    "short_current": (_more_cells,),
+    "ride_through": (_more_cells,),
+}

@@ -1,0 +1,105 @@
+"""`cmsim init`: write a design file, sized from requirements."""
+
+from pathlib import Path
+
+import click
+
+from cmsim.cli.options import set_option
+from cmsim.cli.printing import progress_bar
+from cmsim.errors import InputError
+from cmsim.files import require_writable, write_text
+
+_NETLIST = "board.cir"
+
+
+@click.command("init")
+@click.argument("part")
+@click.option("--load-current", metavar="8A", help="A continuous load that must never trip.")
+@click.option("--peak-load", metavar='"15A for 300ms"', help="A pulse that must never trip.")
+@click.option("--load-capacitance", metavar="470u", help="Its inrush must not trip.")
+@click.option("--charger", metavar='"16.8V 2A"', help="A CC/CV charger that must not trip.")
+@click.option("--ambient", metavar="-20..60", help="The range that the chip works in, in °C.")
+@click.option("--charge-temperature", metavar="0..45", help="Outside this, cut off the charge.")
+@click.option("--discharge-temperature", metavar="-20..60", help="Outside this, cut off the load.")
+@click.option("--cells", metavar="N", help="Cells in series. By default, the most the part takes.")
+@click.option("--cell", metavar="NAME", help="A built-in cell, or the path of an OCV table.")
+@click.option("--circuit", metavar="NAME", help="common-port (the default) or split-port.")
+@click.option(
+    "--series",
+    metavar="E96",
+    help="The resistors' E-series. By default, E24 for RSENSE and E96 for the others.",
+)
+@set_option
+@click.option(
+    "--netlist",
+    is_flag=True,
+    help=f"Also copy the circuit to {_NETLIST} beside the design, as your own to edit.",
+)
+@click.option(
+    "--out",
+    default="design.toml",
+    show_default=True,
+    metavar="FILE",
+    help="Where to write the design; - is standard output.",
+)
+@click.option("--force", is_flag=True, help="Overwrite files that exist.")
+def command(
+    part: str,
+    cells: str | None,
+    cell: str | None,
+    circuit: str | None,
+    series: str | None,
+    changes: dict[str, str],
+    netlist: bool,
+    out: str,
+    force: bool,
+    **requirements: str | None,
+) -> None:
+    """Write a commented design file for PART, sized so that `cmsim check` passes.
+
+    A value given with --set is kept as it is. If the requirements conflict, this says which, writes
+    nothing, and exits with 1.
+    """
+    from cmsim.analysis.sizing import Conflict, size
+    from cmsim.inputs.design import load_design
+    from cmsim.output.design_file import design_file
+    from cmsim.parts.catalogue import load_part
+
+    path = None if out == "-" else Path(out)
+    copy = (path.parent if path else Path()) / _NETLIST if netlist else None
+    if path and path.suffix.lower() != ".toml":
+        raise InputError(f"--out {out}: a design file's name ends in .toml. Add that.")
+    _refuse_overwriting(force, path, copy)
+    keys = {"cells": cells, "cell.model": cell, "circuit": circuit}
+    changes = {key: value for key, value in keys.items() if value is not None} | changes
+    if copy:
+        load_part(part)
+        board = load_design({"part": part}, changes=changes).board
+        if not board.builtin:
+            raise InputError("--netlist copies a built-in circuit, and this is yours. Remove it.")
+        changes = {key: value for key, value in changes.items() if key.lower() != "circuit"}
+        changes["circuit"] = str(board.path)
+    given = {key: value for key, value in requirements.items() if value is not None}
+    try:
+        with progress_bar("Sizing") as progress:
+            sized = size(part, given, changes=changes, series=series, progress=progress)
+    except Conflict as conflict:
+        click.echo(f"{conflict}\nNothing was written.", err=True)
+        raise SystemExit(1) from None
+
+    text = design_file(sized.report, path.parent if path else Path(), copy.name if copy else None)
+    _refuse_overwriting(force, path, copy)
+    if copy:
+        write_text(copy, sized.design.board.path.read_text(encoding="utf-8"))
+    if path:
+        write_text(path, text)
+    else:
+        click.echo(text.encode(), nl=False)
+    wrote = " and ".join(str(each) for each in (path, copy) if each)
+    click.echo(str(sized) + (f"\nWrote {wrote}" if wrote else ""), err=path is None)
+
+
+def _refuse_overwriting(force: bool, *paths: Path | None) -> None:
+    for path in filter(None, paths):
+        if (require_writable(path).exists() or path.is_symlink()) and not force:
+            raise InputError(f"{path} exists. Give --force to overwrite it, or --out elsewhere.")
