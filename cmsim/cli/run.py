@@ -62,40 +62,33 @@ def command(
         require_no_input(path, *loaded)
     with progress_bar("Simulating") as progress:
         result = run_pack(*loaded, time_limit=time_limit, progress=progress)
+    written, problems = _write(result, outs, plots, signals)
     if as_json:
         print_json(result.to_dict())
     else:
-        click.echo(result)
-    _write(result, outs, plots, signals, quiet=as_json)
+        click.echo("\n".join([str(result), *(f"Wrote {path}" for path in written)]))
+    if problems:
+        raise InputError("\n".join(problems))
     raise SystemExit(0 if result.passed else 1)
 
 
 def _write(
-    result: "Result",
-    outs: Sequence[str],
-    plots: Sequence[str],
-    signals: Sequence[str],
-    *,
-    quiet: bool,
-) -> None:
-    """Write all that can be written, and only then refuse whatever could not."""
-    problems = []
-    known = []
+    result: "Result", outs: Sequence[str], plots: Sequence[str], signals: Sequence[str]
+) -> tuple[list[str], list[str]]:
+    """Write all that can be written. Returns those paths, and what was wrong with the rest."""
+    written, problems, known = [], [], []
     for name in signals:
         try:
             known.append(result.waveforms.spelling(name))
         except KeyError as error:
             problems.append(f"--signal: {error.args[0]}")
-    for path in (*outs, *plots):
+    for path in dict.fromkeys([*outs, *plots]):
         try:
             if path in outs:
                 result.save(path)
             else:
                 result.plot(path, signals=known)
+            written.append(path)
         except InputError as error:
             problems.append(str(error))
-        else:
-            if not quiet:
-                click.echo(f"Wrote {path}")
-    if problems:
-        raise InputError("\n".join(problems))
+    return written, problems

@@ -45,8 +45,8 @@ def _write_raw(result: Result, table: Array, path: Path) -> None:
     lines = [
         f"Title: {_one_line(heading(result))}",
         "Date: not recorded",
-        f"Command: * {_one_line(versions(result))}",
         "Plotname: Transient Analysis",
+        f"Command: * {_one_line(versions(result))}",
         "Flags: real",
         f"No. Variables: {len(waveforms)}",
         f"No. Points: {len(table)}",
@@ -68,10 +68,10 @@ def _write_vcd(result: Result, table: Array, path: Path) -> None:
     logic |= {name: [(0.0, False)] for name in result.design.part.family.protections}
     for event in result.events:
         logic[event.protection].append((event.time, event.action == "trip"))
-    about = {"comment": _one_line(heading(result)), "version": _one_line(versions(result))}
+    comment, version = _one_line(heading(result)), _one_line(versions(result))
     with (
         path.open("w", encoding="ascii", newline="\n") as stream,
-        VCDWriter(stream, timescale="1 ps", date="", **about) as writer,
+        VCDWriter(stream, timescale="1 ps", date="", comment=comment, version=version) as writer,
     ):
         changes = []
         for name, levels in logic.items():
@@ -90,6 +90,7 @@ def _write_vcd(result: Result, table: Array, path: Path) -> None:
             tick = round(time * _TICKS)
             for real, value in zip(reals, values, strict=True):
                 writer.change(real, tick, value)
+        writer.flush(round(table[-1, 0] * _TICKS))
 
 
 def _rows(table: Array) -> Iterator[list[float]]:

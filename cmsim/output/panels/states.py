@@ -112,11 +112,11 @@ def _label(
     """Write the first of the texts that fits in a bar."""
     left, right = axes.get_xlim()
     room = axes.bbox.width * bar[1] / (right - left) - 3
-    look = {"ha": "center", "va": "center_baseline", "fontsize": SMALL_SIZE} | look
+    look.setdefault("ha", "center")
     x = bar[0] + (bar[1] / 2 if look["ha"] == "center" else 0)
     for text in texts:
         if room > 3 * len(text):
-            label = as_written(axes.text(x, y, text, **look))
+            label = as_written(axes.text(x, y, text, va="center_baseline", size=SMALL_SIZE, **look))
             if label.get_window_extent().width <= room:
                 return
             label.remove()
