@@ -56,9 +56,11 @@ def check(
             progress(len(outcomes) / len(trials))
     runs = [Run(t, result) for t in trials if isinstance(result := outcomes[t], Result)]
     errors = [error for t in trials if isinstance(error := outcomes[t], CmsimError)]
-    explained = any(each.status == "fail" for each in findings)
-    if errors and not runs and not (explained and isinstance(errors[0], InputError)):
-        raise errors[0]
+    if errors and not runs:
+        if not isinstance(errors[0], InputError) or all(f.status != "fail" for f in findings):
+            raise errors[0]
+        unusable = Finding("fail", f"Nothing could be simulated. {errors[0]}", rule="simulation")
+        return _report(subject, [*findings, unusable], runs)
 
     for name, plan in plans.items():
         for step in plan:

@@ -22,6 +22,11 @@ def cells_are_sized(design: Design) -> bool:
     return bool(given(design, "cell") & {"resistance", "parallel"})
 
 
+def loop_is_guessed(design: Design) -> bool:
+    """Whether nothing that limits a short's current outside the board was given."""
+    return not cells_are_sized(design) and "resistance" not in given(design, "wiring")
+
+
 def given_of(design: Design, device: str) -> set[str]:
     """The keys that the user gave for a FET or for D1."""
     bom = fold_keys(design.recipe.content).get("bom", {})

@@ -4,6 +4,8 @@ The thermal impedance is a Foster network. Its fast terms follow the square root
 die's does, and its slow terms stand for the board.
 """
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from math import inf
 
@@ -13,9 +15,10 @@ from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.subject import ROOM, Subject
 from cmsim.analysis.check.windows import senses_across_fets
-from cmsim.analysis.check.words import amount
+from cmsim.analysis.check.words import amount, listed
 from cmsim.analysis.result import Result
 from cmsim.analysis.waveforms import Array
+from cmsim.inputs.board import FET_ROLES
 from cmsim.parts.fets import Fet
 
 # Each term's share of the resistance, and its time constant.
@@ -24,6 +27,7 @@ _BOARD = ((0.2, 1.0), (0.8, 60.0))  # s
 _USUAL = {"max_temperature": 150.0, "thermal_time": 3e-3}
 _UNITS = {"max_temperature": "C", "thermal_time": "s"}
 _EXPONENT = 1.7  # on-resistance goes as this power of absolute temperature
+_DOUBT = 2.0  # a real part's impedance in a pulse may be this many times lower
 _KELVIN = 273.15
 _RUNAWAY = 1000.0  # °C
 _FIGURES = ("on_resistance", "rth_jc", "rth_ja", "max_temperature", "thermal_time")
@@ -68,13 +72,40 @@ def settled(start: float, rise: float, at: float) -> float:
     return celsius
 
 
-def under_load(subject: Subject, role: str) -> float:
-    """The junction's temperature at the hottest ambient and the continuous load."""
+def _under_load(subject: Subject, role: str) -> float:
+    """The junction's temperature at the hottest ambient and the continuous load.
+
+    A FET that cannot bear even that is another rule's failure, so it starts at the ambient.
+    """
     fet = subject.design.fets[role]
     devices = fet.parallel * sum(each.role == role for each in subject.design.board.fets)
     amps = (subject.needs.load_current or 0.0) / devices
     rise = amps**2 * (fet.on_resistance or 0.0) * (fet.rth_ja or 0.0)
-    return min(settled(subject.needs.ambient[1], rise, ROOM), _RUNAWAY)
+    celsius = settled(ambient := subject.needs.ambient[1], rise, ROOM)
+    return celsius if celsius < max_temperature(fet) else ambient
+
+
+def merged(findings: Iterable[Finding]) -> Iterator[Finding]:
+    """One finding for the two FETs, that of the hotter, if their verdicts agree."""
+    each = list(findings)
+    if len({finding.status for finding in each}) > 1:
+        yield from each
+        return
+    hotter = max(each, key=lambda finding: (finding.value or 0.0) - (finding.limit or 0.0))
+    parts = tuple(name for finding in each for name in finding.components)
+    others = listed(name for name in parts if name not in hotter.components)
+    yield replace(
+        hotter,
+        message=f"{hotter.message} The same verdict holds for {others}.",
+        components=parts,
+        assumed=tuple(said for finding in each for said in finding.assumed),
+        case="FETs",
+    )
+
+
+def pulses(subject: Subject, result: Result, when: str) -> Iterator[Finding]:
+    """Judge both FETs in a fault that comes on top of the continuous load."""
+    return merged(pulse(subject, result, r, when, _under_load(subject, r)) for r in FET_ROLES)
 
 
 def pulse(subject: Subject, result: Result, role: str, when: str, start: float) -> Finding:
@@ -84,16 +115,22 @@ def pulse(subject: Subject, result: Result, role: str, when: str, start: float) 
     if fet.rth_jc is None:
         return _unknown(fet, role, f"{when}, {role} takes {heat}")
     time, at = result["time"], result.scenario.start.temperature
-    rise = 0.0
+    likely = least = start
     for label in labels(result, role):
         # What the FET loses while it is fully on grows as it warms. Its switching loss does not.
         watts, gate = power(result, label), result[f"{label}_VGS"]
         whole, on = (peak_rise(fet, time, w) for w in (watts, watts * (gate > 0.8 * gate[0])))
-        rise = max(rise, whole + max(_warmed(subject, start, on, at) - start - on, 0.0))
+        likely = max(likely, whole - on + _warmed(subject, start, on, at))
+        least = max(least, (whole - on) / _DOUBT + _warmed(subject, start, on / _DOUBT, at))
     assumed = [*_usual(fet, role, *_USUAL), "a FET's thermal impedance has the usual shape"]
     if fet.rth_ja is None:
         assumed.append(f"{role}'s case stays at the ambient (no rth_ja is given)")
-    return _judged(subject, role, f"{when}, {role} takes {heat}", start + rise, assumed)
+    found = _judged(subject, role, f"{when}, {role} takes {heat}", likely, assumed)
+    if found.status == "fail" and least <= max_temperature(fet):
+        message = f"{found.message} That is within the error of the assumed thermal impedance."
+        fix = f"Check the pulse against the maker's curves. {found.fix}"
+        return replace(found, status="warn", message=message, fix=fix)
+    return found
 
 
 def steady(subject: Subject, result: Result, role: str, when: str, time: float) -> Finding:
@@ -126,7 +163,7 @@ def _usual(fet: Fet, role: str, *keys: str) -> list[str]:
 
 def _unknown(fet: Fet, role: str, said: str) -> Finding:
     message = f"{said}{_each(fet)}, but its thermal resistance is not known."
-    return Finding("skipped", message, (role,), f"Give {role}'s rth_jc and rth_ja.", case=role)
+    return Finding("skipped", message, (role,), "Give each FET's rth_jc and rth_ja.", case=role)
 
 
 def _each(fet: Fet) -> str:
@@ -143,6 +180,6 @@ def _judged(subject: Subject, role: str, said: str, celsius: float, assumed: lis
     if celsius <= limit:
         return finding("pass", message)
     if assumptions.is_stand_in(design, role, *_FIGURES):
-        fix = f"Give {role}'s model or its figures: it must bear more than the stand-in does."
+        fix = "Give each FET's model or figures: it must bear more than the stand-in does."
         return finding("warn", f"{message} That FET is only a stand-in.", fix=fix)
     return finding("fail", message, fix="Fit a larger FET, or more in parallel.")

@@ -14,7 +14,9 @@ from cmsim.parts.limits import Corner
 
 ROOM = 25.0
 DISCHARGE_LEVELS = ("overcurrent1", "overcurrent2", "short_circuit")
+_DEAD_SHORT = 1e-3  # Ω
 _MOST_PARALLEL = 100
+_HOT = 1.5  # times the on-resistance at 25 °C
 
 
 class Subject:
@@ -110,16 +112,32 @@ class Subject:
     @cached_property
     def cell_changes(self) -> dict[str, str]:
         """Cells that the user did not size are put in parallel until they suit the board."""
-        cell, names = self.design.cell, self.discharge_levels
-        if assumptions.cells_are_sized(self.design) or not names:
-            return {}
+        count = 1 if assumptions.cells_are_sized(self.design) else self.cells_needed
+        return {"cell.parallel": str(count)} if count > 1 else {}
+
+    @property
+    def cells_needed(self) -> int:
+        """How many of the design's cells, in parallel, can drive it to each trip current."""
+        design, cell, names = self.design, self.design.cell, self.discharge_levels
+        if not names:
+            return 1
         peak = self.needs.peak_load.current if self.needs.peak_load else 0.0
         lasting = max(1.3 * self.levels[names[0]].high, peak)
         headroom = max(cell.ocv_at(0.8) - cell_range(self.design)[0], 0.3)
-        fault = self.levels[names[-1]].high
-        siemens = max(lasting / (0.8 * headroom), fault / (0.8 * cell.ocv_at(0.0)))
-        count = min(math.ceil(siemens * cell.resistance), _MOST_PARALLEL)
-        return {"cell.parallel": str(count)} if count > 1 else {}
+        most = 0.8 * headroom / lasting  # Ω a cell, for a sag that leaves it over VOD
+        loop = design.cells * cell.ocv_at(0.0) / (1.1 * self.levels[names[-1]].high)
+        loop -= design.wiring.resistance + _DEAD_SHORT
+        loop -= sum(
+            _HOT * (fet.on_resistance or 0.0) / fet.parallel for fet in design.fets.values()
+        )
+        loop -= design.components["RSENSE"].value if "RSENSE" in design.components else 0.0
+        most = max(min(most, loop / design.cells), 1e-9)
+        return min(math.ceil(cell.resistance / most), _MOST_PARALLEL)
+
+    @property
+    def dead_short(self) -> dict[str, str]:
+        """The change that makes a scenario's first load a dead short."""
+        return {"step1.load": text(_DEAD_SHORT, "Ohm")}
 
     def trial(
         self, scenario: str, corner: Corner, *changes: dict[str, str], case: str = ""

@@ -2,7 +2,7 @@
 
 from cmsim.analysis.scenarios.currents import SHORT
 from cmsim.analysis.scenarios.script import Script, text
-from cmsim.analysis.windows import delay_window, on_pin
+from cmsim.analysis.windows import delay_window, filter_window, on_pin
 from cmsim.circuit.chip import tap_sink
 from cmsim.inputs.scenario import NORMAL
 
@@ -48,11 +48,13 @@ def short_held(script: Script) -> None:
     script.trips("short_circuit", script.sense_lag)
     script.stops("DO")
     rule = script.part.family.protections["short_circuit"]
-    settle = delay_window(script.design, rule.release_delay).high + script.unplug_lag
-    script.wait(max(3 * settle, 0.5))
-    held = script.now
+    delay = delay_window(script.design, rule.release_delay).high
+    script.wait(2 * delay + 6 * filter_window(script.design, "VM").high)
+    held, settle = script.now, delay + script.unplug_lag
+    script.step(load=text(_LIGHTER[0], "Ohm"))
+    script.wait(settle)
     ramp = float(f"{20 * settle:.2g}")
-    for ohms in _LIGHTER:
+    for ohms in _LIGHTER[1:]:
         script.step(load=text(ohms, "Ohm"), ramp=text(ramp, "s"))
         script.wait(ramp)
     script.step(load="off")

@@ -10,6 +10,7 @@ from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.windows import senses_across_fets
 from cmsim.analysis.check.words import amount, listed, span
 
+_ABSURD = 0.05  # A; a trip under this comes of ohms given for milliohms
 _LOOSE = 5.0  # times the load; a trip above this does little for the cells and the wiring
 
 
@@ -51,6 +52,11 @@ def load_current(subject: Subject) -> Iterator[Finding]:
     if not subject.discharge_levels:
         return
     name, needs = subject.discharge_levels[0], subject.needs
+    if (level := subject.levels[name]).high < _ABSURD and not needs.load_current:
+        message = f"The pack can carry no real load: {name} trips at {span(level, 'A')}."
+        parts, fix = subject.windows[name].components, "Check the value: milliohms are written 5m."
+        yield Finding("fail", message, parts, fix, level.high, _ABSURD, "A")
+        return
     found = _steady(subject, name, "load", needs.load_current, "requirements.load_current")
     yield found
     most = max(needs.load_current or 0.0, needs.peak_load.current if needs.peak_load else 0.0)

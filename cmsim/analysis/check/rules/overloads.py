@@ -48,8 +48,7 @@ def lasting_overload(subject: Subject, run: Run) -> Iterator[Finding]:
     """The FETs and RSENSE bear, for ever, a load that is just too small to trip."""
     end, amps = _load(run.result)
     when = f"At {amount(amps, 'A')}, which some chips never cut off"
-    for role in FET_ROLES:
-        yield heat.steady(subject, run.result, role, when, end)
+    yield from heat.merged(heat.steady(subject, run.result, r, when, end) for r in FET_ROLES)
     if (shunt := run.result.design.components.get("RSENSE")) is None:
         return
     watts, least = amps**2 * shunt.value, subject.levels[subject.discharge_levels[0]].low
@@ -75,8 +74,7 @@ def timed_overload(subject: Subject, run: Run) -> Iterator[Finding]:
     end, amps = _load(result)
     seconds = max(end - result.scenario.steps[0].at, 1e-6)
     when = f"At {amount(amps, 'A')} for {amount(seconds, 's')}"
-    for role in FET_ROLES:
-        yield heat.pulse(subject, result, role, when, heat.under_load(subject, role))
+    yield from heat.pulses(subject, result, when)
     if (shunt := result.design.components.get("RSENSE")) is None:
         return
     watts = amps**2 * shunt.value

@@ -23,6 +23,8 @@ from cmsim.inputs.scenario import NORMAL
 from cmsim.parts.conditions import comparisons
 from cmsim.protector.events import Event
 
+GUESSED = "The cells and the wiring are only stand-ins."
+GIVE_LOOP = "Give cell.resistance and wiring.resistance."
 _ROLES = {"DO": "QDSG", "CO": "QCHG"}
 _GATE_RESISTORS = {"DO": ("RDO", "RPD"), "CO": ("RCO",)}
 
@@ -54,6 +56,13 @@ def not_stopped(subject: Subject, result: Result, trip: Event) -> Finding | None
     )
 
 
+def out_of_reach(subject: Subject, result: Result, name: str) -> bool:
+    """Whether it was only stand-in cells and wiring that kept the current under a level."""
+    peak, first = result.measures["peak_current"] or 0.0, subject.discharge_levels[0]
+    between = subject.levels[first].high < peak < subject.levels[name].high
+    return between and assumptions.loop_is_guessed(subject.design)
+
+
 def _current(result: Result, time: float) -> float:
     return float(np.interp(time, result["time"], result["current"]))
 
@@ -69,9 +78,17 @@ def _sensor(subject: Subject, name: str) -> tuple[str, ...]:
     """The parts through which a protection senses, and those that time it."""
     window, design = subject.windows.get(name), subject.design
     if window is None:
-        return (THERMISTOR,)
+        return (THERMISTOR,) if name == "ntc_open" else ("U1",)
     filtered = names_on_pin(design, sense_pin(design), "RC") if window.unit == "A" else ()
     return (*window.components, *filtered, *window.delay_components) or ("U1",)
+
+
+def _releaser(subject: Subject, name: str) -> tuple[str, ...]:
+    """The parts through which a protection sees that its fault has gone."""
+    condition = subject.part.condition(subject.family.protections[name].release)
+    if any(each.signal == "VM" for each in comparisons(condition)):
+        return names_on_pin(subject.design, "VM", "RC") or ("U1",)
+    return _sensor(subject, name)
 
 
 def _trips_and_recovers(subject: Subject, result: Result, name: str) -> Finding:
@@ -83,26 +100,29 @@ def _trips_and_recovers(subject: Subject, result: Result, name: str) -> Finding:
     if cut and (failure := not_stopped(subject, result, cut)):
         return failure
     if (result.measures["peak_current"] or 0.0) < 10 * LEAST_CURRENT:
-        why = f"{listed(result.log.at_start)} trips at rest" if result.log.at_start else ""
-        return finding(
-            "fail",
-            f"No current flows, so {name} cannot be tried: {why or 'a FET does not turn on'}.",
-            components=(*gate_parts(subject, "DO"), *gate_parts(subject, "CO")),
-            fix="Check the gate resistors and the wiring, and any other failure.",
-        )
+        message = f"Hardly any current flows, so {name} cannot be tried."
+        if result.log.at_start:
+            held = tuple(part for each in result.log.at_start for part in _sensor(subject, each))
+            message += f" The idle pack trips {listed(result.log.at_start)}."
+            return finding("fail", message, components=held, fix=f"Check {listed(held)}.")
+        path = (*gate_parts(subject, "DO"), *gate_parts(subject, "CO"))
+        path += ("RSENSE",) * ("RSENSE" in subject.design.components)
+        return finding("fail", message, components=path, fix="Check that both FETs turn on.")
     if cut is None or cut.cutoff is None:
         what = "trips only after the current has gone" if trip else "never trips"
         peak = amount(result.measures["peak_current"], "A")
         fix = f"Check {listed(parts)}, and that the cells can give the current."
-        return finding("fail", f"{name} {what}, with up to {peak} flowing.", fix=fix)
+        message = f"{name} {what}, with up to {peak} flowing."
+        if name in DISCHARGE_LEVELS and out_of_reach(subject, result, name):
+            return finding("warn", f"{message} {GUESSED}", fix=GIVE_LOOP)
+        return finding("fail", message, fix=fix)
     if states(result.events)[-1] != NORMAL:
-        held = {event.protection: event.action for event in result.events}
-        still = [each for each, action in held.items() if action == "trip" and each != "sleep"]
+        last = {event.protection: event.action for event in result.events}
+        still = [each for each, action in last.items() if action == "trip" and each != "sleep"]
+        held = tuple(part for each in still for part in _releaser(subject, each))
+        message = f"The pack does not recover from {listed(still)} once the fault has gone."
         return finding(
-            "fail",
-            f"The pack does not recover from {listed(still)} once the fault has gone.",
-            components=(*names_on_pin(subject.design, "VM", "RC"), *parts),
-            fix="Check what holds VM, and any other failure.",
+            "fail", message, components=held, fix=f"Check {listed(dict.fromkeys(held))}."
         )
     delay = amount(cut.time - cut.since, "s")
     stops = f"the current stops {amount(cut.cutoff - cut.time, 's')} later, and the pack recovers"
@@ -120,6 +140,7 @@ def _each_protection(subject: Subject) -> Iterator[Trial]:
         if name in BUILTIN and window.level:
             late = subject.at_tolerance("high", *window.delay_components)
             late |= subject.current_corner("latest") if window.unit == "A" else {}
+            late |= subject.dead_short if name == "short_circuit" else {}
             yield subject.trial(name, "latest", late, case=name)
 
 

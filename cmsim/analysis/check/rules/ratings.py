@@ -24,13 +24,12 @@ _GATES = {"QDSG": "DO", "QCHG": "CO"}
 _NO_CLAMPS = "the chip has no clamps inside (none are stated)"
 _INHERENT = {
     "passing": (
-        "Past a rating in passing: {}. The datasheet's own circuit does this too: as a FET turns "
-        "off, stored charge pushes these pins over, and then drains.",
+        "Past a rating in passing: {}. As a FET turns off, stored charge pushes these pins over, "
+        "and then drains.",
         "Probe them on the bench in a short circuit, and clamp any that goes so far.",
     ),
     "open tap": (
-        "Past a rating while a tap is open: {}. The datasheet's own circuit does this too: a loose "
-        "pin falls, so its neighbours see the difference.",
+        "Past a rating while a tap is open: {}. A loose pin falls, and its neighbours see that.",
         "If a loose tap must do no harm, put a Zener diode across each cell's input.",
     ),
 }
@@ -55,7 +54,8 @@ def _kind(subject: Subject, run: Run, excursion: Excursion) -> str:
         reference = 0.0 if excursion.reference == "VSS" else result[excursion.reference]
         source = result["CO"] - result["QCHG_VGS"] - reference
         duration = float(np.diff(result["time"]) @ (source[1:] > excursion.limit + _DIODE_DROP))
-    return "sustained" if duration > max(_BRIEF, _SETTLING * slowest) else "passing"
+    trips = sum(event.action == "trip" and bool(event.outputs) for event in result.events)
+    return "sustained" if duration / max(trips, 1) > max(_BRIEF, _SETTLING * slowest) else "passing"
 
 
 def _excess(pair: tuple[Run, Excursion]) -> float:
@@ -104,6 +104,7 @@ def pin_rating(subject: Subject, runs: Sequence[Run]) -> Iterator[Finding]:
         yield _past(subject, [pair], "fail", pin, "A pin stays past its rating: {}.", fix)
     for kind, (message, fix) in _INHERENT.items():
         if kind in worst:
+            message += " The datasheet's own circuit causes this." * subject.design.board.builtin
             yield _past(subject, list(worst[kind].values()), "warn", kind, message, fix)
     if not worst:
         message = f"No pin passes its absolute maximum in any of {len(runs)} runs."

@@ -17,21 +17,32 @@ from cmsim.parts.limits import Corner
 from cmsim.protector.events import Event
 
 _PULL_DOWN = "RVMS"
+_EXTREME = "extreme chip"
 
 
-def _held(subject: Subject, corner: Corner, cells: str, pull: str, end: str) -> Iterator[Trial]:
-    if "short_circuit" in subject.levels:
-        divider = subject.at_tolerance(end, *names_on_pin(subject.design, "VM", "R"))
-        divider |= subject.at_limit(pull, _PULL_DOWN)
-        yield subject.trial("short_held", corner, divider, {"start.cells": cells})
+def _held(
+    subject: Subject, corner: Corner, ready: bool, *more: dict[str, str], case: str = ""
+) -> Trial:
+    """A short on the board that is most, or least, `ready` to take it for gone."""
+    # A level over VSS is nearest on empty cells, and one under the supply on full cells.
+    grounded = subject.part.releases["short_circuit"].reference == "VSS"
+    start = {"start.cells": subject.empty if ready == grounded else subject.full}
+    resistors = names_on_pin(subject.design, "VM", "R")
+    divider = subject.at_tolerance("high" if ready else "low", *resistors)
+    return subject.trial("short_held", corner, divider, *more, start, subject.dead_short, case=case)
 
 
 def _readiest(subject: Subject) -> Iterator[Trial]:
-    return _held(subject, "latest", subject.empty, "min", "high")
+    if "short_circuit" in subject.levels:
+        yield _held(subject, "typ", True)
+        level = subject.part.releases["short_circuit"].level
+        if limits := subject.at_limit("min", _PULL_DOWN) | subject.at_limit("max", level):
+            yield _held(subject, "typ", True, limits, case=_EXTREME)
 
 
 def _least_ready(subject: Subject) -> Iterator[Trial]:
-    return _held(subject, "earliest", subject.full, "max", "low")
+    if "short_circuit" in subject.levels:
+        yield _held(subject, "earliest", False, subject.at_limit("max", _PULL_DOWN))
 
 
 def _switching(result: Result) -> list[Event]:
@@ -61,14 +72,17 @@ def _untried(subject: Subject) -> Finding:
 
 @simulated_rule(_readiest)
 def short_hold(subject: Subject, run: Run) -> Iterator[Finding]:
-    """On empty cells, where VM is lowest, the pack stays off while a short is attached."""
+    """The pack stays off while a short is attached, at the charge that is worst for that."""
     result, finding = run.result, _finding(subject)
     events, end = _switching(result), result.scenario.steps[1].at
     retries = sum(event.action == "release" and event.time < end for event in events)
     if retries:
         lower = listed(names_on_pin(subject.design, "VM", "R")) or "the resistance from P- to VM"
+        fix = f"Lower {lower}, so that the short holds VM up."
         message = f"The pack turns on again into a short: {retries} times in {amount(end, 's')}."
-        yield finding("fail", message, fix=f"Lower {lower}, so that the short holds VM up.")
+        if run.trial.case == _EXTREME:
+            message += f" This chip has both {_PULL_DOWN} and its release level at their limits."
+        yield finding("warn" if run.trial.case == _EXTREME else "fail", message, fix=fix)
     elif not events or events[0].cutoff is None or events[0].time > end:
         yield _untried(subject)
     else:
@@ -79,7 +93,7 @@ def short_hold(subject: Subject, run: Run) -> Iterator[Finding]:
 
 @simulated_rule(_least_ready)
 def load_release(subject: Subject, run: Run) -> Iterator[Finding]:
-    """On full cells, the least load resistance that lets every chip release after a short."""
+    """The least load resistance that lets every chip release after a short."""
     result, finding = run.result, _finding(subject)
     events = _switching(result)
     if not events or events[0].cutoff is None:

@@ -9,16 +9,20 @@ import numpy as np
 from cmsim.analysis.check import assumptions, heat
 from cmsim.analysis.check.finding import Finding, Status
 from cmsim.analysis.check.rules import simulated_rule
-from cmsim.analysis.check.rules.protections import gate_parts, not_stopped
+from cmsim.analysis.check.rules.protections import (
+    GIVE_LOOP,
+    GUESSED,
+    gate_parts,
+    not_stopped,
+    out_of_reach,
+)
 from cmsim.analysis.check.subject import ROOM, Subject
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
 from cmsim.analysis.check.words import amount, listed
 from cmsim.analysis.result import Result
 from cmsim.analysis.windows import level_window
-from cmsim.inputs.board import FET_ROLES
 
-_DEAD_SHORT = {"step1.load": "1mOhm"}
 _ROLE = "QDSG"
 _USUAL_BREAKDOWN = 1.3  # times the rating, at a short circuit's current
 _SOFTEN = "Shorten the wiring, clamp the spike with a TVS, raise RDO, or fit a stronger FET."
@@ -26,8 +30,11 @@ _SOFTEN = "Shorten the wiring, clamp the spike with a TVS, raise RDO, or fit a s
 
 def _short(subject: Subject, end: str, cells: str, *more: dict[str, str]) -> Iterator[Trial]:
     if "short_circuit" in subject.levels:
-        start = {"start.cells": cells, **subject.at(end), **_DEAD_SHORT}
+        start = {"start.cells": cells, **subject.at(end), **subject.dead_short}
         late = subject.current_corner("latest")
+        release = subject.design.parameters[subject.part.releases["short_circuit"].level]
+        if release.earliest:  # whether the pack tries again is another rule's question
+            late |= subject.at_limit("typ", release.symbol)
         yield subject.trial("short_circuit", "latest", late, *more, start)
 
 
@@ -53,7 +60,7 @@ def _not_ended(subject: Subject, result: Result) -> Finding | None:
         return failure
     level, peak = subject.levels["short_circuit"], result.measures["peak_current"]
     lowered = "FETs of more resistance" if senses_across_fets(subject.design) else "a larger RSENSE"
-    return Finding(
+    found = Finding(
         "fail",
         f"A dead short draws {amount(peak, 'A')} and is not cut off within the short-circuit "
         f"delay: that level can be as high as {amount(level.high, 'A')}.",
@@ -62,8 +69,11 @@ def _not_ended(subject: Subject, result: Result) -> Finding | None:
         peak,
         level.high,
         "A",
-        assumed=assumptions.of_loop(subject.design),
+        assumed=assumptions.of_loop(result.design),
     )
+    if out_of_reach(subject, result, "short_circuit"):
+        return replace(found, status="warn", message=f"{found.message} {GUESSED}", fix=GIVE_LOOP)
+    return found
 
 
 @simulated_rule(_hardest)
@@ -79,7 +89,7 @@ def short_current(subject: Subject, run: Run) -> Iterator[Finding]:
         value=measures["peak_current"],
         limit=subject.levels["short_circuit"].high,
         unit="A",
-        assumed=assumptions.of_loop(subject.design),
+        assumed=assumptions.of_loop(run.result.design),
     )
 
 
@@ -110,8 +120,8 @@ def _avalanche(subject: Subject, result: Result) -> tuple[float, float | None]:
     return energy, fet.avalanche_energy * min(max(left, 0.0), 1.0)
 
 
-def _finding(subject: Subject) -> partial[Finding]:
-    assumed = assumptions.of_fets(subject.design, _ROLE) + assumptions.of_loop(subject.design)
+def _finding(subject: Subject, run: Run) -> partial[Finding]:
+    assumed = assumptions.of_fets(subject.design, _ROLE) + assumptions.of_loop(run.result.design)
     return partial(Finding, components=gate_parts(subject, "DO")[:2], fix=_SOFTEN, assumed=assumed)
 
 
@@ -119,7 +129,7 @@ def _finding(subject: Subject) -> partial[Finding]:
 def short_spike(subject: Subject, run: Run) -> Iterator[Finding]:
     """The turn-off spike is within the discharge FET's VDS, or the FET is rated for avalanche."""
     fet, volts = subject.design.fets[_ROLE], run.result.measures["qdsg_peak_vds"] or 0.0
-    finding = partial(_finding(subject), value=volts, limit=fet.vds, unit="V")
+    finding = partial(_finding(subject, run), value=volts, limit=fet.vds, unit="V")
     said = f"As the short ends, {_ROLE} sees {amount(volts, 'V')}"
     if run.result.measures["cutoff_time"] is None:
         yield _untried()
@@ -140,7 +150,7 @@ def short_spike(subject: Subject, run: Run) -> Iterator[Finding]:
 
 def _untried() -> Finding:
     message = "The short was not cut off, so its end cannot be judged."
-    return Finding("skipped", message, (_ROLE,), "Mend short_current first.")
+    return Finding("skipped", message, (_ROLE,), "See short_current.")
 
 
 @simulated_rule(_hardest)
@@ -148,7 +158,7 @@ def avalanche(subject: Subject, run: Run) -> Iterator[Finding]:
     """The energy that the wiring drives into the discharge FET's breakdown is within its rating."""
     fet = subject.design.fets[_ROLE]
     energy, rating = _avalanche(subject, run.result)
-    finding = partial(_finding(subject), value=energy, limit=rating, unit="J")
+    finding = partial(_finding(subject, run), value=energy, limit=rating, unit="J")
     spike = amount(run.result.measures["qdsg_peak_vds"], "V")
     blind = f"The model of {_ROLE} ({fet.name}) has no breakdown"
     said = f"{_ROLE} takes {amount(energy, 'J')} in avalanche"
@@ -179,10 +189,8 @@ def short_heating(subject: Subject, run: Run) -> Iterator[Finding]:
     if run.result.measures["cutoff_time"] is None:
         yield _untried()
         return
-    for role in FET_ROLES:
-        start = heat.under_load(subject, role)
-        found = heat.pulse(subject, run.result, role, "In a dead short", start)
-        yield replace(found, assumed=found.assumed + assumptions.of_loop(subject.design))
+    for found in heat.pulses(subject, run.result, "In a dead short"):
+        yield replace(found, assumed=found.assumed + assumptions.of_loop(run.result.design))
 
 
 @simulated_rule(_weakest)
@@ -195,7 +203,7 @@ def supply_droop(subject: Subject, run: Run) -> Iterator[Finding]:
     least = level_window(design, floor).high if floor else 0.0
     volts = run.result.measures["min_vcc"] or 0.0
     parts = names_on_pin(design, pin, "RC")
-    assumed = assumptions.of_symbols(design, floor) + assumptions.of_loop(design)
+    assumed = assumptions.of_symbols(design, floor) + assumptions.of_loop(run.result.design)
     finding = partial(Finding, components=parts, value=volts, limit=least, unit="V")
     finding = partial(finding, assumed=assumed, fix=f"Raise {listed(parts, 'or')}.")
     said = f"In a dead short on empty cells, {pin} falls to {amount(volts, 'V')}"
