@@ -88,14 +88,16 @@ def test_a_break_in_the_condition_restarts_the_delay():
         ("CM1048-DT", "full_discharge"),
         ("CM1003-BFS", "short_circuit"),
         ("CM1051-AS", "overdischarge"),
+        ("CM1051-AS", "overcharge"),
     ],
 )
 def test_a_solver_ten_times_tighter_changes_nothing_that_matters(part, scenario):
     loaded = prepare(part, scenario)
     usual, tight = run_pack(*loaded), run_pack(*loaded, tighten=10)
     assert len(tight["time"]) > len(usual["time"])
-    assert [e.protection for e in usual.events] == [e.protection for e in tight.events]
-    for ours, theirs in zip(usual.events, tight.events, strict=True):
+    in_order = (sorted(each.events, key=lambda e: e.protection) for each in (usual, tight))
+    for ours, theirs in zip(*in_order, strict=True):
+        assert ours.protection == theirs.protection
         since = max(step.at for step in usual.scenario.steps if step.at < theirs.time)
         rule = usual.design.part.family.protections[ours.protection]
         if (

@@ -42,7 +42,8 @@ def test_a_scenario_travels_with_its_log(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_as_windows_saves_it_reads_like_a_clean_one(tmp_path, encoding):
-    text = 'Duration = "1S"\r\n[START]\r\nTemperature = "30°C"\r\n[[Step]]\r\nAT = "5µs"\r\nLoad = "OFF"'
+    text = 'Duration = "1S"\r\n[START]\r\nTemperature = "30°C"\r\n'
+    text += '[[Step]]\r\nAT = "5µs"\r\nLoad = "OFF"'
     (path := tmp_path / "a b.TOML").write_bytes(text.encode(encoding))
     scenario = prepare("CM1048-DT", path)[1]
     assert (scenario.duration, scenario.start.temperature, scenario.steps[0].at) == (1, 30, 5e-6)

@@ -1,0 +1,1 @@
+"""Speed and accuracy, side by side. Run `python -m benchmarks` from the project's folder."""

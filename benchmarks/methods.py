@@ -1,0 +1,76 @@
+"""One run by each method, on the same circuit."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
+from statistics import median
+from typing import NamedTuple
+
+import cmsim
+from benchmarks import stock
+from benchmarks.behavioural import all_spice
+from benchmarks.cases import PART, Case
+from cmsim.analysis.simulation import prepare
+from cmsim.circuit.pack import build_pack
+from cmsim.engine import Deck, cosimulate
+from cmsim.engine.replay import replay
+
+_REPEATS = 31
+_FIXED_STEP = 10e-6
+_WITHIN = 2e-6
+_CAPS = [digit * 10.0**power for power in range(-3, -7, -1) for digit in (5, 2, 1)]
+
+Timed = tuple[float, float]
+
+
+class Row(NamedTuple):
+    """A method's time for one run, and the error in its trip time."""
+
+    method: str
+    seconds: float
+    error: float
+
+
+def compare(case: Case) -> Iterator[Row]:
+    """cmsim's row, then the others'."""
+    design, scenario = prepare(PART, case.scenario)
+    pack = build_pack(design, scenario)
+    deck = replace(pack.deck, save=[*pack.deck.save, "v(sim_do)"])
+    floor = replay(deck, pack.block.outputs, cosimulate(pack.deck, pack.block).drives)
+    behavioural = all_spice(deck, design.values)
+
+    def ours() -> Timed:
+        began = time.perf_counter()
+        result = cmsim.simulate(design, case.scenario)
+        return time.perf_counter() - began, result.events[0].time
+
+    def row(method: str, runs: list[Timed]) -> Row:
+        return Row(method, median(taken for taken, _ in runs), runs[0][1] - case.trip_time)
+
+    with _process() as process:
+
+        def alone(deck: Deck) -> Callable[[], Timed]:
+            return lambda: process.submit(stock.alone, deck.cards()).result()
+
+        quick = (ours, alone(behavioural), alone(floor))
+        rounds = [[run() for run in quick] for _ in range(_REPEATS + 1)][1:]  # in turn, and warm
+        cosimulated, free, replayed = map(list, zip(*rounds, strict=True))
+        yield row("(a) cmsim", cosimulated)
+        if case.short:
+            cards = replace(deck, max_step=_FIXED_STEP, choices={}).cards()
+            with _process() as other:
+                timed = other.submit(stock.with_callbacks, cards, pack.block).result()
+            yield row("(b) stock callbacks, 10 µs step", [timed])
+        yield row("(c) all SPICE, free step", free)
+        for cap in _CAPS if case.short else ():
+            timed = alone(replace(behavioural, max_step=cap))()
+            if abs(timed[1] - case.trip_time) <= _WITHIN or cap == _CAPS[-1]:
+                yield row(f"(c) all SPICE, step capped at {cap * 1e6:g} µs", [timed])
+                break
+        yield row("(d) floor: ngspice alone", replayed)
+
+
+def _process() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, mp_context=get_context("spawn"))
