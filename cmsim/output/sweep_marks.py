@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -10,6 +11,7 @@ from cmsim.analysis.sweep.job import Row
 from cmsim.analysis.sweep.result import Record
 from cmsim.inputs.scenario import MEASURES, Expectation
 from cmsim.output.figures import FAIL, INK, MUTED, PASS, SMALL_SIZE
+from cmsim.output.sweep_measures import MOMENTS
 from cmsim.units import shown
 
 Bounds = tuple[float, float]
@@ -61,16 +63,21 @@ def mark_bounds(
             draw(limit, color=FAIL, linestyle="--", linewidth=1, label=EXPECTED)
 
 
+def narrowest(measure: str, value: float) -> float:
+    """The least range that a measure's axis spans, lest the solver's error look like a trend."""
+    return 1e-5 if measure in MOMENTS else 0.03 * abs(value) or 1e-3
+
+
 def shared_legend(figure: Figure, columns: int = 6) -> None:
     """One legend under the figure, with each label of its axes once."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
         figure.legend(
             entries.values(),
-            entries,
+            entries.keys(),
             loc="outside lower center",
             ncols=min(len(entries), columns),
             frameon=False,

@@ -7,8 +7,12 @@ from cmsim.analysis.sweep.result import Record
 from cmsim.inputs.scenario import Scenario
 from cmsim.inputs.scenario.expectations import read_measure
 
+MOMENTS = ("trip_time", "cutoff_time", "release_time")  # counted from the scenario's start
+
 _MOST = 4
-_LIKELY = ("trip_time", "turn_off_time", "peak_current", "detect_current", "qdsg_peak_vds")
+_USUAL = ("trip_time", "turn_off_time", "peak_current")
+_IF_THEY_MOVE = ("detect_current", "qdsg_peak_vds", "qdsg_energy", "charge", "release_time")
+_MOVES = 0.02  # of the value
 
 
 def chosen_measures(record: Record, asked: str | Sequence[str]) -> list[str]:
@@ -21,6 +25,14 @@ def chosen_measures(record: Record, asked: str | Sequence[str]) -> list[str]:
     expectations = job.expectations
     if isinstance(job.scenario, Scenario) and job.scenario.name not in BUILTIN:
         expectations += job.scenario.expectations
-    names = dict.fromkeys([*(each.measure for each in expectations if each.measure), *_LIKELY])
-    seen = [name for name in names if any(row.measure(name) is not None for row in record.rows)]
-    return seen[:_MOST] or ["peak_current"]
+    names = dict.fromkeys([*(each.measure for each in expectations if each.measure), *_USUAL])
+    chosen = [name for name in names if _values(record, name)]
+    for name in _IF_THEY_MOVE:
+        values = _values(record, name) if len(chosen) < _MOST and name not in chosen else []
+        if values and max(values) - min(values) > _MOVES * max(map(abs, values)):
+            chosen.append(name)
+    return chosen[:_MOST] or ["peak_current"]
+
+
+def _values(record: Record, name: str) -> list[float]:
+    return [value for row in record.rows if (value := row.measure(name)) is not None]

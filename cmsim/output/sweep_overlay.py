@@ -51,6 +51,7 @@ def plot_overlay(record: Record, measure: str) -> Figure:
             style_axes(axes, f"{name} at turn-off" if column else name, bottom)
             engineering_axis(axes.xaxis, "s", 5 if column else 7)
             engineering_axis(axes.yaxis, unit, 5)
+            axes.update_datalim([(0, 0)], updatex=False)
             axes.margins(x=0)
         if after:
             panels[1].set_xlim(-0.15 * after, after)

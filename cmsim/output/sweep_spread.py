@@ -21,7 +21,13 @@ from cmsim.output.figures import (
     new_figure,
     style_axes,
 )
-from cmsim.output.sweep_marks import expectations_at, expected, mark_bounds, shared_legend
+from cmsim.output.sweep_marks import (
+    expectations_at,
+    expected,
+    mark_bounds,
+    narrowest,
+    shared_legend,
+)
 from cmsim.units import shown
 
 _MOST_DRIVERS = 6
@@ -78,8 +84,7 @@ def _histogram(axes: Axes, record: Record, measure: str) -> None:
     if missing := int((~known).sum()):
         axes.set_xlabel(f"{missing:,} of {len(values):,} runs have no value", color=FAIL)
     least, most, unit = values[known].min(), values[known].max(), MEASURES[measure].unit
-    narrowest = 1e-8 if unit == "s" else 1e-3 * abs(most) or 1e-3
-    pad = max(narrowest - (most - least), 0.0) / 2
+    pad = max(narrowest(measure, most) - (most - least), 0.0) / 2
     edges = np.linspace(least - pad, most + pad, int(np.clip(np.sqrt(len(values)), 5, 30)) * 2)
     under = np.zeros(len(edges) - 1)
     for label, colour, chosen in (("fail", FAIL, ~passed), ("pass", PASS, passed)):

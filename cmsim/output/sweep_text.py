@@ -8,7 +8,7 @@ from cmsim.analysis.sweep.job import Row
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.tolerances import DISTRIBUTIONS
 from cmsim.inputs.scenario import MEASURES
-from cmsim.output.sweep_measures import chosen_measures
+from cmsim.output.sweep_measures import MOMENTS, chosen_measures
 from cmsim.units import shown
 
 _MOST_ROWS = 60
@@ -242,6 +242,8 @@ def _troubles(record: Record) -> Iterator[str]:
     failed = [row for row in rows if row.outcome.failure]
     if record.kind == "limit" and (edges := record.findings["limit"]["boundaries"]):
         failed = [row for row in failed if row.values[0] in (each["fails_at"] for each in edges)]
+    if found := record.findings.get("worst_case"):
+        failed.sort(key=lambda row: row.run not in (found["min"]["run"], found["max"]["run"]))
     for word, listed in (("ERROR", [row for row in rows if row.outcome.error]), ("FAIL", failed)):
         for row in listed[:_MOST_LISTED]:
             yield f"{word} at {where(record, row)}: {row.outcome.error or row.outcome.failure}"
@@ -265,8 +267,7 @@ def where(record: Record, row: Row) -> str:
 
 
 def _measure(name: str, value: float | None) -> str:
-    is_moment = name.endswith("_time") and name != "turn_off_time"
-    return shown(value, MEASURES[name].unit, 6 if is_moment else 4)
+    return shown(value, MEASURES[name].unit, 6 if name in MOMENTS else 4)
 
 
 def _runs(count: int, more: str = "") -> str:

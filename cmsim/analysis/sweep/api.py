@@ -129,7 +129,7 @@ def sweep(
             find_library()
             backend = local_backend(parcel, time_limit, jobs and int(jobs))
         else:
-            backend = stack.enter_context(cluster_backend(scheduler, parcel, time_limit))
+            backend = stack.enter_context(cluster_backend(str(scheduler), parcel, time_limit))
         if out:
             journal = Journal(out, method.job.variables, method.identity, resume=resume)
             stack.callback(journal.close)
@@ -148,8 +148,6 @@ def _check_running(jobs: int | None, scheduler: str | None, time_limit: float) -
         raise InputError(f"a time limit of {time_limit} s allows no run. Give a positive one.")
     if jobs is not None and not (isinstance(jobs, Integral) and 1 <= jobs <= MAX_JOBS):
         raise InputError(f"--jobs: give a whole number from 1 to {MAX_JOBS}, not {jobs!r}.")
-    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
-        raise InputError("--scheduler: give its address, as tcp://HOST:PORT.")
     if jobs is not None and scheduler is not None:
         raise InputError(
             "--jobs is for this machine, and a cluster uses all its workers. Give one."

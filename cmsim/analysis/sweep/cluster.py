@@ -1,6 +1,7 @@
 """Runs a sweep's points on a Dask cluster. Each task drives a worker process like a local one."""
 
 import queue
+import re
 import time
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from cmsim.version import __version__
 CONNECT_LIMIT = 10.0  # s
 IDLE_LIMIT = 120.0  # s that a cluster may have no workers for
 
+_ADDRESS = re.compile(r"(\w+://)?\S+:\d{1,5}")
 _LOOK_EVERY = 1.0  # s
 _AHEAD = 4  # tasks for each of the cluster's threads
 
@@ -25,6 +27,8 @@ _AHEAD = 4  # tasks for each of the cluster's threads
 @contextmanager
 def cluster_backend(address: str, parcel: Parcel, time_limit: float) -> Iterator[Backend]:
     """A scheduler's workers, for as long as the block lasts."""
+    if not _ADDRESS.fullmatch(address):
+        raise InputError(f"--scheduler: `{address[:80]}` is no address. Write tcp://HOST:PORT.")
     try:
         import distributed
     except ImportError:

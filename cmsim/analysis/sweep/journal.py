@@ -36,10 +36,9 @@ class Journal:
         self._variables = variables
         self._identity = identity
         self._synced = time.monotonic()
-        with self._explained("read"):
-            self._kept = {row.run: row for row in self._read()} if resume and path.exists() else {}
+        self._kept: dict[int, Row] = {}
+        write_table(path, variables, self._keep() if resume and path.exists() else ())
         self.resumed = len(self._kept)
-        write_table(path, variables, map(self._kept_line, self._kept.values()))
         with self._explained("write"):
             self._file = path.open("ab", buffering=0)
 
@@ -68,15 +67,13 @@ class Journal:
         """Write the finished sweep, in order."""
         write_table(self._path, self._variables, (row_line(row, self._identity) for row in rows))
 
-    def _kept_line(self, row: Row) -> str:
-        """A kept row's line again. Its values are cells, so a negative one must not be escaped."""
-        values = tuple(map(_uncell, row.values))
-        return row_line(row._replace(values=values), self._identity)
-
-    def _read(self) -> Iterator[Row]:
-        """The rows that reached their end. A last line that a kill tore is left out."""
+    def _keep(self) -> Iterator[str]:
+        """Keep the rows that reached their end, and yield their lines. A torn last line goes."""
         header = header_line(self._variables)
-        with self._path.open(encoding="utf-8-sig", errors="replace") as file:
+        with (
+            self._explained("read"),
+            self._path.open(encoding="utf-8-sig", errors="replace") as file,
+        ):
             first = file.readline(_LONGEST_LINE)
             if not header.startswith(first):
                 raise InputError(
@@ -104,7 +101,8 @@ class Journal:
                         f"option or the version of cmsim has changed. {_AFRESH}"
                     )
                 if not row.outcome.error:
-                    yield row
+                    self._kept[row.run] = row
+                    yield line.removesuffix("\n") + "\n"
 
     @contextmanager
     def _explained(self, verb: str) -> Iterator[None]:
@@ -113,11 +111,3 @@ class Journal:
         except OSError as error:
             said = error.strerror or error
             raise InputError(f"{self._path}: cannot {verb} it ({said}).") from None
-
-
-def _uncell(text: float | str) -> float | str:
-    try:
-        number = float(text)
-    except ValueError:
-        return text
-    return number if cell(number) == text else text

@@ -10,7 +10,7 @@ from itertools import islice, product
 from typing import Any
 
 from cmsim.analysis.simulation import ScenarioSource, load_scenario
-from cmsim.analysis.sweep.axes import named_values, portable, read_axis, require_few
+from cmsim.analysis.sweep.axes import Axis, named_values, portable, read_axis, require_few
 from cmsim.analysis.sweep.job import Job
 from cmsim.analysis.sweep.variables import Value, Variable, find_variable
 from cmsim.analysis.verdicts import require_known
@@ -62,7 +62,7 @@ class Plan:
         keys = {name.strip().lower() for name, _ in asked}
         limits_move = bool(keys & {*_SETS_LIMITS, "ambient"})
         design = self._first_board(asked)
-        axes = []
+        axes: list[Axis] = []
         for name, given in asked:
             variable = self.variable(name, design)
             if variable.key in (axis.variable.key for axis in axes):
@@ -89,7 +89,7 @@ class Plan:
 
     def varied(self, variables: Sequence[Variable], values: Sequence[Sequence[Value]]) -> Job:
         """The job that gives variables these values. Each name and extreme is tried first."""
-        settings = {
+        settings: dict[tuple[str, Value], Value] = {
             (variable.key, value): portable(variable, value)
             for variable, each in zip(variables, values, strict=True)
             for value in each
@@ -108,9 +108,9 @@ class Plan:
         for point in _trials(values):
             logs |= self._try(job, point).logs
         names = [each if isinstance(each[0], str) else each[:1] for each in values]
-        for point in islice(product(*names), _MOST_COMBINATIONS):
+        for named in islice(product(*names), _MOST_COMBINATIONS):
             with contextlib.suppress(InputError):  # reads each file, so that it travels
-                job.design.with_changes(job.changes_at(point)[0])
+                job.design.with_changes(job.changes_at(named)[0])
         self._note([variable.name for variable in variables], values)
         if isinstance(scenario, Scenario):
             job = replace(job, scenario=replace(scenario, logs=logs))

@@ -18,6 +18,7 @@ Value = float | str
 
 # The keys whose schema does not spell out a unit. With "", the values must.
 _SCENARIO_UNITS = {"cells": "V", "soc": "%", "load_capacitance": "F", "load": ""}
+_SCHEMAS: dict[str, type[Table]] = {"": ScenarioFile, "start": Start}
 
 
 class Variable(NamedTuple):
@@ -60,14 +61,14 @@ def find_variable(written: str, design: Design) -> Variable:
     name = written.strip().lower()
     if is_scenario_key(name):
         table, _, key = name.rpartition(".")
-        schema = {"": ScenarioFile, "start": Start}.get(table, Step)
+        schema = _SCHEMAS.get(table, Step)
         if key not in schema.model_fields:  # the scenario's reader has the best message for this
             return Variable(name, name, "")
         return Variable(name, name, _SCENARIO_UNITS.get(key, _unit(schema, key)))
     if path := KEYS.get(name) or KEYS.get(f"requirements.{name}"):
         if path[-1] in ("cells", "parallel"):
             return Variable(name, ".".join(path), "", whole=True)
-        unit = _unit(SECTIONS[path[0]], path[1]) if path[1:] else None
+        unit = _unit(SECTIONS[path[0]], path[-1]) if path[1:] else None
         return Variable(name, ".".join(path), "C" if path[-1] == "ambient" else unit)
 
     if name == "cell" or name.startswith("roles."):

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+import cmsim
+from cmsim.analysis.sweep.statistics import rank_drivers, yield_of
+from cmsim.analysis.sweep.tolerances import samples, toleranced
+from tests.analysis.sweep.conftest import PART, RAMP, SHORT
+
+
+def drawn(part, distribution="uniform", count=2000, **changes):
+    design = cmsim.load_design(part, changes=changes)
+    variables = toleranced(design)
+    table = np.array(list(samples(design, variables, count, 1, distribution)))
+    return {variable.name: column for variable, column in zip(variables, table.T, strict=True)}
+
+
+def test_uniform_draws_fill_lopsided_limits_and_tolerances():
+    columns = drawn("CM1051-DS", CTEC="100n 20%")
+    for name, low, high in [("TSHORT", 100e-6, 600e-6), ("CTEC", 80e-9, 120e-9)]:
+        shares = (columns[name] - low) / (high - low)
+        assert 0 <= shares.min() < 0.01 and 0.99 < shares.max() <= 1
+        assert np.quantile(shares, [0.25, 0.5, 0.75]) == pytest.approx([0.25, 0.5, 0.75], abs=0.04)
+    assert abs(np.corrcoef(columns["TSHORT"], columns["CTEC"])[0, 1]) < 0.08
+
+
+def test_normal_draws_put_each_limit_at_three_sigma():
+    delays = drawn("CM1051-DS", "normal")["TSHORT"]
+    assert 100e-6 <= delays.min() < delays.max() <= 600e-6
+    sigmas = np.quantile(delays, [0.159, 0.5, 0.841])
+    assert sigmas == pytest.approx([300e-6 - 200e-6 / 3, 300e-6, 300e-6 + 300e-6 / 3], abs=12e-6)
+
+
+def test_levels_stay_in_order():
+    columns = drawn(PART, count=200)
+    assert (columns["VLVR"] >= columns["VLV"]).all()
+    assert (columns["VLVR"] == columns["VLV"]).any()
+
+
+def test_what_is_fixed_is_not_drawn():
+    assert not drawn(PART, count=1, TSHORT="max", RDO="1k 0%").keys() & {"TSHORT", "RDO"}
+    at_corner = drawn(PART, count=1, corner="latest")
+    assert "VEC1" not in at_corner and "RSENSE" in at_corner
+
+
+def test_a_sample_depends_only_on_the_seed_and_its_number():
+    def rows(count, seed, jobs):
+        return cmsim.sweep(PART, SHORT, monte_carlo=count, seed=seed, jobs=jobs).to_dict()["rows"]
+
+    first = rows(6, 7, 2)
+    assert rows(4, 7, 1) == first[:4]
+    assert rows(1, 8, 1)[0]["TSHORT"] not in [row["TSHORT"] for row in first]
+
+
+def test_yield_statistics_and_drivers_against_the_closed_form():
+    design = {"part": PART, "bom": {"RSENSE": "5m 5%"}}
+    result = cmsim.sweep(design, RAMP, monte_carlo=40, expect="detect_current<=10.3A")
+    amps, found = result["VEC1"] / result["RSENSE"], result.summary
+    assert result["detect_current"] == pytest.approx(amps, rel=1e-3)
+    assert 0.3 < found["yield"]["value"] == np.mean(amps <= 10.3) < 0.9
+    assert found["statistics"]["detect_current"]["std"] == pytest.approx(amps.std(ddof=1), rel=0.01)
+    drivers = found["drivers"]["detect_current"]
+    assert [(d["name"], d["direction"]) for d in drivers] == [("VEC1", 1), ("RSENSE", -1)]
+    assert "uniform between its limits" in str(result) and "high VEC1" in str(result)
+
+
+def test_a_built_in_scenario_does_not_follow_the_sample():
+    result = cmsim.sweep(PART, "overcurrent1", monte_carlo=4, changes={"RSENSE": "5m 10%"})
+    assert np.ptp(result["RSENSE"]) > 1e-4
+    assert np.ptp(result["trip_current"]) < 1e-3
+
+
+def test_a_drawn_thermistor_keeps_its_curve():
+    scenario = {
+        "duration": "100s",
+        "step": [{"at": 0, "ramp": "100s", "temperature": "125C", "load": "1A"}],
+    }
+    changes = {"RNTC": "10k B3950 10%"}
+    row = cmsim.sweep(PART, scenario, monte_carlo=1, changes=changes).to_dict()["rows"][0]
+    values = {name: value for name, value in row.items() if name.isupper()}
+    alone = cmsim.simulate(PART, scenario, changes=values | {"RNTC": f"{row['RNTC']} B3950"})
+    assert row["trip_time"] == pytest.approx(alone.measures["trip_time"], rel=1e-6)
+
+
+def test_runs_that_fail_count_against_the_yield():
+    result = cmsim.sweep(PART, "full_cycle", monte_carlo=2, time_limit=1e-4)
+    assert (result.summary["errors"], result.summary["yield"]["value"]) == (2, 0)
+    assert "2 did not reach the end" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("passes", "runs", "low", "high"),
+    [(100, 100, 0.025**0.01, 1), (0, 10, 0, 1 - 0.025**0.1), (1, 2, 1 - 0.975**0.5, 0.975**0.5)],
+)
+def test_the_interval_is_clopper_pearson(passes, runs, low, high):
+    found = yield_of(passes, runs)
+    assert (found["low"], found["high"]) == pytest.approx((low, high))
+
+
+def test_drivers_are_ranked_and_luck_is_not_one():
+    random = np.random.default_rng(0)
+    inputs, names = random.random((4000, 60)), list(map(str, range(60)))
+    drivers = rank_drivers(names, inputs, 2 * inputs[:, 9] - inputs[:, 3])
+    assert [(each["name"], each["direction"]) for each in drivers] == [("9", 1), ("3", -1)]
+    assert [each["share"] for each in drivers] == pytest.approx([0.8, 0.2], abs=0.02)
+    assert rank_drivers(names, inputs[:30], random.random(30)) == []

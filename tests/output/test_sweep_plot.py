@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+import cmsim
+from cmsim.analysis.sweep.traces import thinned
+from tests.analysis.sweep.conftest import PART, SHORT
+
+
+def labelled(axes, label):
+    return [artist for artist in (*axes.lines, *axes.patches) if artist.get_label() == label]
+
+
+@pytest.fixture(scope="module")
+def curve():
+    return cmsim.sweep(PART, SHORT, vary="TSHORT=100us,250us,500us,2ms")
+
+
+def test_a_curve_marks_the_datasheet_range_the_expectation_and_each_verdict(curve, tmp_path):
+    (axes,) = curve.plot(tmp_path / "a.png", measures="trip_time").axes
+    (band,) = labelled(axes, "datasheet range")
+    corners = band.get_patch_transform().transform(band.get_path().vertices)[:, 0]
+    assert (corners.min(), corners.max()) == pytest.approx((150e-6, 350e-6))
+    assert [line.get_ydata()[0] for line in labelled(axes, "expected limit")] == [1.15e-3, 1.4e-3]
+    marked = [labelled(axes, label)[0] for label in ("pass", "fail", "fail, with no value")]
+    assert [list(line.get_xdata()) for line in marked] == [[250e-6], [100e-6, 500e-6], [2e-3]]
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_each_overlaid_gate_falls_after_its_own_delay(curve):
+    axes = next(a for a in curve.plot(waveforms=True).axes if a.get_title("left") == "DO")
+    falls = [line.get_xdata()[np.argmax(line.get_ydata() < 9)] for line in axes.lines[:3]]
+    assert falls == pytest.approx([1.1e-3, 1.25e-3, 1.5e-3], abs=1e-5)
+    assert axes.lines[0].get_label() == "TSHORT = 100 µs (FAIL)"
+
+
+def test_the_map_has_a_cell_for_each_pair():
+    result = cmsim.sweep(PART, SHORT, vary=["RVINI=1k,10k", "TSHORT=250us,350us,500us"])
+    axes = result.plot().axes[0]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("TSHORT", "RVINI")
+    assert axes.collections[0].get_array().tolist() == [[0, 0, 1], [0, 1, 1]]
+
+
+def test_names_and_errors_are_drawn(tmp_path):
+    result = cmsim.sweep(PART, SHORT, vary=["part=CM1048-DT,CM1044-DY", "cells=4,3", "RDO=1k"])
+    figure = result.plot(tmp_path / "a.pdf", measures=["release_time"])
+    assert [text.get_text() for text in figure.axes[0].texts].count("error") == 1
+    assert [text.get_text() for text in figure.axes[1].texts] == ["did not happen"]
+
+
+def test_a_histogram_counts_every_run_beside_its_drivers():
+    result = cmsim.sweep(PART, SHORT, monte_carlo=20, expect="trip_time<=1.25ms")
+    counts, drivers = result.plot(measures="trip_time").axes
+    bars = {each.get_label(): sum(each.datavalues) for each in counts.containers}
+    assert bars == {"pass": result["passed"].sum(), "fail": 20 - result["passed"].sum()}
+    assert drivers.get_yticklabels()[0].get_text() == "TSHORT"
+
+
+def test_thinning_keeps_the_peaks_and_the_ends():
+    time, values = np.arange(100_003.0), np.zeros(100_003)
+    values[[777, 54_321]] = 9, -4
+    kept, thin = thinned(time, values)
+    assert len(kept) < 5000
+    assert (kept[0], kept[-1], kept[thin.argmax()], kept[thin.argmin()]) == (
+        0,
+        100_002,
+        777,
+        54_321,
+    )
