@@ -19,8 +19,11 @@ def require_writable(path: str | os.PathLike[str]) -> Path:
     """Refuse an output path before any time is spent on its content."""
     target = Path(path)
     folder = target.parent
-    if target.is_dir():
-        raise InputError(f"{target}: this is a folder. Give a file name.")
+    try:
+        if target.is_dir():
+            raise InputError(f"{target}: this is a folder. Give a file name.")
+    except OSError as error:
+        raise InputError(f"{target}: cannot write it ({error.strerror or error}).") from None
     if not folder.is_dir():
         raise InputError(f"{target}: there is no folder {folder}. Create it or choose another.")
     if not os.access(folder, os.W_OK):
