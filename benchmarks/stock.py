@@ -45,7 +45,7 @@ def _clear(ngspice: _Stock) -> None:
 
 
 def alone(cards: Sequence[str]) -> tuple[float, float]:
-    """Load and run a deck with no callbacks. Returns the time taken, and when DO was told to fall."""
+    """Load and run a deck with no callbacks. Returns the time taken, and the trip time."""
     ngspice = _library(False)
     taken = _run(ngspice, cards)
     plot = ngspice.plot(None, ngspice.last_plot)
