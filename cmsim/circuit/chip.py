@@ -73,10 +73,10 @@ class _Pins:
                 level = f"max({level}-({self.values[output.drop]:.9g}),0)"
             if output.level:
                 level = f"min({level},{self.values[output.level]:.9g})"
-            yield (
-                f"{self.between(f'B{pin}_high', supply, pin)} "
-                f"I={control}*({level}-{self.volts(pin)})/{self.values[output.high]:.9g}"
-            )
+            # What a pin that is pulled above its level sinks goes to VSS, or it would pump up VCC.
+            gap, ohms = f"{level}-{self.volts(pin)}", f"{self.values[output.high]:.9g}"
+            yield f"{self.between(f'B{pin}_high', 'VSS', pin)} I={control}*({gap})/{ohms}"
+            yield f"{self.between(f'B{pin}_draw', supply)} I={control}*max({gap},0)/{ohms}"
             if output.low:
                 yield (
                     f"{self.between(f'B{pin}_low', pin, output.low_to)} I=(1-{control})"
