@@ -29,7 +29,8 @@ def without_deck_lines(said: str) -> str:
 def _suspects(said: str, cards: Sequence[str]) -> Iterator[str]:
     """The likeliest first. ngspice's line numbers shift in its PSpice mode, and are 0 in places."""
     number = re.search(r"Netlist line no\. (\d+)", said)
-    numbered = list(cards[int(number[1]) - 2 :][:1]) if number and int(number[1]) > 1 else []
+    line = int(number[1]) if number else 0
+    numbered = cards[max(line - 3, 0) : max(line - 1, 0)]  # after the title, and perhaps a .global
     if name := re.search(r"Undefined parameter \[(\w+)\]", said):
         yield from (card for card in (*numbered, *cards) if _uses(card, name[1].lower()))
     elif part := re.search(r"Expression err: ([^\s{}]+)", said):
@@ -38,7 +39,7 @@ def _suspects(said: str, cards: Sequence[str]) -> Iterator[str]:
     paths = re.findall(r"[^\s\"#,;]+", said.lower().replace(": ", " "))
     for path in sorted(paths, key=lambda path: "." not in path):
         yield from reversed(list(_along(path, scopes)))
-    yield from numbered
+    yield from (card for card in numbered if "formal" in said and card[0] in "Xx" and "=" in card)
 
 
 def _uses(card: str, name: str) -> bool:

@@ -16,6 +16,10 @@ from cmsim.units import engineering
 _CAPITAL_M = re.compile(r"(?<![\w.])[\d.]++M(?!(?i:eg|il))[a-zA-Z]*")
 # cmsim's own cards use these, so a definition of one would change the cells or the protector.
 _RESERVED = re.compile(r"sim_.*|[uvi]|min|max|exp|pwl|time|temper", re.I)
+# A .param with one of these names is not what an expression gets.
+_BUILT_IN = re.compile(
+    r"temp|vt|gmin|abs|sqrt?|pow|pwr|ln|log(10)?|n?int|sgn|limit|ceil|floor|a?(sin|cos|tan)h?", re.I
+)
 
 
 def refuse_reserved(netlist: Netlist) -> None:
@@ -23,7 +27,9 @@ def refuse_reserved(netlist: Netlist) -> None:
     names = [
         (each.name, each.where) for each in netlist.elements if each.name[1:5].lower() == "sim_"
     ]
-    names += [(each.name, each.where) for each in netlist.params if _RESERVED.fullmatch(each.name)]
+    for param in netlist.params:
+        if _RESERVED.fullmatch(param.name) or _BUILT_IN.fullmatch(param.name):
+            names.append((param.name, param.where))
     depth = 0
     for line in netlist.definitions:
         keyword, name, *_ = (*re.split(r"[ (]", line), "")
@@ -32,7 +38,7 @@ def refuse_reserved(netlist: Netlist) -> None:
             names.append((name, netlist.origins[line]))
         depth += (keyword == ".subckt") - (keyword == ".ends")
     for name, where in names:
-        raise InputError(f"{where}: cmsim uses the name {name} or its like itself. Rename this.")
+        raise InputError(f"{where}: the name {name} is reserved by cmsim or ngspice. Rename it.")
 
 
 def refuse_misread(netlist: Netlist, element: Element) -> None:
