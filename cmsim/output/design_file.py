@@ -13,10 +13,12 @@ from cmsim.analysis.check.words import amount, span
 from cmsim.inputs.design.changes import DEVICE_KEYS
 from cmsim.inputs.design.content import as_content
 from cmsim.inputs.schema import FORMAT
+from cmsim.parts.part import Part
 
 _COMMENT_COLUMN = 38
 _DEVICES = {"QDSG": "discharge FET", "QCHG": "charge FET", "D1": "supply diode"}
 _PATH_KEYS = {"part", "circuit", "bom_file", "model", "file", "RNTC"}
+_USUAL_SPANS = {"charge": ("0C", "45C"), "discharge": ("-20C", "60C")}
 _INTRODUCTIONS = {
     "roles": "Which of the board's references plays which designator.",
     "bom": "The datasheet's designators: value, tolerance, rating. m is milli and M is mega.\n"
@@ -117,7 +119,6 @@ def _effects(report: CheckReport, name: str) -> Iterator[str]:
 def _examples(report: CheckReport) -> dict[str, dict[str, Any]]:
     """Keys to show in their usual order, with an example, or None to show one only if it is set."""
     design, cell = report.design, report.design.cell
-    protections = design.part.family.protections
     return {
         "bom": dict.fromkeys([*design.part.bom, *design.components, *DEVICE_KEYS]),
         "cell": {
@@ -133,7 +134,13 @@ def _examples(report: CheckReport) -> dict[str, dict[str, Any]]:
             "peak_load": "5A for 300ms",
             "load_capacitance": "220u",
             "charger": f"{design.cells * cell.charge_voltage:.4g}V 1A",
-            "charge_temperature": ["0C", "45C"] if "charge_hot" in protections else None,
-            "discharge_temperature": ["-20C", "60C"] if "discharge_cold" in protections else None,
+            **{f"{use}_temperature": _span_example(design.part, use) for use in _USUAL_SPANS},
         },
     }
+
+
+def _span_example(part: Part, use: str) -> str | None:
+    """The usual range, less any end that the part does not guard."""
+    ends = zip(("cold", "hot"), _USUAL_SPANS[use], strict=True)
+    written = "..".join(end if f"{use}_{side}" in part.trips else "" for side, end in ends)
+    return None if written == ".." else written

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cmsim.analysis.check import CheckReport, check, check_tables
-from cmsim.analysis.check.words import span
+from cmsim.analysis.check.words import amount, listed, span
 from cmsim.analysis.sizing.currents import size_currents
 from cmsim.analysis.sizing.draft import SERIES, Conflict, Draft
 from cmsim.analysis.sizing.inrush import size_for_inrush
@@ -26,6 +26,7 @@ from cmsim.parts.catalogue import load_part
 __all__ = ["Conflict", "Sized", "size"]
 
 MOST_CHECKS = 8
+_CURRENTS = ("load_current", "peak_load", "load_capacitance", "charger")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,17 +107,38 @@ def size(
     if conflicts := size_temperatures(draft):
         raise Conflict(draft.design, conflicts)
     size_currents(draft)
-    size_power_path(draft)
     size_for_inrush(draft)
-    report = check_tables(draft.design)
+    size_power_path(draft)
+    return Sized(_checked(draft, progress))
+
+
+def _checked(draft: Draft, progress: Callable[[float], None] | None) -> CheckReport:
+    """Check the draft as its file will have it, and mend it until it passes."""
+    report, passed = check_tables(draft.design), None
     for _ in range(MOST_CHECKS if report.passed else 0):
         report = check(draft.written(), progress=progress)
-        if report.passed:
-            return Sized(report)
+        passed = report if report.passed else passed
         if not remedy(draft, report):
             break
         size_power_path(draft)
+    if passed:
+        return passed
     failures = [each for each in report.findings if each.status == "fail"]
     if all(each.error for each in failures):
         raise SimulationError(f"{failures[0].title}: {failures[0].message}")
-    raise Conflict(draft.design, (f"{each.title}: {each.message} {each.fix}" for each in failures))
+    reasons = [f"{each.title}: {each.message} {each.fix}" for each in failures]
+    raise Conflict(report.design, reasons, _nearest(draft, report))
+
+
+def _nearest(draft: Draft, report: CheckReport) -> str:
+    """What the currents led to, where that is behind a failure."""
+    design = report.design
+    asked = [key for key in _CURRENTS if getattr(design.requirements, key)]
+    failed = {name for each in report.findings if each.status == "fail" for name in each.components}
+    keys = {"RSENSE": "RSENSE"} | {role: f"{role}.parallel" for role in design.fets}
+    if not (asked and any(draft.is_free(keys[name]) for name in failed & keys.keys())):
+        return ""
+    fitted = [f"{role} {fet.parallel} × {fet.name}" for role, fet in design.fets.items()]
+    if shunt := design.components.get("RSENSE"):
+        fitted.insert(0, f"RSENSE {amount(shunt.value, 'Ohm')}")
+    return f"The nearest design has {listed(fitted)}. Ask less of {listed(asked, 'or')}."

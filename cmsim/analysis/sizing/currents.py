@@ -1,12 +1,14 @@
 """What sets the trip currents and their delay: RSENSE or the FETs, and the delay capacitor."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from cmsim.analysis.check import check_tables
-from cmsim.analysis.check.subject import DISCHARGE_LEVELS
+from cmsim.analysis.check.subject import DISCHARGE_LEVELS, Subject
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
 from cmsim.analysis.sizing.draft import Draft, first
+from cmsim.analysis.sizing.heating import fets_needed
 from cmsim.inputs.board import FET_ROLES
 from cmsim.inputs.design import Design
 from cmsim.parts.fets import builtin_fet, fet_names
@@ -14,23 +16,35 @@ from cmsim.parts.fets import builtin_fet, fet_names
 MARGIN = 1.05  # on each required current and on the peak's duration, besides the worst case
 MOST_FETS = 16
 SHUNTS = (1e-4, 0.2)
-_RULES = ("load_current", "peak_load", "charge_current")
+_SPARE_FETS = 1.2  # times the fewest, that a lower trip current is worth
+RULES = ("load_current", "peak_load", "charge_current")
 
 Change = Mapping[str, Any]
 
 
-def size_currents(draft: Draft) -> None:
+def size_currents(draft: Draft, from_present: bool = False) -> None:
     """Trip as low and as soon as the requirements allow. If none do, the check will say so."""
     needs = draft.design.requirements
     if not (needs.load_current or needs.peak_load or needs.charger):
         return
-    delays = _delays(draft)
-    longest = delays[-1] if delays else {}
+    delays = _delays(draft) or [{}]
     # With no load to go by, the typical application is changed only as far as it must be.
-    if senses := sense_choices(draft, from_present=needs.load_current is None):
-        draft.pick(first(senses, lambda s: _carries(draft, {**s, **longest})) or senses[-1])
-    if delays:
-        draft.pick(first(delays, lambda delay: _carries(draft, delay)) or longest)
+    senses = sense_choices(draft, from_present or needs.load_current is None) or [{}]
+    lowest = first(senses, lambda sense: _carries(draft, {**sense, **delays[-1]}))
+    if lowest is None:
+        draft.pick({**senses[-1], **delays[-1]})
+        return
+    # A higher trip may need a much shorter delay, and so spare the FETs.
+    choices: list[Change] = []
+    for sense in senses[senses.index(lowest) :]:
+        trial = draft.trying(sense)
+        delays = delays[: delays.index(first(delays, partial(_carries, trial)) or delays[-1]) + 1]
+        choices.append({**sense, **delays[-1]})
+        if len(delays) == 1:
+            break
+    fets = [max(fets_needed(Subject(draft.trying(each).design), "QDSG"), 1.0) for each in choices]
+    pairs = zip(choices, fets, strict=True)
+    draft.pick(next(each for each, count in pairs if count <= _SPARE_FETS * min(fets)))
 
 
 def sense_choices(draft: Draft, from_present: bool) -> list[Change]:
@@ -69,20 +83,20 @@ def _fet_choices(draft: Draft) -> list[Change]:
 
 
 def _delays(draft: Draft) -> list[Change]:
-    """The overcurrent delay's capacitor, from its present value up."""
+    """The overcurrent delay's capacitor, from its typical value up."""
     design = draft.design
     rule = design.part.family.protections.get(DISCHARGE_LEVELS[0])
     pin = design.part.ramp_pins.get(rule.delay or "") if rule else None
     names = names_on_pin(design, pin, "C") if pin else ()
     if not (design.requirements.peak_load and len(names) == 1 and draft.is_free(names[0])):
         return []
-    values = draft.capacitors(design.components[names[0]].value, draft.limits(names[0])[1])
+    values = draft.capacitors(draft.typical(names[0]), draft.limits(names[0])[1])
     return [draft.value(names[0], value) for value in values]
 
 
 def _carries(draft: Draft, change: Change) -> bool:
     report = check_tables(draft.design.with_changes({**change, **_with_margin(draft.design)}))
-    return not any(each.status == "fail" and each.rule in _RULES for each in report.findings)
+    return not any(each.status == "fail" and each.rule in RULES for each in report.findings)
 
 
 def _with_margin(design: Design) -> dict[str, str]:

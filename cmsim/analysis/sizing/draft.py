@@ -23,9 +23,11 @@ SERIES = ("E6", "E12", "E24", "E48", "E96", "E192")
 class Conflict(InputError):
     """No values meet all the requirements. `cmsim init` exits with 1."""
 
-    def __init__(self, design: Design, reasons: Iterable[str]) -> None:
+    def __init__(self, design: Design, reasons: Iterable[str], remark: str = "") -> None:
         lines = "".join(f"\n  - {reason}" for reason in dict.fromkeys(reasons))
-        super().__init__(f"{design.part.name} cannot meet these requirements:{lines}")
+        super().__init__(
+            f"{design.part.name} cannot meet these requirements:{lines}\n{remark}".strip()
+        )
 
 
 class Draft:
@@ -77,6 +79,8 @@ class Draft:
             if each
         )
         number = written(value, "R" if fitted.unit == "Ohm" and 1 <= value < 1000 else "")
+        if fitted.unit == "Ohm" and 0 < value < 1e-3:
+            number = f"{1e3 * value:.4g}m"
         return {name: f"{number} {100 * fitted.tolerance:g}% {rating}".strip()}
 
     def resistors(self, usual: str, low: float, high: float) -> list[float]:
@@ -87,9 +91,13 @@ class Draft:
         """The preferred values in a range, rising. Capacitors come no finer than E12."""
         return _preferred("E6" if self._series == "E6" else "E12", low, high)
 
+    def typical(self, name: str) -> float:
+        """A component's value before any sizing."""
+        return self._given.components[name].value
+
     def limits(self, name: str) -> tuple[float, float]:
         """A component's range in the datasheet; where it has none, a decade about its value."""
-        stated, value = self.design.part.bom.get(name), self._given.components[name].value
+        stated, value = self.design.part.bom.get(name), self.typical(name)
         return stated.range if stated and stated.range else (value / 10, value * 10)
 
     def written(self) -> Design:

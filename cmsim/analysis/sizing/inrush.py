@@ -3,7 +3,7 @@
 from cmsim.analysis.check.rules import all_rules
 from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial
-from cmsim.analysis.sizing.currents import Change, sense_choices
+from cmsim.analysis.sizing.currents import Change, sense_choices, size_currents
 from cmsim.analysis.sizing.draft import Draft, first
 from cmsim.analysis.sizing.ratings import size_power_path
 
@@ -16,24 +16,18 @@ def size_for_inrush(draft: Draft) -> None:
     if not draft.design.requirements.load_capacitance or _rides_through(draft):
         return
     filters = _filters(draft)
-    if not (filters and _rides_through(draft.trying(filters[-1]))):
-        slowest = draft.trying(filters[-1] if filters else {})
+    slowest = draft.trying(filters[-1])
+    if len(filters) == 1 or not _rides_through(slowest):
         most = MOST_RAISE * _least_trip(draft)
         senses = sense_choices(draft, from_present=True)
         if too_high := first(senses, lambda sense: _least_trip(draft.trying(sense)) > most):
             senses = senses[: senses.index(too_high)]
-        sense = first(senses, lambda sense: _rides_through(_resized(slowest, sense)))
+        sense = first(senses, lambda sense: _rides_through(slowest.trying(sense)))
         if sense is None:
             return
         draft.pick(sense)
-        size_power_path(draft)
+        size_currents(draft, from_present=True)  # the peak may now need less delay
     draft.pick(first(filters, lambda each: _rides_through(draft.trying(each))) or {})
-
-
-def _resized(draft: Draft, sense: Change) -> Draft:
-    other = draft.trying(sense)
-    size_power_path(other)
-    return other
 
 
 def _least_trip(draft: Draft) -> float:
@@ -45,7 +39,7 @@ def _filters(draft: Draft) -> list[Change]:
     """The sense pin's filters, quickest first: the capacitor grows, and then the resistor."""
     names, fitted = Subject(draft.design).sense_filter, draft.design.components
     if len(names) != 2:
-        return []
+        return [{}]
     resistor, capacitor = names
     ohms, farads = fitted[resistor].value, fitted[capacitor].value
     filters: list[Change] = [{}]
@@ -64,7 +58,9 @@ def _filters(draft: Draft) -> list[Change]:
 
 
 def _rides_through(draft: Draft) -> bool:
-    """The check's own inrush rule, alone."""
+    """The check's own inrush rule, with the FETs and the cells that the draft would get."""
+    draft = draft.trying({})
+    size_power_path(draft)
     subject, (plan, judge) = Subject(draft.design), all_rules().simulated["inrush"]
     runs = (Run(each, each.run(draft.design)) for each in plan(subject) if isinstance(each, Trial))
     return all(finding.status != "fail" for run in runs for finding in judge(subject, run))

@@ -6,13 +6,12 @@ from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.windows import senses_across_fets
 from cmsim.analysis.sizing.currents import MOST_FETS
 from cmsim.analysis.sizing.draft import Draft, written
+from cmsim.analysis.sizing.heating import fets_needed, lasting_current
 from cmsim.inputs.board import FET_ROLES
 
 WATTS = (0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 75, 100, 150, 200, 300, 500)
 _VOLTS = (10, 16, 25, 35, 50, 63, 100)
 _VOLTAGE_MARGIN = 1.25
-_HOT_RESISTANCE = 1.8  # times a FET's on-resistance at 25 °C
-_JUNCTION = 125.0  # °C to size for
 
 
 def name_parts(draft: Draft) -> None:
@@ -31,23 +30,17 @@ def name_parts(draft: Draft) -> None:
 
 
 def size_power_path(draft: Draft) -> None:
-    """Carry for ever any current that some chip lets pass."""
+    """Bear any current that some chip lets pass, for as long as it does."""
     subject = Subject(draft.design)
-    design, levels = draft.design, subject.levels
-    charge = levels["charge_overcurrent"].high if "charge_overcurrent" in levels else 0.0
-    amps = max([charge, *(levels[name].high for name in subject.discharge_levels[:1])])
+    design, amps = draft.design, lasting_current(subject)
     if draft.is_free("RSENSE"):
         shunt = design.components["RSENSE"]
         watts = max(at_least(WATTS, amps**2 * shunt.high), shunt.power or 0.0)
         draft.pick(draft.value("RSENSE", shunt.value, f"{watts:g}W"))
     for role in () if senses_across_fets(design) else FET_ROLES:
-        fet = design.fets[role]
-        if draft.is_free(f"{role}.parallel") and fet.on_resistance and fet.rth_ja:
-            through = charge if role == "QCHG" and design.board.split_port else amps
-            rise = max(_JUNCTION - design.requirements.ambient[1], 10.0)
-            each = math.sqrt(rise / (fet.rth_ja * _HOT_RESISTANCE * fet.on_resistance))
-            if (count := min(math.ceil(through / each), MOST_FETS)) > fet.parallel:
-                draft.pick({f"{role}.parallel": count})
+        count = min(math.ceil(fets_needed(subject, role)), MOST_FETS)
+        if draft.is_free(f"{role}.parallel") and count > design.fets[role].parallel:
+            draft.pick({f"{role}.parallel": count})
     if draft.is_free("cell.parallel"):
         single = draft.design.with_changes({"cell.parallel": 1})
         if (count := Subject(single).cells_needed) > draft.cells_in_parallel:

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from cmsim.analysis.check import CheckReport, Finding
+from cmsim.analysis.check.subject import DISCHARGE_LEVELS
 from cmsim.analysis.check.windows import senses_across_fets
 from cmsim.analysis.sizing.currents import MOST_FETS, Change
 from cmsim.analysis.sizing.draft import Draft
@@ -18,12 +20,13 @@ Remedy = Callable[[Draft, Finding], Change]
 
 
 def remedy(draft: Draft, report: CheckReport) -> bool:
-    """Take one step against each failure. False if some failure has none left."""
-    changes: Change = {}
-    for finding in report.findings:
-        if finding.status == "fail":
-            steps = (each(draft, finding) for each in _REMEDIES.get(finding.rule, ()))
-            changes = {**changes, **next(filter(None, steps), {})}
+    """Take one step against each failure, and each warning of heat. False if none is left."""
+    changes: dict[str, Any] = {}
+    for finding in reversed(report.findings):
+        overheats = finding.status == "warn" and finding.unit in ("C", "W")
+        if (overheats or finding.status == "fail") and not finding.error:
+            steps = (each(draft, finding) for each in REMEDIES.get(finding.rule, ()))
+            changes |= next(filter(None, steps), {})
     draft.pick(changes)
     return bool(changes)
 
@@ -52,6 +55,8 @@ def _more_watts(draft: Draft, finding: Finding) -> Change:
 
 
 def _more_cells(draft: Draft, finding: Finding) -> Change:
+    if finding.rule == "protection" and finding.case not in DISCHARGE_LEVELS:
+        return {}
     if not draft.is_free("cell.parallel") or draft.cells_in_parallel >= _MOST_CELLS:
         return {}
     return {"cell.parallel": min(math.ceil(_STEP * draft.cells_in_parallel), _MOST_CELLS)}
@@ -85,13 +90,15 @@ def _higher_rating(draft: Draft, finding: Finding) -> Change:
     return {"QDSG.model": found.name} if found else {}
 
 
-_REMEDIES: dict[str, tuple[Remedy, ...]] = {
+REMEDIES: dict[str, tuple[Remedy, ...]] = {
     "lasting_overload": (_more_watts, _more_fets),
     "timed_overload": (_more_watts, _more_fets),
     "short_heating": (_more_fets,),
     "charge_turn_off": (_scaled("RCO", 1 / 3), _more_fets),
     "short_spike": (_scaled("RDO", 3), _higher_rating, _more_fets),
     "avalanche": (_scaled("RDO", 3), _higher_rating, _more_fets),
+    "short_hold": (_scaled("RVM", 1 / 2), _scaled("R2", 1 / 2)),
+    "protection": (_more_cells,),
     "short_current": (_more_cells,),
     "ride_through": (_more_cells,),
 }

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cmsim.analysis.check.subject import ROOM
 from cmsim.analysis.check.windows import trip_temperature
-from cmsim.analysis.check.words import amount
+from cmsim.analysis.check.words import amount, span
 from cmsim.analysis.sizing.draft import Draft
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.thermistor import NAME as THERMISTOR
@@ -63,7 +63,7 @@ def _demands(design: Design, pin: str) -> Iterator[_Demand]:
             trip = design.part.trips.get(f"{use}_{side}")
             point = design.part.set_points.get(trip.level) if trip else None
             if point and point.pin == pin:
-                if limits:
+                if limits and limits[hot] is not None:
                     yield _Demand(f"{use}_{side}", limits[hot], bool(hot), True)
                 yield _Demand(f"{use}_{side}", ROOM, not hot, False)
 
@@ -97,6 +97,11 @@ def _size(draft: Draft, pin: str, name: str) -> str:
         return f"{needs(alone[0])}."
     # Each demand allows one run of values, so if they cannot all be met, some two cannot.
     one, other = next((a, b) for a, b in combinations(demands, 2) if not allowed[a] & allowed[b])
+    one, other = sorted((one, other), key=lambda demand: not demand.below)
+    edge = min(allowed[one])
+    window = trip_temperature(designs[edge], other.protection)
+    gives = f"trips at {span(window, 'C')}" if window else "never trips"
     return (
-        f"At worst case, {needs(one)}, but {needs(other)}. Widen a range, or choose another part."
+        f"At worst case, {needs(one)}, but {needs(other)}. With {amount(edge, 'Ohm')}, "
+        f"{other.protection} {gives}. Widen a range, or choose another part."
     )

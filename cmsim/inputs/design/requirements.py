@@ -48,24 +48,32 @@ def _peak_load(raw: Any) -> PeakLoad:
     return PeakLoad(bounded(parts[0], "A", 1e-6, MAX_CURRENT), bounded(parts[1], "s", 1e-6, 86400))
 
 
-def _temperatures(raw: Any) -> tuple[float, float]:
+def _ends(raw: Any) -> list[float | None]:
+    """One temperature, or two, of which one that is blank is None."""
     ends = raw if isinstance(raw, list | tuple) else _RANGE.split(str(raw)[:200])
     # On its own, `-20,60` would read as one temperature with a decimal comma.
     if len(ends) not in (1, 2) or (len(ends) == 1 and "," in str(ends[0])):
         raise InputError(_TWO_ENDS)
-    values = [bounded(end, "C", -100, 200) for end in ends]
+    return [bounded(end, "C", -100, 200) if str(end).strip() else None for end in ends]
+
+
+def _temperatures(raw: Any) -> tuple[float, float]:
+    ends = _ends(raw)
+    values = [end for end in ends if end is not None]
+    if len(values) < len(ends):
+        raise InputError(_TWO_ENDS)
     return min(values), max(values)
 
 
-def _span(raw: Any) -> tuple[float, float]:
-    coldest, hottest = _temperatures(raw)
-    if coldest == hottest:
-        raise InputError(_TWO_ENDS)
-    return coldest, hottest
+def _span(raw: Any) -> tuple[float | None, ...]:
+    ends = _ends(raw)
+    if len(set(ends)) < 2:
+        raise InputError(f'{_TWO_ENDS} For a hot limit alone, write "..60C".')
+    return tuple(ends) if None in ends else _temperatures(ends)
 
 
 Temperatures = Annotated[tuple[float, float], BeforeValidator(_temperatures)]
-Span = Annotated[tuple[float, float], BeforeValidator(_span)]
+Span = Annotated[tuple[float | None, float | None], BeforeValidator(_span)]
 
 
 class Requirements(Table):
