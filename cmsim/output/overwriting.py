@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from cmsim.errors import InputError
@@ -14,19 +13,23 @@ def require_no_input(
     path: str | os.PathLike[str], design: Design, scenario: Scenario | None = None
 ) -> None:
     """Refuse an output path that leads to one of a run's own files, by whatever name."""
-    for source in _inputs(design, scenario):
-        with suppress(OSError):
-            if Path(path).samefile(source):
-                raise InputError(f"{path}: this run reads that file. Choose another name.")
+    if any(_same(Path(path), source) for source in _inputs(design, scenario)):
+        raise InputError(f"{path}: this run reads that file. Choose another name.")
+
+
+def _same(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except (OSError, ValueError):
+        return False
 
 
 def _inputs(design: Design, scenario: Scenario | None) -> Iterator[Path]:
-    yield Path(design.name)
-    if design.part.file:
-        yield design.part.file
-    for key in design.recipe.loaded:
+    recipe = design.recipe
+    yield from (recipe.start / design.name, design.board.path)
+    for key in recipe.loaded:  # the key of each file that was read has its name in it
         if isinstance(key, tuple):
-            yield from (each for each in key if isinstance(each, Path))
+            yield from (recipe.path(name) for name in key if isinstance(name, str))
     if scenario:
         yield Path(scenario.name)
         yield from (scenario.folder / log.replace("\\", "/") for log in scenario.logs)

@@ -16,7 +16,7 @@ _SIGNALS = {"NTC": ("the thermistor", "C"), "RNTC": ("RNTC", "Ohm"), "supply": (
 
 def clock(seconds: float) -> str:
     """A time, to the microsecond."""
-    if seconds < 1:
+    if round(seconds, 6) < 1:
         return f"{seconds * 1e3:.3f}".rstrip("0").rstrip(".") + " ms"
     return f"{seconds:.6f}".rstrip("0").rstrip(".") + " s"
 

@@ -30,13 +30,13 @@ _OPEN = 1e9  # Ω; where an open thermistor is drawn
 
 
 class Trace(NamedTuple):
-    """One line. With `peak`, its greatest value is labelled."""
+    """One line. Unless `peak` is None, its greatest value is labelled with that and the number."""
 
     label: str
     values: Array
     colour: str
     dashed: bool = False
-    peak: bool = False
+    peak: str | None = None
 
 
 class Level(NamedTuple):
@@ -82,7 +82,7 @@ def choose_rows(result: Result, colours: Mapping[str, str], signals: Sequence[st
         _gate(result, "DO", "Discharge gate", BLUE),
         *sensed_rows,
         *_ramp_rows(result),
-        Row("Current", "A", [Trace("discharge is positive", result["current"], INK, peak=True)]),
+        Row("Current", "A", [Trace("discharge is positive", result["current"], INK, peak="")]),
         *_port_rows(result, colours, sensed_rows),
         *extra,
     ]
@@ -100,7 +100,7 @@ def signal_rows(result: Result, signals: Sequence[str]) -> list[Row]:
         except KeyError as error:
             raise InputError(error.args[0]) from None
         unit = result.waveforms.unit(label) or "%"
-        rows.append(Row("Added", unit, [Trace(label, result[label], PURPLE)], from_zero=False))
+        rows.append(Row("Signal", unit, [Trace(label, result[label], PURPLE)], from_zero=False))
     return rows
 
 
@@ -123,7 +123,7 @@ def _port_rows(result: Result, colours: Mapping[str, str], above: Sequence[Row])
     if (trip := main_turn_off(result)) and (
         name := f"{switched_fet(result, trip)}_VDS"
     ) in result.waveforms:
-        traces.append(Trace(name.replace("_VDS", " VDS"), result[name], INK, True, True))
+        traces.append(Trace(name.replace("_VDS", " VDS"), result[name], INK, True, "VDS"))
     if traces:
         yield Row("Port", "V", traces, list(levels.values())[:_MOST_LEVELS])
 

@@ -18,6 +18,7 @@ from cmsim.units import engineering
 Handle = Line2D | tuple[Patch, Line2D]
 
 _BUCKETS = 2000  # more than a panel has pixels
+_BUSY = 40  # times that a line goes up or down its panel
 _QUIET = 0.005  # of a row's whole range
 _LEAST_SPAN = {"V": 0.02, "A": 1e-3, "C": 5.0, "%": 0.01}
 
@@ -51,13 +52,17 @@ def draw_row(axes: Axes, view: View, row: Row, time: Array) -> None:
     else:
         axes.set_ylim(*_limits(view, row, [values for _, values in shown]))
     engineering_axis(axes.yaxis, row.unit, 5 if row.height >= 1 else 3)
+    low, high = axes.get_ylim()
+    travel = max((np.nansum(np.abs(np.diff(v.clip(low, high)))) for _, v in shown), default=0.0)
+    busy = travel > _BUSY * (high - low)
     for level in row.levels:
         axes.axhspan(level.low, level.high, facecolor=_band(level), linewidth=0, zorder=1)
-        axes.axhline(level.value, **_level_look(level))
+        axes.axhline(level.value, **_level_look(level), zorder=5 if busy else 2)
     for trace, (times, values) in zip(row.traces, shown, strict=True):
-        axes.plot(times - view.origin, values, label=trace.label, **_trace_look(trace))
-        if trace.peak and view.kind != "detection":
-            _mark_peak(axes, times - view.origin, values, row.unit)
+        axes.plot(times - view.origin, values, label=trace.label, **_trace_look(trace, busy))
+    for trace, (times, values) in zip(row.traces, shown, strict=True):
+        if trace.peak is not None and view.kind != "detection":
+            _mark_peak(axes, times - view.origin, values, row.unit, trace.peak)
     if event := view.event:
         marks = {"detection": (event.since, event.time), "turn-off": (event.time, event.cutoff)}
         for moment in marks[view.kind]:
@@ -98,7 +103,7 @@ def _limits(view: View, row: Row, lines: list[Array]) -> tuple[float, float]:
     spare = max(span - (high - low), 0) / 2
     low, high = low - spare, high + spare
     above = below = 0.1
-    if any(trace.peak for trace in row.traces):
+    if any(trace.peak is not None for trace in row.traces):
         above, below = (0.32, 0.1) if high >= -low else (0.1, 0.36)
     return low - below * (high - low), high + above * (high - low)
 
@@ -109,7 +114,8 @@ def _extent(row: Row, lines: list[Array]) -> tuple[float, float]:
     return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
 
 
-def _mark_peak(axes: Axes, times: Array, values: Array, unit: str) -> None:
+def _mark_peak(axes: Axes, times: Array, values: Array, unit: str, name: str) -> None:
+    """Write the greatest value clear of every line near it."""
     sizes = np.abs(values)
     at = int((sizes >= 0.9999 * sizes.max()).argmax())
     low, high = axes.get_ylim()
@@ -117,12 +123,18 @@ def _mark_peak(axes: Axes, times: Array, values: Array, unit: str) -> None:
         return
     left, right = axes.get_xlim()
     share = (times[at] - left) / (right - left)
+    sign = np.sign(values[at])
+    clear = sizes.max()
+    for line in axes.lines:
+        x, y = np.asarray(line.get_xydata()).T
+        if line.get_transform() == axes.transData:
+            clear = (sign * y[np.abs(x - times[at]) < 0.15 * (right - left)]).max(initial=clear)
     axes.annotate(
-        engineering(float(np.copysign(sizes.max(), values[at])), unit).replace("-", "−"),
-        (times[at], values[at]),
-        (2 * (share < 0.16), 2.5 if values[at] > 0 else -3),
+        f"{name} {engineering(float(sign * sizes.max()), unit)}".strip().replace("-", "−"),
+        (times[at], sign * clear),
+        (2 * (share < 0.25), 2.5 if values[at] > 0 else -3),
         textcoords="offset points",
-        ha="left" if share < 0.16 else "right" if share > 0.88 else "center",
+        ha="left" if share < 0.25 else "right" if share > 0.75 else "center",
         va="bottom" if values[at] > 0 else "top",
         color=INK,
         fontsize=SMALL_SIZE,
@@ -149,7 +161,10 @@ def _mark_length(axes: Axes, length: float) -> None:
     )
 
 
-def _trace_look(trace: Trace) -> dict[str, Any]:
+def _trace_look(trace: Trace, busy: bool = False) -> dict[str, Any]:
+    if busy:  # dashes and thick lines would run together into a solid block
+        alpha, order = (0.25, 2.5) if trace.dashed else (0.75, 3)
+        return {"color": trace.colour, "linewidth": 0.5, "alpha": alpha, "zorder": order}
     if trace.dashed:
         return {"color": trace.colour, "linewidth": 0.9, "linestyle": (0, (3.5, 2)), "zorder": 4}
     order = 2.5 if trace.colour == RULE else 3
@@ -158,7 +173,7 @@ def _trace_look(trace: Trace) -> dict[str, Any]:
 
 def _level_look(level: Level) -> dict[str, Any]:
     dashes = (1.2, 1.8) if level.release else (5, 2)
-    return {"color": level.colour, "linewidth": 0.9, "linestyle": (0, dashes), "zorder": 2}
+    return {"color": level.colour, "linewidth": 0.9, "linestyle": (0, dashes)}
 
 
 def _band(level: Level) -> tuple[float, float, float, float]:

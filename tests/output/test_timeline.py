@@ -1,0 +1,72 @@
+import re
+
+import pytest
+
+import cmsim
+from cmsim.inputs.scenario import read_scenario
+from cmsim.output.timeline import clock, describe, explain, heading
+from tests.output.runs import builtin, hiccups, short
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"),
+    [
+        (0, "0 ms"),
+        (0.01, "10 ms"),
+        (0.0102564, "10.256 ms"),
+        (0.9999999, "1 s"),
+        (7200.00025, "7200.00025 s"),
+    ],
+)
+def test_a_time_is_given_to_the_microsecond(seconds, text):
+    assert clock(seconds) == text
+
+
+@pytest.mark.parametrize(
+    ("step", "text"),
+    [
+        ({"load": "60W", "ramp": "2s"}, "load 60 W, over 2 s"),
+        ({"load": "off", "charger": "16.8V 2A"}, "load off, charger 16.8 V 2 A"),
+        ({"load_capacitance": "470u", "charger": "off"}, "load capacitance 470 µF, charger off"),
+        ({"temperature": "0C", "cell2": 0}, "temperature 0 °C, cell2 0 V"),
+        ({"open": "VC1", "close": "RNTC"}, "VC1 opens, RNTC closes"),
+    ],
+)
+def test_a_step_in_words(step, text):
+    scenario = read_scenario("s", {"duration": 5, "step": [{"at": 0} | step]})
+    assert describe(scenario.steps[0]) == text
+
+
+def test_a_trip_says_why_and_what_followed():
+    assert re.fullmatch(
+        r"VINI passed VSHORT 0\.200 V at 10\.0\d+ ms; DO low 250 µs later; "
+        r"current stopped after a further [\d.]+ µs",
+        explain(short(), short().events[0]),
+    )
+
+
+def test_a_temperature_is_in_degrees():
+    result = builtin("CM1048-DT", "charge_hot")
+    assert explain(result, result.events[0]).startswith("the thermistor passed TCH 50 °C at")
+
+
+def test_the_report_is_in_order_of_time():
+    text = str(short())
+    marks = ["load 10 mΩ", "TRIP short_circuit", "load off", "RELEASE short_circuit", "PASSED"]
+    assert sorted(marks, key=text.index) == marks
+
+
+def test_the_heading_has_the_corner_and_the_changes():
+    changes = {"RSENSE": "3m", "cells": 3}
+    result = cmsim.simulate("CM1048-DT", {"duration": 1}, changes=changes, corner="latest")
+    assert heading(result) == "CM1048-DT (3 cells, common-port, latest corner, RSENSE=3m): scenario"
+
+
+def test_a_run_with_no_expectations_is_not_called_a_pass():
+    assert "PASSED" not in str(hiccups())
+    assert "Done, with no expectations" in str(hiccups())
+
+
+def test_a_long_timeline_is_cut_short_and_the_json_is_not():
+    assert "and 240 more; the JSON has every event" in str(hiccups())  # of 220 steps and 220 events
+    assert len(hiccups().to_dict()["events"]) == 220
