@@ -1,13 +1,10 @@
 """`cmsim check`: validate a BOM."""
 
-from pathlib import Path
-
 import click
 
 from cmsim.cli.options import set_option
 from cmsim.cli.printing import json_option, print_json, progress_bar
-from cmsim.errors import InputError
-from cmsim.files import require_writable
+from cmsim.output.formats import format_of
 
 _COLOURS = {"FAIL": "red", "WARN": "yellow", "pass": "green", "PASSED": "green", "FAILED": "red"}
 
@@ -41,13 +38,13 @@ def command(
     from cmsim.analysis.check import check
     from cmsim.output.check_text import summary
 
-    outputs = [(page, (".html", ".htm")), (junit, (".xml",))]
-    for path, endings in outputs:
-        if path and require_writable(path).suffix.lower() not in endings:
-            raise InputError(f"{path}: this file's name must end in {endings[0]}. Rename it.")
+    written = []
+    for path, formats in ((page, ("html", "htm")), (junit, ("xml",))):
+        if path is not None:
+            format_of(path, formats)
+            written.append(path)
     with progress_bar("Checking") as progress:
         report = check(design, changes=changes, jobs=jobs, progress=progress)
-    written = [Path(path) for path, _ in outputs if path]
     for target in written:
         report.save(target)
     if as_json:

@@ -33,14 +33,16 @@ def footer(report: CheckReport) -> str:
     return f"{report.runs} simulations; {versions}"
 
 
+def references(design: Design, name: str) -> tuple[str, ...]:
+    """The board's own names for a designator, in its BOM file or its netlist."""
+    listed = design.components[name].references if name in design.components else ()
+    return listed or tuple(own for own, role in design.board.aliases.items() if role == name)
+
+
 def designators(design: Design, finding: Finding) -> str:
-    """A finding's components, each with the board's own references for it."""
-    said = []
-    for name in finding.components:
-        own = design.components[name].references if name in design.components else ()
-        own = own or tuple(alias for alias, role in design.board.aliases.items() if role == name)
-        said.append(f"{name} ({', '.join(own)})" if own and own != (name,) else name)
-    return ", ".join(said)
+    """A finding's components, each with the board's own names for it."""
+    pairs = ((name, references(design, name)) for name in finding.components)
+    return ", ".join(n if own in ((), (n,)) else f"{n} ({', '.join(own)})" for n, own in pairs)
 
 
 def details(design: Design, finding: Finding) -> list[tuple[str, str]]:

@@ -17,6 +17,11 @@ def given(design: Design, section: str) -> set[str]:
     return set(table)
 
 
+def knows_cell(design: Design, key: str) -> bool:
+    """Whether the user gave one of a cell's figures, or named the cell."""
+    return bool(given(design, "cell") & {"model", key})
+
+
 def cells_are_sized(design: Design) -> bool:
     """Whether the user said how much current the cells can give."""
     return bool(given(design, "cell") & {"resistance", "parallel"})

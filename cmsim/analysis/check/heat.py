@@ -79,7 +79,8 @@ def _under_load(subject: Subject, role: str) -> float:
     """
     fet = subject.design.fets[role]
     devices = fet.parallel * sum(each.role == role for each in subject.design.board.fets)
-    amps = (subject.needs.load_current or 0.0) / devices
+    bypassed = role == "QCHG" and subject.design.board.split_port
+    amps = 0.0 if bypassed else (subject.needs.load_current or 0.0) / devices
     rise = amps**2 * (fet.on_resistance or 0.0) * (fet.rth_ja or 0.0)
     celsius = settled(ambient := subject.needs.ambient[1], rise, ROOM)
     return celsius if celsius < max_temperature(fet) else ambient
@@ -133,11 +134,13 @@ def pulse(subject: Subject, result: Result, role: str, when: str, start: float) 
     return found
 
 
-def steady(subject: Subject, result: Result, role: str, when: str, time: float) -> Finding:
-    """Judge a FET's temperature if its power at one time in a run went on for ever."""
+def steady(
+    subject: Subject, result: Result, role: str, when: str, time: float, share: float = 1.0
+) -> Finding:
+    """Judge a FET's temperature if a share of its power at one time in a run went on for ever."""
     fet, at = subject.design.fets[role], result.scenario.start.temperature
     records = (power(result, label) for label in labels(result, role))
-    watts = max(float(np.interp(time, result["time"], each)) for each in records)
+    watts = share * max(float(np.interp(time, result["time"], each)) for each in records)
     said = f"{when}, {role} takes {amount(watts, 'W')}"
     if fet.rth_ja is None:
         return _unknown(fet, role, said)

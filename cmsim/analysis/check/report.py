@@ -3,15 +3,15 @@
 import json
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from cmsim.analysis.check.finding import STATUSES, Finding, finite
 from cmsim.analysis.check.windows import TripWindow
 from cmsim.analysis.windows import Window
-from cmsim.errors import InputError
 from cmsim.files import write_text
 from cmsim.inputs.design import Design
+from cmsim.output.formats import format_of
+from cmsim.output.overwriting import require_no_input
 
 FORMAT = 1
 
@@ -76,19 +76,18 @@ class CheckReport:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the report as HTML, JUnit XML or JSON, by the path's extension."""
-        match Path(path).suffix.lower():
-            case ".html" | ".htm":
-                from cmsim.output.check_html import report_page
-
-                write_text(path, report_page(self))
-            case ".xml":
+        require_no_input(path, self.design)
+        match format_of(path, ("html", "htm", "xml", "json")):
+            case "xml":
                 from cmsim.output.check_junit import junit
 
                 write_text(path, junit(self))
-            case ".json":
+            case "json":
                 write_text(path, json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n")
             case _:
-                raise InputError(f"{path}: a report is written as .html, .xml or .json. Use one.")
+                from cmsim.output.check_html import report_page
+
+                write_text(path, report_page(self))
 
     def __str__(self) -> str:
         from cmsim.output.check_text import summary

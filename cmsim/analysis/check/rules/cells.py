@@ -16,10 +16,6 @@ _ROUNDING = 1e-9
 _OTHER_CODE = "Choose an order code that suits the cell: `cmsim parts` lists them."
 
 
-def _knows(subject: Subject, key: str) -> bool:
-    return bool(assumptions.given(subject.design, "cell") & {"model", key})
-
-
 @table_rule
 def charger_voltage(subject: Subject) -> Iterator[Finding]:
     """The charger ends its charge before any chip trips, and suits the cells."""
@@ -39,7 +35,10 @@ def charger_voltage(subject: Subject) -> Iterator[Finding]:
     fix = f"Charge to under {safe}, or choose an order code with a higher VOC."
     if volts > level.low + _ROUNDING:
         yield finding("fail", f"{said}, but {trips}.", fix=fix)
-    elif _knows(subject, "charge_voltage") and volts > usual + _OVERFILL + _ROUNDING:
+    elif (
+        assumptions.knows_cell(subject.design, "charge_voltage")
+        and volts > usual + _OVERFILL + _ROUNDING
+    ):
         fix = f"Charge to {amount(design.cells * usual, 'V')}."
         message = f"{said}, over the cell's {amount(usual, 'V')}."
         yield finding("fail", message, fix=fix, limit=usual, source="the cell's charge_voltage")
@@ -66,14 +65,18 @@ def cell_chemistry(subject: Subject) -> Iterator[Finding]:
         finding = partial(
             Finding, components=("U1",), value=value, unit="V", source=source, case=name
         )
-        if not _knows(subject, key):
+        if not assumptions.knows_cell(subject.design, key):
             fix = f"Give cell.model, or cell.{key}."
             yield finding("skipped", f"No cell is named; {said}.", fix=fix)
             continue
         guess = f"{cell.name} is harmed beyond {amount(limit, 'V')} (no cell.{key} is given)"
         finding = partial(finding, limit=limit, assumed=() if key in given else (guess,))
         usual = cell.charge_voltage
-        fills = sign < 0 or not _knows(subject, "charge_voltage") or level.low >= usual - _ROUNDING
+        fills = (
+            sign < 0
+            or not assumptions.knows_cell(subject.design, "charge_voltage")
+            or level.low >= usual - _ROUNDING
+        )
         if sign * (value - limit) > _ROUNDING:
             message = f"The cell's limit is {amount(limit, 'V')}, but {said}."
             yield finding("fail", message, fix=_OTHER_CODE)

@@ -103,6 +103,24 @@ def _slowest_gate(subject: Subject) -> Iterator[Trial]:
         yield subject.trial("charge_turn_off", "latest", late, subject.at("hot"))
 
 
+def _charge_path(subject: Subject) -> Iterator[Trial]:
+    return _slowest_gate(subject) if subject.design.board.split_port else iter(())
+
+
+@simulated_rule(_charge_path)
+def lasting_charge(subject: Subject, run: Run) -> Iterator[Finding]:
+    """A split port's charge FET bears, for ever, a charge that is just too small to trip."""
+    result, amps = run.result, subject.levels["charge_overcurrent"].high
+    trip = next((e for e in result.events if e.protection == "charge_overcurrent"), None)
+    if trip is None:
+        yield Finding("skipped", "No charge current was cut off.", ("QCHG",), "See protection.")
+        return
+    time = (trip.since + trip.time) / 2
+    share = (amps / float(np.interp(time, result["time"], result["current"]))) ** 2
+    when = f"Charging at {amount(amps, 'A')}, which some chips never cut off"
+    yield replace(heat.steady(subject, result, "QCHG", when, time, share), case="")
+
+
 @simulated_rule(_slowest_gate)
 def charge_turn_off(subject: Subject, run: Run) -> Iterator[Finding]:
     """The charge FET turns off in good time, and bears the heat meanwhile."""

@@ -80,6 +80,9 @@ def _sensor(subject: Subject, name: str) -> tuple[str, ...]:
     if window is None:
         return (THERMISTOR,) if name == "ntc_open" else ("U1",)
     filtered = names_on_pin(design, sense_pin(design), "RC") if window.unit == "A" else ()
+    if window.unit == "V":
+        taps = subject.family.taps.pins[: design.cells]
+        filtered = tuple(name for pin in taps for name in names_on_pin(design, pin, "R"))
     return (*window.components, *filtered, *window.delay_components) or ("U1",)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from cmsim.analysis.windows import filter_window
 _BRIEF = 0.01  # s
 _SETTLING = 5.0  # time constants
 _DIODE_DROP = 1.0  # V; the pack is about this much above a supply that is fed through D1
-_GATES = {"QDSG": "DO", "QCHG": "CO"}
+_GATES: dict[str, Literal["CO", "DO"]] = {"QDSG": "DO", "QCHG": "CO"}
 _NO_CLAMPS = "the chip has no clamps inside (none are stated)"
 _INHERENT = {
     "passing": (

@@ -58,7 +58,9 @@ def ambient(subject: Subject) -> Iterator[Finding]:
                 )
 
 
-def _cut_off(subject: Subject, use: str, allowed: tuple[float, float] | None) -> Iterator[Finding]:
+def _cut_off(
+    subject: Subject, use: str, allowed: tuple[float | None, float | None] | None
+) -> Iterator[Finding]:
     for index, side in enumerate(("cold", "hot")):
         name, limit = f"{use}_{side}", allowed[index] if allowed else None
         window = subject.windows.get(name)

@@ -8,7 +8,6 @@ from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.rules import simulated_rule
 from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial
-from cmsim.analysis.check.windows import senses_across_fets
 from cmsim.analysis.check.words import amount, listed
 from cmsim.analysis.scenarios.script import text
 from cmsim.protector.events import Event
@@ -44,11 +43,8 @@ def _plugged_in(subject: Subject) -> Iterator[Trial | Finding]:
         yield Finding("skipped", "No load capacitance is given.", fix=fix)
         return
     early = subject.current_corner("earliest")
-    for end in ("cold", "hot") if senses_across_fets(subject.design) else ("hot",):
-        case = f"at {subject.temperatures[end == 'hot']:g} °C"
-        yield subject.trial("inrush", "earliest", early, subject.at(end), case=case)
-        if len(set(subject.temperatures)) == 1:
-            return
+    for celsius, end in dict(zip(subject.temperatures, ("cold", "hot"), strict=True)).items():
+        yield subject.trial("inrush", "earliest", early, subject.at(end), case=f"at {celsius:g} °C")
 
 
 @simulated_rule(_plugged_in)

@@ -1,0 +1,128 @@
+"""A check's report as HTML: a page that needs no other file, and a piece for a notebook."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from markupsafe import Markup
+
+from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.report import CheckReport
+from cmsim.analysis.check.words import amount
+from cmsim.inputs.design import Design
+from cmsim.output import check_text
+from cmsim.output.check_bars import bar_groups
+from cmsim.output.html import render
+from cmsim.units import engineering
+
+_MOST_FAILURES = 3
+_ALWAYS_PLOTTED = ("short_current", "charge_turn_off", "inrush")
+_ORIGINS = {
+    "typical": "typical value",
+    "netlist": "netlist",
+    "bom_file": "BOM file",
+    "design": "design file",
+    "set": "--set",
+}
+
+
+def report_fragment(report: CheckReport) -> str:
+    """The verdicts and the windows."""
+    return render("check_body.html", **_shared(report), plotted=[])
+
+
+def report_page(report: CheckReport) -> str:
+    """The whole report, with waveforms, the BOM as it was read, and the assumptions."""
+    from cmsim.output.figures import svg_text
+    from cmsim.output.run_plot import plot_run
+
+    design, plotted = report.design, _plotted(report)
+    said = (each for finding in report.findings for each in finding.assumed)
+    return render(
+        "check.html",
+        **_shared(report),
+        plotted=[finding.command for finding in plotted],
+        plots=[(each, Markup(svg_text(plot_run(each.result)))) for each in plotted if each.result],
+        bom=list(_bom(design)),
+        conditions=list(_conditions(design)),
+        assumed=sorted(set(said), key=str.casefold),
+        parameters=[each for each in design.parameters.values() if each.assumed],
+    )
+
+
+def _shared(report: CheckReport) -> dict[str, Any]:
+    return {
+        "report": report,
+        "heading": check_text.heading(report.design),
+        "tally": check_text.tally(report),
+        "footer": check_text.footer(report),
+        "details": partial(check_text.details, report.design),
+        "groups": bar_groups(report),
+    }
+
+
+def _plotted(report: CheckReport) -> list[Finding]:
+    """One finding for each run to plot: the first failures, then the runs that tell the most."""
+    by_command: dict[str | None, Finding] = {}
+    simulated = [finding for finding in report.findings if finding.result]
+    for finding in simulated:
+        if finding.status == "fail" and len(by_command) < _MOST_FAILURES:
+            by_command.setdefault(finding.command, finding)
+    for rule in _ALWAYS_PLOTTED:
+        for finding in [each for each in simulated if each.rule == rule][:1]:
+            by_command.setdefault(finding.command, finding)
+    return list(by_command.values())
+
+
+def _bom(design: Design) -> Iterator[tuple[str, ...]]:
+    """The designator, references, text, value, ratings, the datasheet's range and the origin."""
+    for name, fitted in design.components.items():
+        value = "open" if fitted.value == float("inf") else engineering(fitted.value, fitted.unit)
+        if fitted.tolerance:
+            value += f" ±{100 * fitted.tolerance:g} %{'' if fitted.stated_tolerance else '*'}"
+        limits = design.part.bom.get(name)
+        ends = limits.range if limits else None
+        yield (
+            name,
+            ", ".join(check_text.references(design, name)),
+            fitted.text,
+            value,
+            _ratings((fitted.voltage, "V", ""), (fitted.power, "W", "")),
+            " to ".join(amount(end, fitted.unit) for end in ends or ()),
+            _ORIGINS[fitted.origin],
+        )
+    for role, fet in design.fets.items():
+        value = f"{fet.parallel} × " * (fet.parallel > 1) + amount(fet.on_resistance, "Ohm")
+        ratings = _ratings(
+            (fet.vds, "V", "VDS "), (fet.vgs, "V", "VGS "), (fet.avalanche_energy, "J", "EAS ")
+        )
+        origin = "stand-in" if assumptions.is_stand_in(design, role) else "named"
+        yield role, "", fet.name, value, ratings, "", origin
+    if diode := design.diode:
+        value = f"{amount(diode.forward_voltage, 'V')} at 1 mA" if diode.forward_voltage else ""
+        origin = "named" if "D1" in design.chosen else "stand-in"
+        yield "D1", "", diode.name, value, _ratings((diode.reverse_voltage, "V", "")), "", origin
+
+
+def _ratings(*ratings: tuple[float | None, str, str]) -> str:
+    return ", ".join(label + amount(value, unit) for value, unit, label in ratings if value)
+
+
+def _conditions(design: Design) -> Iterator[tuple[str, str]]:
+    """What the design was held to, and what surrounds it."""
+    needs, cell, wiring = design.requirements, design.cell, design.wiring
+    for key in ("ambient", "charge_temperature", "discharge_temperature"):
+        if ends := getattr(needs, key):
+            yield key, " to ".join(dict.fromkeys(amount(end, "C") for end in ends))
+    for key, unit in (("load_current", "A"), ("load_capacitance", "F")):
+        if (value := getattr(needs, key)) is not None:
+            yield key, engineering(value, unit)
+    if peak := needs.peak_load:
+        yield "peak_load", f"{amount(peak.current, 'A')} for {amount(peak.duration, 's')}"
+    if charger := needs.charger:
+        yield "charger", f"{amount(charger.voltage, 'V')}, {amount(charger.current, 'A')}"
+    yield "cell", f"{cell.name}, {amount(cell.capacity, 'Ah')}, {amount(cell.resistance, 'Ohm')}"
+    yield "wiring", f"{amount(wiring.resistance, 'Ohm')}, {amount(wiring.inductance, 'H')}"
+    for name, value in design.recipe.changes.items():
+        yield f"--set {name}", str(value)
