@@ -48,9 +48,17 @@ def used_symbols(family: Family) -> set[str]:
 def _spellings(family: Family) -> None:
     """Names that would be taken for each other, in a condition or in a netlist."""
     conditions = [*family.states, *family.protections, *family.terms, "CO_high", "DO_high"]
+    thermistor = family.thermistor
     groups = {
         "pins": [*dict.fromkeys(family.pins), "supply", "NTC", "RNTC"],
-        "taps.pins": ["VSS", *family.taps.pins],
+        "supply, taps, ramps and thermistor": [
+            *("VSS", "CO", "DO", "VM"),
+            *([] if family.supply.pin in family.taps.pins else [family.supply.pin]),
+            *family.taps.pins,
+            *([family.taps.select.pin] if family.taps.select else []),
+            *family.ramps,
+            *(dict.fromkeys([thermistor.sense, *thermistor.drives]) if thermistor else ()),
+        ],
         "codes.columns": list(family.codes.columns),
         "symbols": list(family.symbols),
         "states, protections and terms": conditions,

@@ -77,6 +77,8 @@ def test_every_row_of_every_limit_table(code):
             found = part.tables[f"table {row['table']}"][row["symbol"]]
             typical = own.get(row["symbol"])
             expected = [figure(row[key], typical, row["unit"]) for key in ("min", "typ", "max")]
+            if "%" in row["min"] and typical < 0:  # the datasheet orders these by size
+                expected.reverse()
             assert [found.min, found.typ, found.max] == approx(expected), row
             assert row["unit"].endswith(found.unit) and not found.assumed, row
         for table in part.tables.values():

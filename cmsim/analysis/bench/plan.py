@@ -101,8 +101,17 @@ def plan_entry(
         if not prior or not needed:
             raise Unmeasurable(f"no pin's level decides {state}")
         return _following(sheet, state, prior)
-    setup, base, active, adapted = (Phase(sheet.rest, SHORTEST_WAIT),), sheet.rest, (), ()
-    plan = Plan(state, setup, base, active, compared[0][0], base, 0.0, View(state, LOG), adapted)
+    trigger, wanted = compared[0]
+    plan = Plan(
+        state,
+        setup=(Phase(sheet.rest, SHORTEST_WAIT),),
+        base=sheet.rest,
+        active=(),
+        trigger=trigger._replace(above=trigger.above == wanted),
+        step=sheet.rest,
+        wait=0.0,
+        view=View(state, LOG),
+    )
     if prior:
         plan = replace(
             plan,
@@ -111,11 +120,16 @@ def plan_entry(
             active=(*prior.active, prior.state),
             adapted=prior.adapted,
         )
-    base = sheet.arrange(sheet.apply(plan.base, test.hold if test else {}), compared[1:])
+    base = sheet.apply(plan.base, test.hold if test else {})
+    if lost := [name for name in plan.active if sheet.releasing(name, base, plan.active)]:
+        note = (
+            f"{state}: began at {sheet.changes(plan.base)}, because the datasheet's"
+            f" {sheet.changes(base)} releases {lost[0]}."
+        )
+        base, plan = plan.base, replace(plan, adapted=(*plan.adapted, note))
+    base = sheet.arrange(base, compared[1:])
     if base != plan.base:
         plan = replace(plan, setup=(*plan.setup, Phase(base, SHORTEST_WAIT)), base=base)
-    trigger, wanted = compared[0]
-    plan = replace(plan, trigger=trigger._replace(above=trigger.above == wanted))
     return _with_step(sheet, plan, _stated_level(sheet, plan) if stated else None)
 
 

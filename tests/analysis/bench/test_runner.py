@@ -172,6 +172,15 @@ def test_a_look_alike_with_a_rule_of_its_own_needs_no_test_conditions(tmp_path):
     assert measured(report, "VOV", "VOVR", "TOV") == approx([8, 7.3, 2e-3], rel=1e-4)
 
 
+def test_a_set_up_that_does_not_suit_an_order_code_is_adapted(tmp_path):
+    row = '"CM1003-X" = [3.0, 2.9, 1.7, 1.85, 0.3, 2.0, -0.4]'
+    (tmp_path / "mine.toml").write_text(f'extends = "CM1003"\n[codes.rows]\n{row}')
+    report = measure(tmp_path / "mine.toml")
+    assert report.passed and not report.having("not measured")
+    assert "The cells rest at 2.7 V" in report.adapted[0]
+    assert "releases overdischarge" in report["T0IN"].adapted[-1]
+
+
 def test_a_failed_simulation_is_no_verdict(broken):
     with pytest.raises(SimulationError, match=r"CM1003-BFS: .*without end"):
         broken("CM1003-BFS", '[states.flicker]\ntrip = "VM > VEC"\nrelease = "VM > VEC"')
