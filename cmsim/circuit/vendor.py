@@ -130,7 +130,7 @@ def _naming(device: Device, roles: Roles) -> Iterator[None]:
         yield
     except NetlistError as error:
         cards = ["X0 device", ".subckt device", *wire(device, roles), ".ends"]
-        said = without_deck_lines(re.sub(r"\b([a-z]\.)?x\d(?=\.)", "x0", str(error)))
+        said = without_deck_lines(re.sub(r"(?<![\w.])([a-z]\.)?x\d(?=\.)", "x0", str(error)))
         where = blame(said, cards, device.origins) or device.where
         raise InputError(f"{where}: in {device.name}, {said}") from None
     except SimulationError as error:

@@ -49,18 +49,24 @@ def cast(
     typical: Board | None,
 ) -> Cast:
     """Give out the roles: by `roles`, then by name, then by wiring like the `typical` board's."""
-    played = _given(elements, part, roles)
-    taken = {each for group in played.values() for each in group}
     places = {each.name: each for each in typical.elements} if typical else {}
     nodes = _same_nodes(typical, pins, terminals) if typical else {}
+    namesakes, placed = {}, set()
     for role in part.bom:
-        found = [e for e in named(elements, [role]) if e.kind == role[0] and e not in taken]
+        found = [each for each in named(elements, [role]) if each.kind == role[0]]
         if role in places and _GENERIC.fullmatch(role) and typical:
             its_pins = {nodes[n] for n in places[role].nodes if n in typical.pins.values()}
             found = [each for each in found if its_pins - {GROUND} <= set(each.nodes)]
-        if found and role not in played:
-            played[role] = found[:1]
-            taken.add(found[0])
+            placed |= {role} if found else set()
+        namesakes[role] = found[:1]
+    # Where R1 and R2 are both wired as the datasheet's, R2 = "R1" can only be about a BOM file.
+    drawn = {role: roles[role] for role in roles if not _all_in(placed, role, *roles[role])}
+    played = _given(elements, part, drawn)
+    taken = {each for group in played.values() for each in group}
+    for role, found in namesakes.items():
+        if found and role not in played and found[0] not in taken:
+            played[role] = found
+            taken.update(found)
     wired = _by_wiring(elements, part, played, places, nodes)
 
     notices = []
@@ -74,6 +80,10 @@ def cast(
             f'thermistor, name it: [roles] {_THERMISTOR} = "RTH1".'
         )
     return _renamed(elements, played, part.bom, notices)
+
+
+def _all_in(known: Collection[str], *names: str) -> bool:
+    return all(name.upper() in known for name in names)
 
 
 def _names(group: Sequence[Element]) -> list[str]:
