@@ -25,8 +25,15 @@ from cmsim.parts.catalogue import load_part
 
 __all__ = ["Conflict", "Sized", "size"]
 
-MOST_CHECKS = 8
+MOST_CHECKS = 10
+_MOST_PASSES = 3  # after the first, each only tries to clear a warning
 _CURRENTS = ("load_current", "peak_load", "load_capacitance", "charger")
+_BEHIND = {  # the requirement that a rule judges; any of _CURRENTS can lead to another's failure
+    "inrush": ("load_capacitance",),
+    "load_current": ("load_current",),
+    "peak_load": ("peak_load",),
+    "charge_current": ("charger",),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,15 +121,16 @@ def size(
 
 def _checked(draft: Draft, progress: Callable[[float], None] | None) -> CheckReport:
     """Check the draft as its file will have it, and mend it until it passes."""
-    report, passed = check_tables(draft.design), None
+    report, passed = check_tables(draft.design), []
     for _ in range(MOST_CHECKS if report.passed else 0):
         report = check(draft.written(), progress=progress)
-        passed = report if report.passed else passed
-        if not remedy(draft, report):
+        passed += [report] * report.passed
+        if len(passed) == _MOST_PASSES or not remedy(draft, report):
             break
+        size_for_inrush(draft)
         size_power_path(draft)
     if passed:
-        return passed
+        return min(passed, key=lambda each: each.counts["warn"])
     failures = [each for each in report.findings if each.status == "fail"]
     if all(each.error for each in failures):
         raise SimulationError(f"{failures[0].title}: {failures[0].message}")
@@ -133,8 +141,10 @@ def _checked(draft: Draft, progress: Callable[[float], None] | None) -> CheckRep
 def _nearest(draft: Draft, report: CheckReport) -> str:
     """What the currents led to, where that is behind a failure."""
     design = report.design
-    asked = [key for key in _CURRENTS if getattr(design.requirements, key)]
-    failed = {name for each in report.findings if each.status == "fail" for name in each.components}
+    failures = [each for each in report.findings if each.status == "fail"]
+    behind = (key for each in failures for key in _BEHIND.get(each.rule, _CURRENTS))
+    asked = [key for key in dict.fromkeys(behind) if getattr(design.requirements, key)]
+    failed = {name for each in failures for name in each.components}
     keys = {"RSENSE": "RSENSE"} | {role: f"{role}.parallel" for role in design.fets}
     if not (asked and any(draft.is_free(keys[name]) for name in failed & keys.keys())):
         return ""

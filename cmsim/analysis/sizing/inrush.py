@@ -8,7 +8,7 @@ from cmsim.analysis.sizing.draft import Draft, first
 from cmsim.analysis.sizing.ratings import size_power_path
 
 SLOWEST_FILTER = 1e-3  # s; it slows the short-circuit protection too
-MOST_RAISE = 4.0  # of the trip currents, past which they do little for the load
+_STRETCH = 4
 
 
 def size_for_inrush(draft: Draft) -> None:
@@ -18,21 +18,19 @@ def size_for_inrush(draft: Draft) -> None:
     filters = _filters(draft)
     slowest = draft.trying(filters[-1])
     if len(filters) == 1 or not _rides_through(slowest):
-        most = MOST_RAISE * _least_trip(draft)
         senses = sense_choices(draft, from_present=True)
-        if too_high := first(senses, lambda sense: _least_trip(draft.trying(sense)) > most):
-            senses = senses[: senses.index(too_high)]
-        sense = first(senses, lambda sense: _rides_through(slowest.trying(sense)))
+        # Higher trips bring more cells and so more inrush: search outwards, a stretch at a time.
+        stretches = (senses[at : at + _STRETCH] for at in range(0, len(senses), _STRETCH))
+
+        def works(sense: Change) -> bool:
+            return _rides_through(slowest.trying(sense))
+
+        sense = next((first(each, works) for each in stretches if works(each[-1])), None)
         if sense is None:
             return
         draft.pick(sense)
         size_currents(draft, from_present=True)  # the peak may now need less delay
     draft.pick(first(filters, lambda each: _rides_through(draft.trying(each))) or {})
-
-
-def _least_trip(draft: Draft) -> float:
-    subject = Subject(draft.design)
-    return min((subject.levels[name].low for name in subject.discharge_levels), default=0.0)
 
 
 def _filters(draft: Draft) -> list[Change]:

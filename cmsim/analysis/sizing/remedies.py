@@ -7,7 +7,7 @@ from typing import Any
 from cmsim.analysis.check import CheckReport, Finding
 from cmsim.analysis.check.subject import DISCHARGE_LEVELS
 from cmsim.analysis.check.windows import senses_across_fets
-from cmsim.analysis.sizing.currents import MOST_FETS, Change
+from cmsim.analysis.sizing.currents import MOST_FETS, Change, sense_choices
 from cmsim.analysis.sizing.draft import Draft
 from cmsim.analysis.sizing.ratings import WATTS, at_least
 from cmsim.inputs.board import FET_ROLES
@@ -21,20 +21,26 @@ Remedy = Callable[[Draft, Finding], Change]
 
 def remedy(draft: Draft, report: CheckReport) -> bool:
     """Take one step against each failure, and each warning of heat. False if none is left."""
+    mended, eased = (_steps(draft, report, status) for status in ("fail", "warn"))
+    draft.pick(eased | mended)
+    return bool(eased if report.passed else mended)
+
+
+def _steps(draft: Draft, report: CheckReport, status: str) -> dict[str, Any]:
     changes: dict[str, Any] = {}
-    for finding in reversed(report.findings):
-        overheats = finding.status == "warn" and finding.unit in ("C", "W")
-        if (overheats or finding.status == "fail") and not finding.error:
+    for finding in report.findings:
+        wanted = not finding.error if status == "fail" else finding.unit in ("C", "W")
+        if finding.status == status and wanted:
             steps = (each(draft, finding) for each in REMEDIES.get(finding.rule, ()))
             changes |= next(filter(None, steps), {})
-    draft.pick(changes)
-    return bool(changes)
+    return changes
 
 
 def _more_fets(draft: Draft, finding: Finding) -> Change:
     roles = [role for role in FET_ROLES if role in finding.components]
-    if roles and senses_across_fets(draft.design):
-        roles = list(FET_ROLES)
+    if roles and senses_across_fets(draft.design):  # this raises the trips, so only if it must
+        larger = sense_choices(draft, from_present=True)[1:]
+        return larger[0] if larger and finding.status == "fail" else {}
     counts = {f"{role}.parallel": draft.design.fets[role].parallel for role in roles}
     return {
         key: min(math.ceil(_STEP * count), MOST_FETS)
