@@ -141,7 +141,7 @@ class _Names:
         _require(key, "pin", pins, self.family.pins)
 
     def symbol(self, key: str, unit: str | None, *symbols: str | None) -> None:
-        for symbol in filter(None, symbols):
+        for symbol in (each for each in symbols if each is not None):
             _require(key, "symbol", [symbol], self.family.symbols)
             if unit and self.family.symbols[symbol].unit != unit:
                 raise InputError(f"{key}: {symbol} is not in {unit}. Name a symbol that is.")

@@ -129,6 +129,7 @@ SLIPS = {
     "[terms]\nsleep = 'overcharge'": "the name sleep is taken",
     "[taps]\npins = ['VC4', 'VC4', 'VC2', 'VC1']": "the name VC4 is taken",
     "[supply]\npin = 'VSS'": "the name VSS is taken",
+    "[supply]\ncurrent = ''": "supply: there is no symbol",
     "[symbols]\nVOCR = { at_most = 'VOX' }": "no symbol VOX",
     "[ratings.pins]\nVM = ['-15', '30']": "as in VSS-0.3",
     "[bom.rows]\nQ1 = {}": "starts with R, C or L",

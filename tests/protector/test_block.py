@@ -77,7 +77,9 @@ def test_a_low_supply_turns_both_outputs_off_and_resets_the_timers():
     chip.hold(0.9, cell1=2.0)
     assert chip.hold(5, cells=1.2) == [trip("supply_low", 10e-6)]
     assert chip.outputs == "LL"
-    assert chip.hold(2, cells=2.0)[1] == trip("overdischarge", 1.0)
+    assert chip.hold(2, cells=2.0)[1] == trip(
+        "overdischarge", 0.02 + 1.0
+    )  # after the start-up time
 
 
 def test_cm1048_sleeps_after_32_seconds_in_overdischarge_and_wakes_on_release():
