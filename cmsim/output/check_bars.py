@@ -78,8 +78,9 @@ def _bounds(design: Design, window: TripWindow) -> Iterator[Bound]:
         yield Bound("cell", design.cell.min_voltage, True)
     elif window.unit == "C":
         charging = name.startswith("charge")
-        if allowed := needs.charge_temperature if charging else needs.discharge_temperature:
-            yield Bound("cells", allowed[1] if window.above else allowed[0], not window.above)
+        allowed = needs.charge_temperature if charging else needs.discharge_temperature
+        if allowed and (limit := allowed[window.above]) is not None:
+            yield Bound("cells", limit, not window.above)
 
 
 def _drawn(rows: Sequence[_Row], unit: str, logarithmic: bool = False) -> list[Bar]:

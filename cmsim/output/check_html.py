@@ -114,7 +114,8 @@ def _conditions(design: Design) -> Iterator[tuple[str, str]]:
     needs, cell, wiring = design.requirements, design.cell, design.wiring
     for key in ("ambient", "charge_temperature", "discharge_temperature"):
         if ends := getattr(needs, key):
-            yield key, " to ".join(dict.fromkeys(amount(end, "C") for end in ends))
+            said = ("any" if end is None else amount(end, "C") for end in ends)
+            yield key, " to ".join(dict.fromkeys(said))
     for key, unit in (("load_current", "A"), ("load_capacitance", "F")):
         if (value := getattr(needs, key)) is not None:
             yield key, engineering(value, unit)

@@ -7,7 +7,7 @@ from typing import Any
 
 from cmsim.analysis.check.finding import STATUSES, Finding
 from cmsim.analysis.check.report import CheckReport
-from cmsim.analysis.check.rules import all_rules
+from cmsim.analysis.check.rules import Judge, Rules, all_rules
 from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.result import Result
@@ -18,7 +18,7 @@ from cmsim.errors import CmsimError, InputError
 from cmsim.inputs.design import Design, DesignSource, load_design
 from cmsim.version import __version__
 
-__all__ = ["CheckReport", "Finding", "check", "check_tables"]
+__all__ = ["CheckReport", "Finding", "apply_rules", "check", "check_tables"]
 
 
 def check(
@@ -44,8 +44,23 @@ def check(
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}. Give 1 or more.")
-    subject, rules = Subject(load_design(design, changes=changes)), all_rules()
-    findings = list(_table_findings(subject))
+    return apply_rules(load_design(design, changes=changes), all_rules(), jobs, progress)
+
+
+def check_tables(design: Design) -> CheckReport:
+    """The table rules alone. Only a trip current that has no closed form is simulated."""
+    return apply_rules(design, Rules(all_rules().tables, {}, {}))
+
+
+def apply_rules(
+    design: Design,
+    rules: Rules,
+    jobs: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> CheckReport:
+    """Hold a design to some of the rules."""
+    subject = Subject(design)
+    findings = [f for name, rule in rules.tables.items() for f in _named(name, rule(subject))]
     plans = {name: list(plan(subject)) for name, (plan, _) in rules.simulated.items()}
     trials = dict.fromkeys(t for plan in plans.values() for t in plan if isinstance(t, Trial))
     outcomes: dict[Trial, Result | CmsimError] = {}
@@ -62,28 +77,17 @@ def check(
         unusable = Finding("fail", f"Nothing could be simulated. {errors[0]}", rule="simulation")
         return _report(subject, [*findings, unusable], runs)
 
-    for name, plan in plans.items():
-        for step in plan:
-            judged = [step] if isinstance(step, Finding) else _judge(subject, name, step, outcomes)
+    for name, (_, judge) in rules.simulated.items():
+        for step in plans[name]:
+            judged = [step] if isinstance(step, Finding) else _judge(subject, judge, step, outcomes)
             findings += _named(name, judged)
     for name, survey in rules.surveys.items():
         findings += _named(name, survey(subject, runs))
     return _report(subject, findings, runs)
 
 
-def check_tables(design: Design) -> CheckReport:
-    """The table rules alone. Only a trip current that has no closed form is simulated."""
-    subject = Subject(design)
-    return _report(subject, _table_findings(subject), [])
-
-
-def _table_findings(subject: Subject) -> Iterator[Finding]:
-    for name, rule in all_rules().tables.items():
-        yield from _named(name, rule(subject))
-
-
 def _judge(
-    subject: Subject, name: str, trial: Trial, outcomes: Mapping[Trial, Result | CmsimError]
+    subject: Subject, judge: Judge, trial: Trial, outcomes: Mapping[Trial, Result | CmsimError]
 ) -> Iterator[Finding]:
     outcome, command = outcomes[trial], trial.command(subject.design)
     if isinstance(outcome, NotApplicable):
@@ -99,7 +103,7 @@ def _judge(
             error=not isinstance(outcome, InputError),
         )
     else:
-        for finding in all_rules().simulated[name][1](subject, Run(trial, outcome)):
+        for finding in judge(subject, Run(trial, outcome)):
             case = ", ".join(filter(None, (trial.case, finding.case)))
             yield replace(finding, case=case, source=trial.source, command=command, result=outcome)
 

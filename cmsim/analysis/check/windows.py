@@ -1,7 +1,7 @@
 """The level and the delay at which each protection trips, on any chip and at any tolerance."""
 
 from itertools import product
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.sensing import Sensing, sense_pin
@@ -13,6 +13,7 @@ from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 FET_SPREAD = 0.2  # of the on-resistance; the usual gap from a datasheet's typical to its maximum
 _UNNAMED_SHUNT = 0.01  # the tolerance of a netlist's sense resistor that is not named RSENSE
 _REACHABLE = (-95.0, 190.0)  # °C
+_GATE_LOADS: dict[Literal["CO", "DO"], str] = {"CO": "RCO", "DO": "RPD"}
 _NO_LEVEL = ("open_wire",)  # it reads a cell, but at a level that no cell has
 
 
@@ -74,9 +75,13 @@ def voltage_window(design: Design, protection: str) -> Window:
     supply = design.part.family.supply
     if supply.pin not in design.part.family.taps.pins:
         return Window(low, typical, high)
-    amps = level_window(design, supply.current)
+    amps = level_window(design, supply.current).high
+    for output, name in _GATE_LOADS.items():  # the gates' resistors draw on it too
+        drive, load = design.part.family.outputs[output].level, design.components.get(name)
+        if drive and load and load.value:
+            amps += design.values[drive] / load.low
     ohms = min((each.high for each in on_pin(design, supply.pin, "R")), default=0.0)
-    return Window(low, typical, high + amps.high * ohms)
+    return Window(low, typical, high + amps * ohms)
 
 
 def trip_temperature(design: Design, protection: str) -> Window | None:

@@ -1,6 +1,5 @@
 """Each component against the datasheet's BOM table, and against the voltage that it sees."""
 
-import re
 from collections.abc import Iterator
 from functools import partial
 
@@ -10,7 +9,7 @@ from cmsim.analysis.check.rules import table_rule
 from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.words import amount, listed
 from cmsim.files import NETLISTS
-from cmsim.inputs.board import FET_ROLES, read_board
+from cmsim.inputs.board import FET_ROLES
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.inputs.spice import read_netlist
@@ -21,30 +20,13 @@ _R25_SLACK = 0.05
 _BETA_SLACK = 0.02  # B25/50 and B25/85 of one part differ by about this
 
 
-def _unidentified(design: Design) -> list[str]:
-    """The parts of the datasheet's circuit that the user's netlist does not show.
-
-    A name such as R1 counts only on the pin where the datasheet has it.
-    """
+def _unidentified(design: Design) -> set[str]:
+    """The parts of the datasheet's circuit that nothing in the user's netlist plays."""
     if design.board.builtin:
-        return []
-    part = design.part
-    file = next(
-        each[design.cells] for each in part.family.circuits.values() if design.cells in each
-    )
-    boards = read_board(read_netlist(NETLISTS / file), part, design.cells, {}), design.board
-    theirs, ours = (
-        {
-            e.name.upper(): {pin for pin, node in board.pins.items() if node in e.nodes} - {"VSS"}
-            for e in board.elements
-        }
-        for board in boards
-    )
-    return [
-        name
-        for name, pins in theirs.items()
-        if name not in design.components or (re.fullmatch(r"\w\d+", name) and pins - ours[name])
-    ]
+        return set()
+    circuits = design.part.family.circuits.values()
+    file = next(each[design.cells] for each in circuits if design.cells in each)
+    return {e.name.upper() for e in read_netlist(NETLISTS / file).elements} - set(design.components)
 
 
 @table_rule
@@ -57,7 +39,7 @@ def bom_range(subject: Subject) -> Iterator[Finding]:
         fitted = design.components.get(name)
         if limits.range and name in unknown:
             missing.append(name)
-        if not (limits.range and fitted) or name in unknown:
+        if not (limits.range and fitted):
             continue
         (low, high), value, unit = limits.range, fitted.value, limits.unit
         reason = [f"{name}'s range ({limits.assumed})"] if limits.assumed else []

@@ -49,9 +49,9 @@ def lasting_overload(subject: Subject, run: Run) -> Iterator[Finding]:
     end, amps = _load(run.result)
     when = f"At {amount(amps, 'A')}, which some chips never cut off"
     yield from heat.merged(heat.steady(subject, run.result, r, when, end) for r in FET_ROLES)
-    if (shunt := run.result.design.components.get("RSENSE")) is None:
+    if (shunt := subject.design.components.get("RSENSE")) is None:
         return
-    watts, least = amps**2 * shunt.value, subject.levels[subject.discharge_levels[0]].low
+    watts, least = amps**2 * shunt.low, subject.levels[subject.discharge_levels[0]].low
     said = f"{when}, RSENSE takes {amount(watts, 'W')}"
     finding = partial(Finding, components=("RSENSE",), value=watts, limit=shunt.power, unit="W")
     finding = partial(finding, case="RSENSE", fix=_LARGER)
@@ -61,7 +61,7 @@ def lasting_overload(subject: Subject, run: Run) -> Iterator[Finding]:
         yield finding("pass", f"{said}, within its {amount(shunt.power, 'W')}.")
     else:
         said += f", over its {amount(shunt.power, 'W')}"
-        always = least**2 * subject.design.components["RSENSE"].high > shunt.power
+        always = least**2 * shunt.high > shunt.power
         rest = "is over it too" if always else "is within it"
         message = f"{said}. At {amount(least, 'A')}, which no chip cuts off, it {rest}."
         yield finding("fail" if always else "warn", message)
@@ -75,9 +75,9 @@ def timed_overload(subject: Subject, run: Run) -> Iterator[Finding]:
     seconds = max(end - result.scenario.steps[0].at, 1e-6)
     when = f"At {amount(amps, 'A')} for {amount(seconds, 's')}"
     yield from heat.pulses(subject, result, when)
-    if (shunt := result.design.components.get("RSENSE")) is None:
+    if (shunt := subject.design.components.get("RSENSE")) is None:
         return
-    watts = amps**2 * shunt.value
+    watts = amps**2 * shunt.low
     said = f"{when}, RSENSE takes {amount(watts, 'W')}"
     finding = partial(Finding, components=("RSENSE",), value=watts, unit="W", case="RSENSE")
     if shunt.power is None:

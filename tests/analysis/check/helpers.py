@@ -1,0 +1,34 @@
+"""Runs one rule at a time, which keeps these tests quick."""
+
+from cmsim import load_design
+from cmsim.analysis.check import apply_rules
+from cmsim.analysis.check.rules import Rules, all_rules
+from cmsim.files import NETLISTS
+
+PART = "CM1048-DT"
+FETS = {"QDSG": "nmos-40v-2m", "QCHG": "nmos-40v-2m"}
+
+
+def findings(names, changes=None, design=PART):
+    """What the first of some rules finds. A survey looks over the runs of the others."""
+    wanted = names.split()
+    rules = Rules(*({n: kind[n] for n in wanted if n in kind} for kind in all_rules()))
+    report = apply_rules(load_design(design, changes=changes), rules, jobs=1)
+    return [each for each in report.findings if each.rule == wanted[0]]
+
+
+def worst(names, changes=None, design=PART):
+    return findings(names, changes, design)[0]
+
+
+def edited(folder, old, new, netlist="cm1048-4s-common-port.cir"):
+    """The changes that give a design a copy of a shipped netlist, with one edit."""
+    text = (NETLISTS / netlist).read_text()
+    assert old in text
+    path = folder / "board.cir"
+    path.write_text(text.replace(old, new))
+    return {"circuit": str(path)}
+
+
+def added(folder, lines, netlist="cm1048-4s-common-port.cir"):
+    return edited(folder, "\n.end", f"\n{lines}\n.end", netlist)

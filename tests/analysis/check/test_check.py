@@ -1,0 +1,104 @@
+"""Whole checks."""
+
+import json
+import pickle
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import cmsim
+from cmsim.analysis.check.rules import all_rules
+from cmsim.cli import main
+from cmsim.files import NETLISTS
+from cmsim.parts.catalogue import catalogue
+
+
+def typical_applications():
+    """Each set of thresholds once, on the circuits and cell counts in turn."""
+    parts = {part.names: part for part in catalogue().values()}
+    for number, part in enumerate(parts.values()):
+        family = part.family
+        boards = [(circuit, n) for circuit, counts in family.circuits.items() for n in counts]
+        chosen = boards if len(family.codes.rows) == 1 else [boards[number % len(boards)]]
+        yield from ((part.name, circuit, cells) for circuit, cells in chosen)
+
+
+@pytest.mark.parametrize(("part", "circuit", "cells"), list(typical_applications()))
+def test_a_typical_application_passes(part, circuit, cells):
+    report = cmsim.check(part, changes={"circuit": circuit, "cells": cells})
+    report.assert_passed()
+    tried = {f.case for f in report.findings if f.rule == "protection" and f.status == "pass"}
+    assert tried == set(report.windows)
+
+
+@pytest.mark.parametrize(
+    ("part", "shunt", "amps"), [("CM1048-DT", "1m", 40), ("CM1051-DS", "1m", 60)]
+)
+def test_a_part_a_fitting_rsense_and_a_load_are_enough_to_pass(part, shunt, amps):
+    report = cmsim.check(part, changes={"RSENSE": shunt, "load_current": amps})
+    report.assert_passed()
+    carried = next(each for each in report.findings if each.rule == "ride_through")
+    assert carried.status == "pass" and "cell.parallel=" in carried.command
+    assert any("no cell.resistance is given" in each for each in carried.assumed)
+
+
+@pytest.mark.parametrize(
+    "example", sorted((NETLISTS / "examples").glob("*.toml")), ids=lambda p: p.stem
+)
+def test_the_worked_examples_pass(example):
+    cmsim.check(example).assert_passed()
+
+
+def rerun(finding):
+    words = shlex.split(finding.command)
+    ran = CliRunner().invoke(main, [*words[1:], "--json"])
+    assert words[:2] == ["cmsim", "run"] and ran.exit_code in (0, 1), ran.output
+    assert json.loads(ran.stdout)["measures"] == pytest.approx(finding.result.measures)
+
+
+def test_each_command_repeats_its_simulation(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("my pack's $HOME.toml").write_text(
+        'part = "CM1048-DT"\ncorner = "earliest"\n[bom]\nRSENSE = "4m 1% 2W"\n[requirements]\n'
+        'ambient = ["0C", "40C"]\nload_current = "8A"\nload_capacitance = "100u"\n'
+    )
+    changes = {
+        "peak_load": "15A for 200ms",
+        "ctec": "68n 5%",
+        "TSHORT": "max",
+        "QDSG": {"parallel": 2},
+    }
+    report = cmsim.check("my pack's $HOME.toml", changes=changes)
+    simulated = [f for f in report.findings if f.rule not in all_rules().tables]
+    assert all(each.command for each in simulated if each.status != "skipped")
+    for finding in {each.command: each for each in simulated if each.command}.values():
+        rerun(finding)
+
+
+def test_a_mappings_command_needs_no_file():
+    design = {
+        "part": "CM1003-BFS",
+        "bom": {"R2": "1k", "QDSG": {"model": "nmos-20v-8m", "parallel": 2}},
+        "ic": {"VOC": "min"},
+        "cell": {"resistance": 0.05},
+        "requirements": {"ambient": ["-20C", "60C"]},
+    }
+    report = cmsim.check(design)
+    rerun(next(each for each in report.findings if each.rule == "short_current"))
+    assert pickle.loads(pickle.dumps(report)).to_dict() == report.to_dict()
+
+
+def test_a_board_that_cannot_be_simulated_fails_once():
+    report = cmsim.check("CM1048-DT", changes={"cells": 3, "RSEL": "open"})
+    assert [f.rule for f in report.findings if f.status == "fail"] == ["bom_range", "simulation"]
+    with pytest.raises(AssertionError, match="RSEL is open"):
+        report.assert_passed()
+
+
+def test_the_manual_lists_every_rule():
+    page = (Path(__file__).parents[3] / "docs" / "check.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"^\| `(\w+)` \|", page, re.M))
+    assert listed >= {name for kind in all_rules() for name in kind}

@@ -1,0 +1,72 @@
+import json
+from xml.etree import ElementTree
+
+import pytest
+from click.testing import CliRunner
+
+from cmsim import SimulationError
+from cmsim.analysis import check as checking
+from cmsim.cli import main
+
+PART = "CM1040-DT-A"
+
+
+def run(*words):
+    return CliRunner().invoke(main, ["check", *map(str, words)])
+
+
+def test_a_pass_exits_with_0_and_its_json_has_the_fixed_keys():
+    ran = run(PART, "--json", "--jobs", 1)
+    document = json.loads(ran.stdout)
+    assert ran.exit_code == 0 and document["passed"] is True
+    for finding in document["findings"]:
+        assert finding["status"] in ("pass", "warn", "skipped")
+        assert finding["rule"] and finding["message"] and isinstance(finding["components"], list)
+    assert document["windows"]["overcharge"]["level"] == {"min": 4.225, "typ": 4.25, "max": 4.275}
+
+
+def test_a_failure_comes_first_and_exits_with_1(tmp_path):
+    ran = run(PART, "--set", "RDO=22k", "--junit", tmp_path / "out.xml")
+    assert ran.exit_code == 1
+    assert ran.stdout.splitlines()[2] == "FAIL  bom_range: RDO"
+    assert "FAILED: 1 failed" in ran.stdout
+    assert ElementTree.parse(tmp_path / "out.xml").getroot().get("failures") == "1"
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        (["CM9999"], "CM9999"),
+        ([PART, "--set", "RSENS=1m"], "Did you mean RSENSE?"),
+        ([PART, "--report", "report.pdf"], ".html"),
+        ([PART, "--junit", "nowhere/out.xml"], "no folder"),
+        ([PART, "--jobs", "0"], "--jobs"),
+    ],
+)
+def test_bad_input_exits_with_2(words, said):
+    ran = run(*words)
+    assert ran.exit_code == 2 and said in ran.stderr
+
+
+def break_runs(monkeypatch, broken):
+    def call_each(function, trials, **options):
+        for trial in trials:
+            yield trial, SimulationError("It broke.") if broken(trial) else function(trial)
+
+    monkeypatch.setattr(checking, "call_each", call_each)
+
+
+def test_a_failed_simulation_is_no_pass_and_exits_with_3(monkeypatch, tmp_path):
+    break_runs(monkeypatch, lambda trial: trial.scenario == "standby")
+    ran = run(PART, "--json", "--junit", tmp_path / "out.xml")
+    document = json.loads(ran.stdout)
+    assert ran.exit_code == 3 and document["passed"] is False
+    first = document["findings"][0]
+    assert (first["rule"], first["status"], first["error"]) == ("standby", "fail", True)
+    assert ElementTree.parse(tmp_path / "out.xml").find(".//error") is not None
+
+
+def test_with_no_simulation_at_all_there_is_no_report(monkeypatch):
+    break_runs(monkeypatch, lambda trial: True)
+    ran = run(PART, "--json")
+    assert (ran.exit_code, ran.stdout) == (3, "") and "It broke." in ran.stderr
