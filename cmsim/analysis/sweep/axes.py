@@ -82,6 +82,11 @@ def named_values(given: Any) -> list[tuple[str, Any]]:
     return found
 
 
+def once_read(given: Any) -> Any:
+    """Values in a form that can be read again, which a generator is not."""
+    return _listed(given) if isinstance(given, Iterator) else given
+
+
 def read_axis(variable: Variable, given: Any, *, limits_move: bool = False) -> Axis:
     """An axis from its text, from a list of values, or with None from the datasheet's range.
 
@@ -99,8 +104,10 @@ def read_axis(variable: Variable, given: Any, *, limits_move: bool = False) -> A
     items: list[Value | Range] = []
     for raw in raws:
         if isinstance(raw, str) and _is_range(variable, raw):
+            if limits_move and variable.parameter and re.search("min|typ|max", raw, re.I):
+                raise InputError("its limits differ between the runs. List them, as min,typ,max.")
             items += _range(variable, raw)
-        elif limits_move and str(raw).lower() in _LIMITS:
+        elif limits_move and variable.parameter and str(raw).lower() in _LIMITS:
             items.append(str(raw).lower())
         else:
             items.append(_value(variable, raw))

@@ -9,7 +9,7 @@ from cmsim.analysis.result import Result
 from cmsim.analysis.simulation import load_scenario, run_pack
 from cmsim.analysis.sweep.variables import Value, Variable
 from cmsim.inputs.design import Design, thermistor
-from cmsim.inputs.scenario import MEASURES, Expectation, Scenario, is_scenario_key
+from cmsim.inputs.scenario import MEASURES, Expectation, Load, Scenario, is_scenario_key
 
 
 class Point(NamedTuple):
@@ -56,6 +56,7 @@ class Job:
         expectations: Added to the scenario's own.
         variables: What a point's values are for.
         settings: For each text value, by key and text, the form that finds its file anywhere.
+        logs: The load logs that any point names.
         sampled: Whether a point is one build of the design, and not another design.
     """
 
@@ -65,6 +66,7 @@ class Job:
     expectations: tuple[Expectation, ...]
     variables: tuple[Variable, ...]
     settings: Mapping[tuple[str, Value], Value] = field(default_factory=dict)
+    logs: dict[str, Load] = field(default_factory=dict)
     sampled: bool = False
 
     def load(self, values: Sequence[Value]) -> tuple[Design, Scenario]:
@@ -75,7 +77,11 @@ class Job:
         else:
             to_design, changes = self.changes_at(values)
             design = self.design.with_changes(to_design)
-        scenario = load_scenario(self.scenario, design, {**self.changes, **changes})
+        every = {**self.changes, **changes}
+        loads = {key: every.pop(key) for key in list(every) if key.lower().endswith(".load")}
+        scenario = load_scenario(self.scenario, design, every)
+        if loads:  # a load may name a log, which a worker must not look for on its own disk
+            scenario = replace(scenario, logs={**scenario.logs, **self.logs}).with_changes(loads)
         if self.expectations:
             scenario = replace(scenario, expectations=scenario.expectations + self.expectations)
         return design, scenario

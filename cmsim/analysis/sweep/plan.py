@@ -5,12 +5,18 @@ import hashlib
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from itertools import islice, product
 from typing import Any
 
 from cmsim.analysis.simulation import ScenarioSource, load_scenario
-from cmsim.analysis.sweep.axes import Axis, named_values, portable, read_axis, require_few
+from cmsim.analysis.sweep.axes import (
+    Axis,
+    named_values,
+    once_read,
+    portable,
+    read_axis,
+    require_few,
+)
 from cmsim.analysis.sweep.job import Job
 from cmsim.analysis.sweep.variables import Value, Variable, find_variable
 from cmsim.analysis.verdicts import require_known
@@ -58,13 +64,15 @@ class Plan:
 
     def grid(self, vary: Any) -> tuple[Job, list[list[Value]]]:
         """The job of a grid, and each variable's values."""
-        asked = named_values(vary)
+        asked = [(name, once_read(given)) for name, given in named_values(vary)]
         keys = {name.strip().lower() for name, _ in asked}
         limits_move = bool(keys & {*_SETS_LIMITS, "ambient"})
-        design = self._first_board(asked)
+        designs = self._boards(asked)
         axes: list[Axis] = []
         for name, given in asked:
-            variable = self.variable(name, design)
+            variable = self.variable(name, designs[0])
+            if len(designs) > 1 or (limits_move and variable.parameter):
+                variable = variable._replace(span=_shared_range(variable, designs), nominal=None)
             if variable.key in (axis.variable.key for axis in axes):
                 raise InputError(f"{variable.name} is varied twice. Put its values in one list.")
             with located(variable.name):
@@ -74,18 +82,18 @@ class Plan:
         values = [axis.values() for axis in axes]
         return self.varied([axis.variable for axis in axes], values), values
 
-    def _first_board(self, asked: Sequence[tuple[str, Any]]) -> Design:
-        """The design with the first part and circuit that are tried, which decide the names."""
-        changes = {}
+    def _boards(self, asked: Sequence[tuple[str, Any]]) -> list[Design]:
+        """The design with each part that is tried, and the first circuit and cell count."""
+        tried: dict[str, list[Value]] = {}
         for name, given in asked:
-            if name.strip().lower() in ("part", "circuit", "cells") and isinstance(
-                given, str | list | tuple
-            ):
-                variable = find_variable(name, self.design)
-                with located(variable.name):
-                    first = read_axis(variable, given).items[0]
-                changes[variable.key] = first if isinstance(first, float | str) else first.first
-        return self.design.with_changes(changes)
+            if (key := name.strip().lower()) in ("part", "circuit", "cells"):
+                with located(key):
+                    axis = read_axis(find_variable(key, self.design), given)
+                    require_few(axis.size, "this")
+                tried[key] = axis.values()
+        first = {key: values[0] for key, values in tried.items()}
+        parts = [{"part": part} for part in tried.get("part", ())] or [{}]
+        return [self.design.with_changes(first | part) for part in parts]
 
     def varied(self, variables: Sequence[Variable], values: Sequence[Sequence[Value]]) -> Job:
         """The job that gives variables these values. Each name and extreme is tried first."""
@@ -104,16 +112,14 @@ class Plan:
             its = {each.key: each.setting(v) for each, v in pairs if is_scenario_key(each.key)}
             scenario, changes = load_scenario(self._source, self.design, self._changes | its), {}
         job = Job(self.design, scenario, changes, self._expectations, tuple(variables), settings)
-        logs: dict[str, Any] = {}
         for point in _trials(values):
-            logs |= self._try(job, point).logs
+            job.logs.update(self._try(job, point).logs)
         names = [each if isinstance(each[0], str) else each[:1] for each in values]
         for named in islice(product(*names), _MOST_COMBINATIONS):
             with contextlib.suppress(InputError):  # reads each file, so that it travels
-                job.design.with_changes(job.changes_at(named)[0])
+                design = job.design.with_changes(job.changes_at(named)[0])
+                self._note([fet.body for fet in design.fets.values()])
         self._note([variable.name for variable in variables], values)
-        if isinstance(scenario, Scenario):
-            job = replace(job, scenario=replace(scenario, logs=logs))
         return job
 
     def sampled(self, variables: Sequence[Variable]) -> Job:
@@ -160,6 +166,18 @@ def read_expectation(raw: Any) -> Expectation:
         f"{where}: write MEASURE<=VALUE, MEASURE>=VALUE, trip=NAME, release=NAME or never=NAME, "
         'in quotes, as in "turn_off_time<=50ms".'
     )
+
+
+def _shared_range(variable: Variable, designs: Sequence[Design]) -> tuple[float, float] | None:
+    """The values of a component that every part's datasheet allows."""
+    if not variable.key.startswith("bom."):
+        return None
+    rows = (design.part.bom.get(variable.key.removeprefix("bom.")) for design in designs)
+    ranges = [row.range for row in rows if row and row.range]
+    if not ranges:
+        return None
+    low, high = max(low for low, _ in ranges), min(high for _, high in ranges)
+    return (low, high) if low <= high else None
 
 
 def _trials(values: Sequence[Sequence[Value]]) -> Iterator[list[Value]]:

@@ -105,6 +105,11 @@ class SweepResult:
     def __len__(self) -> int:
         return len(self._record.rows)
 
+    def __contains__(self, name: object) -> bool:
+        return str(name).lower() in map(str.lower, self.columns)
+
+    __iter__ = None  # rows or columns? `columns` and `to_dict()["rows"]` say which
+
     def __getitem__(self, name: str) -> NDArray[Any]:
         columns, rows = self.columns, self._record.rows
         if name not in columns:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
+from itertools import islice
 from operator import attrgetter
 
 from cmsim.analysis.sweep.job import Outcome, Parcel, Point, Row, failed_run, run_point
@@ -11,6 +12,8 @@ from cmsim.engine import workers
 
 # Takes points as it needs them, and yields each with its outcome as it finishes.
 Backend = Callable[[Iterable[Point]], Generator[tuple[Point, Outcome], None, None]]
+
+_BATCH = 64  # points made at a time; one by one, between runs, each costs several times more
 
 
 def local_backend(parcel: Parcel, time_limit: float, jobs: int | None) -> Backend:
@@ -49,13 +52,14 @@ class Runner:
         journal = self._journal
 
         def unmade() -> Iterator[Point]:
-            for run, values in enumerate(points, len(self.rows) + 1):
-                point = Point(run, values)
-                if row := journal and journal.take(point):
-                    rows.append(row)
-                    self.resumed += 1
-                else:
-                    yield point
+            numbered = (Point(*pair) for pair in enumerate(points, len(self.rows) + 1))
+            while batch := list(islice(numbered, _BATCH)):
+                for point in batch:
+                    if row := journal and journal.take(point):
+                        rows.append(row)
+                        self.resumed += 1
+                    else:
+                        yield point
 
         with closing(self._backend(unmade())) as outcomes:
             for point, outcome in outcomes:

@@ -64,6 +64,20 @@ def test_parts_bring_their_own_limits_and_components():
     assert result["trip_time"] - 1e-3 == pytest.approx([1e-4, 3e-4, 6e-4] * 2, abs=3e-6)
 
 
+def test_a_bare_component_covers_the_range_that_the_parts_share():
+    result = cmsim.sweep(
+        PART, SHORT, vary={"part": iter(["CM1048-DT", "CM1051-DS"]), "RVINI": None}
+    )
+    assert (result["RVINI"].min(), result["RVINI"].max()) == (1e3, 2e3)
+
+
+def test_a_worker_reads_no_log_from_its_own_folder(grid, folder):
+    for amps in (2, 3):
+        (folder / f"{amps}.csv").write_text(f"time,current\n0,{amps}\n1,{amps}\n")
+    result = cmsim.sweep(PART, "inrush", vary="step1.load=2.csv,3.csv")
+    assert result["final_current"] == pytest.approx([2, 3], rel=1e-2)
+
+
 def test_scenario_keys_and_load_units():
     result = cmsim.sweep(PART, SHORT, vary=["step1.load=2A..4A:2", "start.temperature=-10C"])
     assert result["final_current"] == pytest.approx([2, 4], rel=1e-3)
