@@ -3,6 +3,7 @@
 import os
 import textwrap
 from collections.abc import Sequence
+from pathlib import PurePath
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -42,6 +43,7 @@ _KEY = 1.15  # from the start of a row's title to its legend
 _COLUMNS = {1: (1.0,), 2: (0.66, 0.34), 3: (0.5, 0.25, 0.25)}
 
 _CHARACTERS = 160  # in a line of text
+_LONGEST_NAME = 30
 _MOST_FAILURES = _MOST_NOTICES = 3
 
 
@@ -163,7 +165,7 @@ def _time_axis(axes: Axes, ticks: int) -> None:
 
 
 def _draw_title(page: _Page, result: Result) -> None:
-    design, scenario = (_short(name, 36) for name in (result.design.name, result.scenario.name))
+    design, scenario = (_short(name) for name in (result.design.name, result.scenario.name))
     page.text(_MARGIN, 0.36, f"{design}: {scenario}", color=INK, fontsize=14, weight="bold")
     about = f"{timeline.about(result)}. {result.scenario.description}"
     about = textwrap.shorten(about, _CHARACTERS - 15, placeholder=" …")
@@ -206,10 +208,10 @@ def _wrapped(text: str, colour: str, share: float = 1.05) -> list[tuple[str, str
     return [(line, colour) for line in lines]
 
 
-def _short(name: str, most: int) -> str:
-    """The end of a long path, which is the part that tells files apart."""
-    name = " ".join(name.split())
-    return name if len(name) <= most else f"…{name[1 - most :]}"
+def _short(name: str) -> str:
+    """A file's name without its folders, cut to fit the title."""
+    name = " ".join(PurePath(name).name.split())
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
 def _counted(name: str, count: int) -> str:
