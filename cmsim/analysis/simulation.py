@@ -116,7 +116,7 @@ def run_pack(
         verdicts=tuple(judge(scenario, events, measures)),
         waveforms=Waveforms(design, pack, run),
         excursions=tuple(excursions),
-        notices=(*design.notices, *_notices(design, pack, log, excursions)),
+        notices=(*design.notices, *scenario.notices, *_notices(design, pack, log, excursions)),
         solver=run.solver,
         versions={"cmsim": __version__, "ngspice": run.ngspice},
         log=log,

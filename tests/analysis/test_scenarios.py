@@ -105,6 +105,15 @@ def test_a_start_state_that_already_trips_is_named():
     assert any("start state already trips overcharge" in notice for notice in result.notices)
 
 
+def test_cells_too_weak_for_the_short_circuit_level_are_named():
+    result = simulate("CM1048-DT", "short_circuit", changes={"RSENSE": "1m"})
+    assert not result.passed
+    assert result.events[0].protection == "overcurrent2"
+    assert any("give cell.resistance or cell.parallel" in notice for notice in result.notices)
+    stiffer = {"RSENSE": "1m", "cell.parallel": 4}
+    simulate("CM1048-DT", "short_circuit", changes=stiffer).assert_passed()
+
+
 def test_an_unused_thermistor_has_no_temperature_scenarios():
     with pytest.raises(NotApplicable, match="leave charge_hot unused"):
         simulate("CM1048-DT", "charge_hot", changes={"RNTC": "unused"})

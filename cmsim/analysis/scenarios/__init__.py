@@ -1,6 +1,7 @@
 """The built-in scenarios. Each is scaled to a design's own thresholds, delays and currents."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from cmsim.analysis.scenarios import currents, sensors, sequences, stress, use, voltages
@@ -67,6 +68,5 @@ def builtin_scenario(given: str, design: Design, changes: Mapping[str, Any]) -> 
         BUILTIN[name](script)
     except NotApplicable as error:
         raise NotApplicable(f"{name} does not apply to {design.name}: {error}") from None
-    return read_scenario(
-        name, {"description": description(name), **script.content()}, changes=changes
-    )
+    content = {"description": description(name), **script.content()}
+    return replace(read_scenario(name, content, changes=changes), notices=tuple(script.notices))

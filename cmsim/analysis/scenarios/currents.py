@@ -2,8 +2,10 @@
 
 from cmsim.analysis.scenarios.script import Script, text
 from cmsim.inputs.scenario import NORMAL
+from cmsim.units import engineering
 
-SHORT = "10mOhm"
+_SHORT_OHMS = 0.01
+SHORT = text(_SHORT_OHMS, "Ohm")
 _LEVELS = ("overcurrent1", "overcurrent2", "short_circuit")
 
 
@@ -26,6 +28,14 @@ def overload(script: Script, name: str) -> float:
 def _discharge(script: Script, name: str, load: str) -> None:
     script.step(load=load)
     script.trips(name, script.sense_lag)
+    most, needed = sum(script.volts) / (script.loop + _SHORT_OHMS), script.trip_current(name).high
+    if most < needed:
+        script.notices.append(
+            f"These cells and wires drive about {engineering(most, 'A', 3)} into a short, and "
+            f"{name} may need {engineering(needed, 'A', 3)}. If the pack is stiffer, give "
+            "cell.resistance or cell.parallel."
+        )
+        script.wait(max(script.delay(each).high for each in _LEVELS if each in script.part.trips))
     script.stops("DO")
     script.wait(0.02)
     script.step(load="off")

@@ -38,6 +38,7 @@ class Script:
         self.start: dict[str, Any] = {}
         self.volts: list[float] = []  # each cell at rest, at the start
         self.temperature = 25.0
+        self.notices: list[str] = []
         self._start_changes = start_changes
         self._steps: list[dict[str, Any]] = []
         self._expectations: list[dict[str, Any]] = []
@@ -131,12 +132,18 @@ class Script:
         return Sensing(self.design, self.start)
 
     @property
+    def loop(self) -> float:
+        """About the resistance of the cells, the board and the wiring."""
+        design = self.design
+        fets = sum((fet.on_resistance or 0.0) / fet.parallel for fet in design.fets.values())
+        sense = design.components["RSENSE"].value if "RSENSE" in design.components else 0.0
+        return design.cells * design.cell.resistance + design.wiring.resistance + sense + fets
+
+    @property
     def sense_lag(self) -> float:
         """The longest that the sense pin takes to follow a step of current."""
-        wiring = self.design.wiring
-        loop = self.design.cells * self.design.cell.resistance + wiring.resistance + 0.01
         constant = filter_window(self.design, sense_pin(self.design)).high
-        return _LAG * (constant + wiring.inductance / loop)
+        return _LAG * (constant + self.design.wiring.inductance / self.loop)
 
     @property
     def tap_lag(self) -> float:
@@ -170,11 +177,7 @@ class Script:
 
     def charger(self, amps: float, pack: float | None = None) -> str:
         """A charger with the voltage to drive a current into the pack, through a body diode too."""
-        design = self.design
-        fets = sum(fet.on_resistance or 0.0 for fet in design.fets.values())
-        cell = design.cell.resistance + design.cell.rc_resistance
-        sense = design.components["RSENSE"].value if "RSENSE" in design.components else 0.0
-        loop = design.cells * cell + design.wiring.resistance + sense + 2 * fets
+        loop = 1.2 * self.loop + self.design.cells * self.design.cell.rc_resistance
         volts = (pack or sum(self.volts)) + amps * loop + 1.2
         return f"{text(volts, 'V')} {text(amps, 'A')}"
 

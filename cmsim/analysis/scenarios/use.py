@@ -22,8 +22,7 @@ def inrush(script: Script) -> None:
     farads = design.requirements.load_capacitance
     farads = _USUAL_CAPACITANCE if farads is None else farads
     script.step(load_capacitance=text(farads, "F", 7))
-    loop = design.cells * design.cell.resistance + design.wiring.resistance + 0.1
-    script.wait(max(0.01, 10 * loop * farads + 2 * script.sense_lag))
+    script.wait(max(0.01, 10 * (script.loop + 0.02) * farads + 2 * script.sense_lag))
     script.expect(never="any")
 
 

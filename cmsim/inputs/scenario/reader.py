@@ -53,6 +53,7 @@ class Scenario:
     content: Mapping[str, Any] = field(repr=False)
     folder: Path = field(repr=False)
     logs: Mapping[str, Load] = field(repr=False)
+    notices: tuple[str, ...] = field(default=(), repr=False)
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some values replaced: `duration`, `start.KEY` or `stepN.KEY`."""
