@@ -1,5 +1,6 @@
 """`cmsim init`: write a design file, sized from requirements."""
 
+import os
 from pathlib import Path
 
 import click
@@ -8,6 +9,7 @@ from cmsim.cli.options import set_option
 from cmsim.cli.printing import progress_bar
 from cmsim.errors import InputError
 from cmsim.files import require_writable, write_text
+from cmsim.inputs.text import read_text
 
 _NETLIST = "board.cir"
 
@@ -23,7 +25,7 @@ _NETLIST = "board.cir"
 @click.option("--discharge-temperature", metavar="-20..60", help="Outside this, cut off the load.")
 @click.option("--cells", metavar="N", help="Cells in series. By default, the most the part takes.")
 @click.option("--cell", metavar="NAME", help="A built-in cell, or the path of an OCV table.")
-@click.option("--circuit", metavar="NAME", help="common-port (the default) or split-port.")
+@click.option("--circuit", metavar="NAME", help="common-port, split-port, or your netlist.")
 @click.option(
     "--series",
     metavar="E96",
@@ -42,7 +44,7 @@ _NETLIST = "board.cir"
     metavar="FILE",
     help="Where to write the design; - is standard output.",
 )
-@click.option("--force", is_flag=True, help="Overwrite files that exist.")
+@click.option("--force", is_flag=True, help="Overwrite the design file if it exists.")
 def command(
     part: str,
     cells: str | None,
@@ -66,17 +68,20 @@ def command(
     from cmsim.parts.catalogue import load_part
 
     path = None if out == "-" else Path(out)
-    copy = (path.parent if path else Path()) / _NETLIST if netlist else None
+    folder = path.parent if path else Path()
     if path and path.suffix.lower() != ".toml":
         raise InputError(f"--out {out}: a design file's name ends in .toml. Add that.")
-    _refuse_overwriting(force, path, copy)
+    _refuse_overwriting(path, force)
     keys = {"cells": cells, "cell.model": cell, "circuit": circuit}
     changes = {key: value for key, value in keys.items() if value is not None} | changes
+    copy, circuit_text = folder / _NETLIST if netlist else None, ""
     if copy:
-        load_part(part)
+        load_part(part)  # for its own message, with no design's name in front
         board = load_design({"part": part}, changes=changes).board
         if not board.builtin:
             raise InputError("--netlist copies a built-in circuit, and this is yours. Remove it.")
+        circuit_text = board.path.read_text(encoding="utf-8")
+        _refuse_replacing(copy, circuit_text)
         changes = {key: value for key, value in changes.items() if key.lower() != "circuit"}
         changes["circuit"] = str(board.path)
     given = {key: value for key, value in requirements.items() if value is not None}
@@ -87,10 +92,11 @@ def command(
         click.echo(f"{conflict}\nNothing was written.", err=True)
         raise SystemExit(1) from None
 
-    text = design_file(sized.report, path.parent if path else Path(), copy.name if copy else None)
-    _refuse_overwriting(force, path, copy)
+    text = design_file(sized.report, folder, copy.name if copy else None)
+    _refuse_overwriting(path, force)
     if copy:
-        write_text(copy, sized.design.board.path.read_text(encoding="utf-8"))
+        _refuse_replacing(copy, circuit_text)
+        write_text(copy, circuit_text)
     if path:
         write_text(path, text)
     else:
@@ -99,7 +105,15 @@ def command(
     click.echo(str(sized) + (f"\nWrote {wrote}" if wrote else ""), err=path is None)
 
 
-def _refuse_overwriting(force: bool, *paths: Path | None) -> None:
-    for path in filter(None, paths):
-        if (require_writable(path).exists() or path.is_symlink()) and not force:
-            raise InputError(f"{path} exists. Give --force to overwrite it, or --out elsewhere.")
+def _refuse_overwriting(path: Path | None, force: bool) -> None:
+    if path and os.path.lexists(require_writable(path)) and not force:
+        raise InputError(f"{path} exists. Give --force to overwrite it, or another name to --out.")
+
+
+def _refuse_replacing(copy: Path, text: str) -> None:
+    """A circuit that the user has edited cannot be made again, so not even --force replaces it."""
+    if os.path.lexists(require_writable(copy)) and read_text(copy) != text:
+        raise InputError(
+            f"{copy} exists, and is not this circuit. Move it away, or size for it with "
+            f"--circuit {copy} in place of --netlist."
+        )

@@ -51,6 +51,8 @@ def design_file(report: CheckReport, folder: Path | None = None, circuit: str | 
         given, unset = content.get(name, {}), examples.get(name, {})
         if given or unset:
             lines += ["", f"[{name}]", f"# {introduction}"]
+        if name == "bom" and not design.board.builtin:
+            lines.append("# A value here overrides the netlist's.")
         for key in unset | given:
             line = _line(key, (unset | given)[key], notes.get(key, ""), folder, key not in given)
             if line:
@@ -88,7 +90,7 @@ def _notes(report: CheckReport) -> dict[str, str]:
         "circuit": f"{', '.join(design.part.family.circuits)}, or the path of your own netlist",
         "cells": "in series",
         "model": "built in, or the path of an OCV table",
-        "parallel": "enough to drive a fault past the short-circuit level",
+        "parallel": "they must drive a fault past the short-circuit level",
         "ambient": "picks the datasheet's limit table",
         "load_current": "continuous; must never trip",
         "peak_load": "must never trip",

@@ -9,7 +9,7 @@ from typing import Any
 from cmsim.analysis.check import CheckReport, check, check_tables
 from cmsim.analysis.check.words import amount, listed, span
 from cmsim.analysis.sizing.currents import size_currents
-from cmsim.analysis.sizing.draft import SERIES, Conflict, Draft
+from cmsim.analysis.sizing.draft import SERIES, Conflict, Draft, cells_in_parallel
 from cmsim.analysis.sizing.inrush import size_for_inrush
 from cmsim.analysis.sizing.ratings import name_parts, size_power_path
 from cmsim.analysis.sizing.remedies import remedy
@@ -28,11 +28,14 @@ __all__ = ["Conflict", "Sized", "size"]
 MOST_CHECKS = 10
 _MOST_PASSES = 3  # after the first, each only tries to clear a warning
 _CURRENTS = ("load_current", "peak_load", "load_capacitance", "charger")
-_BEHIND = {  # the requirement that a rule judges; any of _CURRENTS can lead to another's failure
+_BEHIND: dict[
+    str, tuple[str, ...]
+] = {  # the requirement that a rule judges; any of _CURRENTS can lead to another's failure
     "inrush": ("load_capacitance",),
     "load_current": ("load_current",),
     "peak_load": ("peak_load",),
     "charge_current": ("charger",),
+    **dict.fromkeys(("short_heating", "short_spike", "avalanche"), ()),
 }
 
 
@@ -64,7 +67,8 @@ class Sized:
 
     def __str__(self) -> str:
         report, design = self.report, self.design
-        lines = [f"{design.part.name}, {design.cells} in series, on any chip and at any tolerance:"]
+        pack = f"{design.part.name}, {design.cells}S{cells_in_parallel(design)}P"
+        lines = [f"{pack}, with {_power_path(design)}.", "On any chip and at any tolerance:"]
         for name, each in report.windows.items():
             if each.level and each.unit != "V":
                 level, delay = span(each.level, each.unit), span(each.delay, "s")
@@ -148,7 +152,11 @@ def _nearest(draft: Draft, report: CheckReport) -> str:
     keys = {"RSENSE": "RSENSE"} | {role: f"{role}.parallel" for role in design.fets}
     if not (asked and any(draft.is_free(keys[name]) for name in failed & keys.keys())):
         return ""
+    return f"The nearest design has {_power_path(design)}. Ask less of {listed(asked, 'or')}."
+
+
+def _power_path(design: Design) -> str:
     fitted = [f"{role} {fet.parallel} × {fet.name}" for role, fet in design.fets.items()]
     if shunt := design.components.get("RSENSE"):
         fitted.insert(0, f"RSENSE {amount(shunt.value, 'Ohm')}")
-    return f"The nearest design has {listed(fitted)}. Ask less of {listed(asked, 'or')}."
+    return listed(fitted)

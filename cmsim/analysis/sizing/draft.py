@@ -55,11 +55,6 @@ class Draft:
             return not (said.keys() - {"parallel"} or drawn)
         return key not in said
 
-    @property
-    def cells_in_parallel(self) -> int:
-        """As picked so far."""
-        return CellTable(**as_content(self.design).get("cell", {})).parallel
-
     def pick(self, changes: Mapping[str, Any]) -> None:
         """Take these values."""
         self.design = self.design.with_changes(changes)
@@ -103,6 +98,11 @@ class Draft:
     def written(self) -> Design:
         """The design as its file will have it."""
         return load_design(as_content(self.design))
+
+
+def cells_in_parallel(design: Design) -> int:
+    """The count that the design's `cell` has merged into one."""
+    return CellTable(**as_content(design).get("cell", {})).parallel
 
 
 def _preferred(series: str, low: float, high: float) -> list[float]:

@@ -5,7 +5,7 @@ import math
 from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.windows import senses_across_fets
 from cmsim.analysis.sizing.currents import MOST_FETS
-from cmsim.analysis.sizing.draft import Draft, written
+from cmsim.analysis.sizing.draft import Draft, cells_in_parallel, written
 from cmsim.analysis.sizing.heating import fets_needed, lasting_current
 from cmsim.inputs.board import FET_ROLES
 
@@ -43,7 +43,7 @@ def size_power_path(draft: Draft) -> None:
             draft.pick({f"{role}.parallel": count})
     if draft.is_free("cell.parallel"):
         single = draft.design.with_changes({"cell.parallel": 1})
-        if (count := Subject(single).cells_needed) > draft.cells_in_parallel:
+        if (count := Subject(single).cells_needed) > cells_in_parallel(draft.design):
             draft.pick({"cell.parallel": count})
 
 

@@ -7,8 +7,8 @@ from typing import Any
 from cmsim.analysis.check import CheckReport, Finding
 from cmsim.analysis.check.subject import DISCHARGE_LEVELS
 from cmsim.analysis.check.windows import senses_across_fets
-from cmsim.analysis.sizing.currents import MOST_FETS, Change, sense_choices
-from cmsim.analysis.sizing.draft import Draft
+from cmsim.analysis.sizing.currents import MOST_FETS, Change
+from cmsim.analysis.sizing.draft import Draft, cells_in_parallel
 from cmsim.analysis.sizing.ratings import WATTS, at_least
 from cmsim.inputs.board import FET_ROLES
 from cmsim.parts.fets import builtin_fet, fet_names
@@ -39,8 +39,7 @@ def _steps(draft: Draft, report: CheckReport, status: str) -> dict[str, Any]:
 def _more_fets(draft: Draft, finding: Finding) -> Change:
     roles = [role for role in FET_ROLES if role in finding.components]
     if roles and senses_across_fets(draft.design):  # this raises the trips, so only if it must
-        larger = sense_choices(draft, from_present=True)[1:]
-        return larger[0] if larger and finding.status == "fail" else {}
+        roles = list(FET_ROLES) if finding.status == "fail" else []
     counts = {f"{role}.parallel": draft.design.fets[role].parallel for role in roles}
     return {
         key: min(math.ceil(_STEP * count), MOST_FETS)
@@ -63,9 +62,9 @@ def _more_watts(draft: Draft, finding: Finding) -> Change:
 def _more_cells(draft: Draft, finding: Finding) -> Change:
     if finding.rule == "protection" and finding.case not in DISCHARGE_LEVELS:
         return {}
-    if not draft.is_free("cell.parallel") or draft.cells_in_parallel >= _MOST_CELLS:
+    if not draft.is_free("cell.parallel") or cells_in_parallel(draft.design) >= _MOST_CELLS:
         return {}
-    return {"cell.parallel": min(math.ceil(_STEP * draft.cells_in_parallel), _MOST_CELLS)}
+    return {"cell.parallel": min(math.ceil(_STEP * cells_in_parallel(draft.design)), _MOST_CELLS)}
 
 
 def _scaled(name: str, factor: float) -> Remedy:
