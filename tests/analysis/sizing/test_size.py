@@ -23,7 +23,7 @@ CASES = {
         {
             "load_current": "20A",
             "peak_load": "40A for 200ms",
-            "load_capacitance": "2200u",
+            "load_capacitance": "4700u",
             "charger": "16.8V 4A",
             "charge_temperature": ["0C", "45C"],
             "discharge_temperature": ["-20C", "70C"],
@@ -79,7 +79,8 @@ def test_the_delay_outlasts_the_peak():
 def test_the_thermistor_resistors_cut_off_just_inside_the_limits():
     result = sized("CM1048-DT")
     assert all(is_preferred(result.design.components[f"RT{n}"].value, eseries.E96) for n in "123")
-    for celsius, trips in ((45, True), (38, False), (0, True), (9, False)):
+    # Chips span 6 °C, and the tolerances and an E96 step add under 2 °C.
+    for celsius, trips in ((45, True), (37, False), (0, True), (9, False)):
         scenario = {
             "duration": "3s",
             "step": [{"at": "1ms", "charger": "16.8V 1A", "temperature": celsius}],
