@@ -29,5 +29,7 @@ SOLVERS = (
     # hides a gate's slow discharge from ngspice's step control, so the step is capped instead.
     Solver("loose", 1e-3, 1e-5, 1e-4, "method=gear trtol=2 gmin=1e-10 itl4=200", 4000),
     Solver("looser", 1e-3, 1e-4, 1e-4, "method=gear gmin=1e-10 itl4=200", 4000),
-    Solver("trapezoidal", 1e-3, 1e-8, 1e-5, "method=trap xmu=0.45 gmin=1e-10 itl4=100", 4000),
+    Solver(
+        "trapezoidal", 1e-3, 1e-8, 1e-5, "method=trap xmu=0.45 trtol=1 gmin=1e-10 itl4=100", 4000
+    ),
 )

@@ -187,3 +187,14 @@ def test_a_soft_junction_breaks_down_as_in_pspice(tmp_path):
     path.write_text(".model SOFT D(Is=1n N=5 BV=6 IBV=1u)")
     lines = [*load_diode(path, None).subcircuit("soft"), "X1 0 k soft", "I1 0 k 1m"]
     assert settle(lines, "v(k)") == pytest.approx(6 + 0.025693 * math.log(1e3), abs=0.02)
+
+
+def test_a_gate_that_leaks_as_much_as_rco_draws_gets_a_notice(tmp_path):
+    path = tmp_path / "fet.lib"
+    for ohms, leaks in ("1meg", True), ("1g", False):
+        path.write_text(
+            f".subckt FET d g s\nM1 d g s M\nR1 g s {ohms}\n.ends\n.model M VDMOS Vto=2"
+        )
+        notices = " ".join(load_fet(path, None).notices)
+        assert ("leaks 10 µA through its gate" in notices) == leaks
+        assert ("leaks" in notices) == leaks

@@ -51,6 +51,7 @@ class Card:
 
 def excerpt(text: str) -> str:
     """A short, printable piece of a user's text, for a message."""
+    text = as_written(text[:300])
     shown = "".join(char if char.isprintable() else "?" for char in text[:40])
     return f"`{shown}{'...' if len(text) > 40 else ''}`"
 

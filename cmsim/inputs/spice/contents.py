@@ -13,11 +13,12 @@ from cmsim.inputs.spice.spelling import PARAM_WITHOUT_EQUALS, param_with_equals,
 PARAM_CARDS = (".param", ".params", ".parameter", ".parameters")
 
 _KEPT = (".ic", ".nodeset", ".global")
-_SILENT = (".end", ".title", ".prot", ".protect", ".unprot", ".unprotect")
+_SILENT = (".end", ".title", ".prot", ".protect", ".unprot", ".unprotect", ".backanno")
 _DROPPED = re.compile(
-    r"\.(?:tran|op|ac|dc|noise|tf|pz|sens|disto|sp|pss|four|fft|step|mc|wcase|save|probe(?:64|/\w+)?"
-    r"|print|plot|meas(?:ure)?|opt(?:ions?)?|temp|width|backanno|watch|autoconverge)"
+    r"\.(?:tran|op|ac|dc|noise|tf|pz|sens|disto|sp|pss|step|mc|wcase|opt(?:ions?)?|temp"
+    r"|autoconverge)"
 )
+_OUTPUT = re.compile(r"\.(?:four|fft|save|probe(?:64|/\w+)?|print|plot|meas(?:ure)?|width|watch)")
 
 
 class Notices:
@@ -64,6 +65,8 @@ class Contents:
             notices.add(card.where, "dropped ngspice commands; cmsim runs none")
         elif _DROPPED.fullmatch(keyword):
             notices.add(card.where, f"dropped {keyword}; cmsim sets up the simulation itself")
+        elif _OUTPUT.fullmatch(keyword):
+            notices.add(card.where, "dropped an output card; cmsim saves and measures for itself")
         elif keyword == ENCRYPTED:
             raise encrypted_error(card)
         elif keyword == ".ends":

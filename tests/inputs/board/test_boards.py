@@ -210,6 +210,8 @@ def test_params_are_set_and_varied(load):
     for changes, ohms in ({}, 5e-3), ({"Count": 4}, 2.5e-3), ({"RSENSE": "1m"}, 1e-3):
         waves = cmsim.simulate(design, LOADED, changes=changes).waveforms
         assert waves["twice"][-1] == pytest.approx(2 * 5 * ohms, rel=1e-3)
+    swept = cmsim.sweep(design, "current_ramp", vary={"shunt": ["10m", "20m"]})
+    assert list(swept["detect_current"]) == pytest.approx([0.05 / 5e-3, 0.05 / 10e-3], rel=0.01)
 
 
 def test_a_design_travels_without_its_netlist(load, tmp_path):

@@ -4,6 +4,7 @@ import pytest
 
 import cmsim
 from cmsim.errors import InputError
+from cmsim.files import NETLISTS
 from tests.inputs.board.conftest import IDLE, LOADED, PART, QCHG, QDSG, edited, line_of
 
 MODELS = """\
@@ -150,3 +151,11 @@ def test_a_fet_in_backwards_does_not_stop_the_current(load, change, protection):
     assert (result.events[0].protection, result.events[0].action) == (protection, "trip")
     assert result.measures["cutoff_time"] is None
     assert not result.passed
+
+
+def test_check_fails_a_board_with_a_fet_in_backwards(load):
+    text = (NETLISTS / "cm1003-common-port.cir").read_text().replace("drains DO B-", "B- DO drains")
+    report = cmsim.check(load(text, part="CM1003-BFS"))
+    failures = [each.message for each in report.findings if each.status == "fail"]
+    assert not report.passed
+    assert any("the current does not stop" in message for message in failures)
