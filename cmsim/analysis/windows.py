@@ -18,6 +18,16 @@ class Window(NamedTuple):
     typ: float
     high: float
 
+    @property
+    def min(self) -> float:
+        """`low`, as datasheets and the JSON name it."""
+        return self.low
+
+    @property
+    def max(self) -> float:
+        """`high`, likewise."""
+        return self.high
+
 
 def level_window(design: Design, symbol: str) -> Window:
     """A parameter's limits, widened to take in any value that the design gives it."""

@@ -12,6 +12,7 @@ CURRENT = "i(bsim_cell1)"  # into the bottom cell, so negative in discharge
 
 _LEAST_OHMS = 1e-6
 _TAP_SIEMENS = 100.0
+_TAP_FARADS = 1e-11  # of the loose wire; a tap with no capacitor would have no solution without it
 
 
 def cell_tops(design: Design, stimulus: Stimulus) -> list[str]:
@@ -53,6 +54,7 @@ def cell_cards(design: Design, stimulus: Stimulus) -> Iterator[str]:
         if (switch := stimulus.taps[n - 1]).moves:
             yield switch.source(f"tap{n}")
             yield f"Bsim_tap{n} {top} {tap} I={_TAP_SIEMENS:g}*v(sim_tap{n})*{across(top, tap)}"
+            yield f"Csim_tap{n} {tap} 0 {_TAP_FARADS:g}"
         elif tap != top:
             yield f"Vsim_tap{n} {top} {tap} 0"
 
