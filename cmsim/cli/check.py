@@ -2,7 +2,7 @@
 
 import click
 
-from cmsim.cli.options import set_option
+from cmsim.cli.options import set_option, time_limit_option
 from cmsim.cli.printing import json_option, print_json, progress_bar
 from cmsim.output.formats import format_of
 
@@ -20,6 +20,7 @@ _COLOURS = {"FAIL": "red", "WARN": "yellow", "pass": "green", "PASSED": "green",
     metavar="N",
     help="Run this many simulations at once.  [default: one on each core]",
 )
+@time_limit_option
 @click.option("--verbose", "-v", is_flag=True, help="Give the details of every finding.")
 @json_option
 def command(
@@ -28,6 +29,7 @@ def command(
     page: str | None,
     junit: str | None,
     jobs: int | None,
+    time_limit: float,
     verbose: bool,
     as_json: bool,
 ) -> None:
@@ -44,7 +46,7 @@ def command(
             format_of(path, formats)
             written.append(path)
     with progress_bar("Checking") as progress:
-        report = check(design, changes=changes, jobs=jobs, progress=progress)
+        report = check(design, changes=changes, jobs=jobs, time_limit=time_limit, progress=progress)
     for target in written:
         report.save(target)
     if as_json:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from numbers import Integral, Real
 from typing import Any
 
 from cmsim.analysis.check.finding import STATUSES, Finding
@@ -20,12 +21,15 @@ from cmsim.version import __version__
 
 __all__ = ["CheckReport", "Finding", "apply_rules", "check", "check_tables"]
 
+_MOST_JOBS = 256
+
 
 def check(
     design: DesignSource,
     *,
     changes: Mapping[str, Any] | None = None,
     jobs: int | None = None,
+    time_limit: float = TIME_LIMIT,
     progress: Callable[[float], None] | None = None,
 ) -> CheckReport:
     """Validate a design against the datasheet's tables and by co-simulation.
@@ -36,15 +40,19 @@ def check(
         design: A design file, a part number, a mapping with a design file's keys, or a Design.
         changes: Values to replace, each named as for `--set`.
         jobs: How many simulations run at once; by default, one on each core.
+        time_limit: Seconds of real time after which one simulation is given up.
         progress: Is called now and then with the fraction done.
 
     Raises:
         InputError: The design is wrong.
         SimulationError: Nothing could be simulated.
     """
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs is {jobs}. Give 1 or more.")
-    return apply_rules(load_design(design, changes=changes), all_rules(), jobs, progress)
+    if jobs is not None and not (isinstance(jobs, Integral) and 1 <= jobs <= _MOST_JOBS):
+        raise InputError(f"jobs: give a whole number from 1 to {_MOST_JOBS}, not {jobs!r}.")
+    if not (isinstance(time_limit, Real) and time_limit > 0):
+        raise InputError(f"time_limit: give a positive number of seconds, not {time_limit!r}.")
+    loaded = load_design(design, changes=changes)
+    return apply_rules(loaded, all_rules(), jobs, time_limit, progress)
 
 
 def check_tables(design: Design) -> CheckReport:
@@ -56,6 +64,7 @@ def apply_rules(
     design: Design,
     rules: Rules,
     jobs: int | None = None,
+    time_limit: float = TIME_LIMIT,
     progress: Callable[[float], None] | None = None,
 ) -> CheckReport:
     """Hold a design to some of the rules."""
@@ -64,8 +73,8 @@ def apply_rules(
     plans = {name: list(plan(subject)) for name, (plan, _) in rules.simulated.items()}
     trials = dict.fromkeys(t for plan in plans.values() for t in plan if isinstance(t, Trial))
     outcomes: dict[Trial, Result | CmsimError] = {}
-    simulate = partial(Trial.run, design=subject.design)
-    for trial, outcome in call_each(simulate, trials, time_limit=TIME_LIMIT, jobs=jobs):
+    simulate = partial(Trial.run, design=design, time_limit=time_limit)
+    for trial, outcome in call_each(simulate, trials, time_limit=time_limit, jobs=jobs):
         outcomes[trial] = outcome
         if progress:
             progress(len(outcomes) / len(trials))

@@ -16,6 +16,7 @@ ROOM = 25.0
 DISCHARGE_LEVELS = ("overcurrent1", "overcurrent2", "short_circuit")
 _DEAD_SHORT = 1e-3  # Ω
 _MOST_PARALLEL = 100
+_LEAST_CAPACITY = 0.1  # Ah; a scenario's light load is 1 C at most, and must stand out from leakage
 _HOT = 1.5  # times the on-resistance at 25 °C
 
 
@@ -113,7 +114,10 @@ class Subject:
     def cell_changes(self) -> dict[str, str]:
         """Cells that the user did not size are put in parallel until they suit the board."""
         count = 1 if assumptions.cells_are_sized(self.design) else self.cells_needed
-        return {"cell.parallel": str(count)} if count > 1 else {}
+        changes = {"cell.parallel": str(count)} if count > 1 else {}
+        if self.design.cell.capacity < _LEAST_CAPACITY:
+            changes["cell.capacity"] = text(_LEAST_CAPACITY, "Ah")
+        return changes
 
     @property
     def cells_needed(self) -> int:

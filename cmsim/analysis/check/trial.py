@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from cmsim.analysis.result import Result
 from cmsim.analysis.simulation import simulate
+from cmsim.engine.cosimulation import TIME_LIMIT
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.changes import merge_changes
 from cmsim.inputs.design.reader import names_a_file
@@ -23,19 +24,24 @@ class Trial:
     changes: tuple[tuple[str, str], ...] = ()
     case: str = field(default="", compare=False)
 
-    def run(self, design: Design) -> Result:
+    def run(self, design: Design, time_limit: float = TIME_LIMIT) -> Result:
         """Simulate it."""
-        return simulate(design, self.scenario, changes=dict(self.changes), corner=self.corner)
+        changes = dict(self.changes)
+        return simulate(
+            design, self.scenario, changes=changes, corner=self.corner, time_limit=time_limit
+        )
 
     def command(self, design: Design) -> str:
         """The `cmsim run` command for it, from the folder in which the check was made."""
         name, changes = design.name, dict(design.recipe.changes)
         if not names_a_file(name):  # a part number, or a mapping that has no file
             content = fold_keys(design.recipe.content)
-            name = "DESIGN.toml" if "roles" in content else str(content.pop("part"))
             content.pop("format", None)
-            changes = {} if "roles" in content else dict(_flat("", content))
-            changes = merge_changes(changes, design.recipe.changes)
+            name = str(content.pop("part", ""))
+            if "roles" in content or not name or names_a_file(name):  # no option can give these
+                name = "DESIGN.toml"
+            else:
+                changes = merge_changes(dict(_flat("", content)), changes)
         changes = merge_changes(dict(_flat("", changes)), dict(self.changes))
         words = ["cmsim", "run", f"./{name}" if name.startswith("-") else name, self.scenario]
         words += ["--corner", self.corner]

@@ -14,6 +14,7 @@ FET_SPREAD = 0.2  # of the on-resistance; the usual gap from a datasheet's typic
 _UNNAMED_SHUNT = 0.01  # the tolerance of a netlist's sense resistor that is not named RSENSE
 _REACHABLE = (-95.0, 190.0)  # °C
 _GATE_LOADS: dict[Literal["CO", "DO"], str] = {"CO": "RCO", "DO": "RPD"}
+_NO_SENSING = 1e6  # A; a level that takes more than this is on a pin that senses nothing
 _NO_LEVEL = ("open_wire",)  # it reads a cell, but at a level that no cell has
 
 
@@ -46,6 +47,7 @@ def trip_windows(design: Design) -> dict[str, TripWindow]:
         level: Window | None
         if name in currents:
             unit, level, parts, extra = "A", currents[name], *_sense_path(design)
+            level = level if currents[name].low < _NO_SENSING else None
         elif trip.signal == "NTC":
             unit, level = "C", trip_temperature(design, name)
             parts, extra = _thermistor_path(design, trip.level)

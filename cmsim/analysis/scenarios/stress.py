@@ -4,6 +4,7 @@ from cmsim.analysis.scenarios.currents import SHORT
 from cmsim.analysis.scenarios.script import Script, text
 from cmsim.analysis.windows import delay_window, filter_window, on_pin
 from cmsim.circuit.chip import tap_sink
+from cmsim.inputs.design.requirements import read_charger
 from cmsim.inputs.scenario import NORMAL
 
 _JUST_UNDER = 0.99
@@ -68,7 +69,7 @@ def charge_turn_off(script: Script) -> None:
     script.needs("charge_overcurrent")
     script.begin(soc="10%")
     design, amps = script.design, 1.25 * script.trip_current("charge_overcurrent").high
-    needed = float(script.charger(amps).partition("V")[0])
+    needed = read_charger(script.charger(amps)).voltage
     charger = design.requirements.charger
     volts = charger.voltage if charger else design.cells * design.cell.charge_voltage
     script.step(charger=f"{text(max(volts, needed), 'V')} {text(amps, 'A')}")

@@ -98,6 +98,12 @@ def test_a_board_that_cannot_be_simulated_fails_once():
         report.assert_passed()
 
 
+@pytest.mark.parametrize("options", [{"jobs": 0}, {"jobs": "2"}, {"jobs": 1.5}, {"time_limit": 0}])
+def test_bad_options_are_refused(options):
+    with pytest.raises(cmsim.InputError, match=next(iter(options))):
+        cmsim.check("CM1048-DT", **options)
+
+
 def test_the_manual_lists_every_rule():
     page = (Path(__file__).parents[3] / "docs" / "check.md").read_text(encoding="utf-8")
     listed = set(re.findall(r"^\| `(\w+)` \|", page, re.M))

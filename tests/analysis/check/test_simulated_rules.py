@@ -143,6 +143,14 @@ def test_the_lasting_overload_heats_rsense_by_the_greatest_level():
     assert found[0].status == "warn"  # within 0.5 W at the least trip current
 
 
+def test_a_tiny_cell_is_tried_at_a_current_that_shows():
+    assert worst("protection", {"cell.capacity": "2mAh"}, "CM1003-BFS").status == "pass"
+
+
+def test_a_tap_with_no_capacitor_can_be_opened():
+    assert worst("open_tap", {"CVC1": "dnp"}).status == "pass"
+
+
 def test_a_stand_in_fet_only_warns():
     found = worst("lasting_overload", {"RSENSE": "1m"})
     assert found.status == "warn" and "stand-in" in found.message

@@ -96,6 +96,7 @@ def test_a_rule_that_lacks_its_data_is_skipped_and_says_what_to_supply():
         ("cell_chemistry", {"cell.model": "nmc", "part": "CM1048-LT"}, "full at 4.2 V"),
         ("load_current", {"load_current": 1}, "9 times the load"),
         ("ambient", {"part": "CM1051-DS", **WIDE}, "only for 25 °C"),
+        ("discharge_temperature", {"RT2": "0"}, "no usable temperature"),
         ("ambient", {"ambient": "0C..66C"}, "discharge_hot trips"),
     ],
 )
@@ -145,6 +146,11 @@ def test_an_own_netlist_is_judged_on_its_values(tmp_path):
     assert worst("bom_range", edited(tmp_path, "P- 10meg", "P- 22meg")).components == ("RCO",)
     found = worst("bom_range", edited(tmp_path, "CVINI VINI B- 10n", ""))
     assert (found.status, found.components) == ("skipped", ("CVINI",))
+
+
+def test_a_sense_pin_that_senses_nothing_fails(tmp_path):
+    found = worst("load_current", edited(tmp_path, "RVINI sense", "RVINI B-"))
+    assert found.status == "fail" and "RVINI" in found.components
 
 
 def test_a_divider_on_the_sense_pin_raises_the_trip_current(tmp_path):

@@ -6,9 +6,10 @@ from functools import partial
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.rules import table_rule
-from cmsim.analysis.check.subject import Subject
-from cmsim.analysis.check.windows import senses_across_fets
+from cmsim.analysis.check.subject import DISCHARGE_LEVELS, Subject
+from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
 from cmsim.analysis.check.words import amount, listed, span
+from cmsim.analysis.sensing import sense_pin
 
 _ABSURD = 0.05  # A; a trip under this comes of ohms given for milliohms
 _LOOSE = 5.0  # times the load; a trip above this does little for the cells and the wiring
@@ -50,6 +51,11 @@ def _steady(subject: Subject, name: str, what: str, amps: float | None, key: str
 def load_current(subject: Subject) -> Iterator[Finding]:
     """The continuous load is under the least trip current."""
     if not subject.discharge_levels:
+        for name in [each for each in DISCHARGE_LEVELS if each in subject.windows][:1]:
+            pin = sense_pin(subject.design)
+            parts = (*subject.windows[name].components, *names_on_pin(subject.design, pin, "R"))
+            message = f"No current brings {pin} to its level, so no current protection can act."
+            yield Finding("fail", message, parts, f"Wire {pin} to the top of the sense resistor.")
         return
     name, needs = subject.discharge_levels[0], subject.needs
     if (level := subject.levels[name]).high < _ABSURD and not needs.load_current:

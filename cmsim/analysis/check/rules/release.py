@@ -46,8 +46,9 @@ def _least_ready(subject: Subject) -> Iterator[Trial]:
 
 
 def _switching(result: Result) -> list[Event]:
-    """Each time that DO went off, and on again."""
-    return [event for event in result.events if "DO" in event.outputs]
+    """Each trip and release of the protection that first turned DO off."""
+    first = next((event.protection for event in result.events if "DO" in event.outputs), None)
+    return [event for event in result.events if event.protection == first]
 
 
 def _resistance(result: Result, time: float) -> float:

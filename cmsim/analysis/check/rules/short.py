@@ -52,18 +52,22 @@ def _weakest(subject: Subject) -> Iterator[Trial]:
 
 
 def _not_ended(subject: Subject, result: Result) -> Finding | None:
-    """The failure, if the short was not cut off."""
+    """The failure, if the short was not cut off as a short."""
     trip = next((e for e in result.events if e.action == "trip" and "DO" in e.outputs), None)
-    if trip and trip.cutoff is not None:
-        return None
+    level, peak = subject.levels["short_circuit"], result.measures["peak_current"] or 0.0
     if trip and (failure := not_stopped(subject, result, trip)):
         return failure
-    level, peak = subject.levels["short_circuit"], result.measures["peak_current"]
+    ends = "is not cut off in time"
+    if trip and trip.cutoff is not None:
+        if trip.protection == "short_circuit" or peak >= level.high:
+            return None
+        lasts = amount(trip.cutoff - result.scenario.steps[0].at, "s")
+        ends = f"is cut off only by {trip.protection}, after {lasts}"
     lowered = "FETs of more resistance" if senses_across_fets(subject.design) else "a larger RSENSE"
     found = Finding(
         "fail",
-        f"A dead short draws {amount(peak, 'A')} and is not cut off within the short-circuit "
-        f"delay: that level can be as high as {amount(level.high, 'A')}.",
+        f"A dead short draws {amount(peak, 'A')} and {ends}. The short-circuit level can be as "
+        f"high as {amount(level.high, 'A')}.",
         (*subject.windows["short_circuit"].components, *subject.sense_filter),
         f"Fit {lowered}, or check the cells' and the wiring's resistance.",
         peak,

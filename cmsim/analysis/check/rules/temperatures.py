@@ -67,6 +67,10 @@ def _cut_off(
         if window is None or window.level is None:
             if limit is not None:
                 yield _unprotected(subject, name, f"{use} at {amount(limit, 'C')}")
+            elif window and (curve := subject.design.thermistor) and curve.beta:
+                message = f"{listed(window.components)} give {name} no usable temperature."
+                fix = f"Check {window.components[0]}, unless that is meant."
+                yield Finding("warn", message, window.components, fix, case=side)
             continue
         level, sign = window.level, 1 if window.above else -1
         first, last = (level.low, level.high)[::sign]
@@ -97,6 +101,9 @@ def _cut_off(
 
 def _unprotected(subject: Subject, name: str, what: str) -> Finding:
     window, side = subject.windows.get(name), name.partition("_")[2]
+    if window and subject.design.thermistor is None:
+        message = f"Nothing in {subject.design.circuit} is known to play RNTC."
+        return Finding("skipped", message, ("RNTC",), "Name it under [roles].", case=side)
     why = f"the design leaves {name} unused" if window else f"{subject.part.name} has no {name}"
     parts = window.components if window else ("U1",)
     fix = f"Fit {listed(parts)}." if window else "Choose another part, or guard it elsewhere."

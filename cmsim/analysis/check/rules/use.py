@@ -84,7 +84,9 @@ def ride_through(subject: Subject, run: Run) -> Iterator[Finding]:
     result, peak = run.result, run.result.design.requirements.peak_load
     assert peak
     said = f"A load of {amount(peak.current, 'A')} for {amount(peak.duration, 's')}"
-    parts = subject.windows[subject.discharge_levels[0]].components if subject.levels else ()
+    parts = (
+        subject.windows[subject.discharge_levels[0]].components if subject.discharge_levels else ()
+    )
     drawn = result.measures["peak_current"] or 0.0
     finding = partial(Finding, components=parts, assumed=assumptions.of_loop(result.design))
     if trip := _first_trip(run):
