@@ -29,6 +29,7 @@ Item = TypeVar("Item")
 _START = "import sys; sys.path[:] = sys.argv[1:]; from cmsim.engine.worker import serve; serve()"
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _START_LIMIT = 120.0
+_MOST_CALLS = 20_000  # a worker grows by about 1 kB with each run, so it is then replaced
 
 
 def _import_paths() -> list[str]:
@@ -50,6 +51,7 @@ class _Worker:
         )
         self.started = False
         self.setup: Callable[[], object] | None = None
+        self.calls = 0
         self.usable = True
         self.timed_out = False
 
@@ -58,6 +60,7 @@ class _Worker:
     ) -> tuple[int, Any]:
         assert self.process.stdin and self.process.stdout
         self.usable = False
+        self.calls += 1
         watchdog = threading.Timer(min(time_limit, threading.TIMEOUT_MAX), self._time_out)
         watchdog.daemon = True
         try:
@@ -140,7 +143,7 @@ def call(
         kind, value = chosen.call(request, time_limit, progress)
     finally:
         del _busy[threading.get_ident()]
-        if chosen.usable and not chosen.timed_out:
+        if chosen.usable and not chosen.timed_out and chosen.calls < _MOST_CALLS:
             _idle.append(chosen)
         else:
             chosen.close()

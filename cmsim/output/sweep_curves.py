@@ -126,7 +126,9 @@ def _panel(
         axes.axvline(position(edge["holds_at"]), color=INK, linewidth=1, label="limit found")
 
     if not known.any():
-        axes.text(0.5, 0.5, "did not happen", transform=axes.transAxes, ha="center", color=MUTED)
+        axes.text(
+            0.5, 0.5, "no run has a value", transform=axes.transAxes, ha="center", color=MUTED
+        )
         axes.set_yticks([])
         return
     low, high = axes.get_ylim()

@@ -7,8 +7,6 @@ from cmsim.analysis.sweep.result import Record
 from cmsim.inputs.scenario import Scenario
 from cmsim.inputs.scenario.expectations import read_measure
 
-MOMENTS = ("trip_time", "cutoff_time", "release_time")  # counted from the scenario's start
-
 _MOST = 4
 _USUAL = ("trip_time", "turn_off_time", "peak_current")
 _IF_THEY_MOVE = ("detect_current", "qdsg_peak_vds", "qdsg_energy", "charge", "release_time")

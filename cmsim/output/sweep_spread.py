@@ -79,7 +79,7 @@ def _histogram(axes: Axes, record: Record, measure: str) -> None:
     values = np.array([row.measure(measure) for row in record.rows], float)
     known, passed = ~np.isnan(values), np.array([row.outcome.passed for row in record.rows])
     if not known.any():
-        _say(axes, "did not happen")
+        _say(axes, "no run has a value")
         return
     if missing := int((~known).sum()):
         axes.set_xlabel(f"{missing:,} of {len(values):,} runs have no value", color=FAIL)

@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cmsim.analysis.sweep.job import Row
+from cmsim.analysis.sweep.job import MOMENTS, Row
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.tolerances import DISTRIBUTIONS
 from cmsim.inputs.scenario import MEASURES
-from cmsim.output.sweep_measures import MOMENTS, chosen_measures
+from cmsim.output.sweep_measures import chosen_measures
 from cmsim.units import shown
 
 _MOST_ROWS = 60
@@ -206,7 +206,7 @@ def _drivers(drivers: Sequence[Mapping[str, Any]]) -> str:
 def _worst_case(record: Record) -> Iterator[Block]:
     found = record.findings["worst_case"]
     measure, least, most = found["measure"], found["min"], found["max"]
-    yield f"{_varied(record)}, each at its limits. Those that matter:"
+    yield f"{_varied(record)}, each at its limits. Only those that matter are listed."
     figures = (least["value"], found["nominal"], most["value"])
     cells = [[measure, *(_measure(measure, value) for value in figures)]]
     variables = {each.name: (place, each) for place, each in enumerate(record.job.variables)}

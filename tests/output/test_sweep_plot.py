@@ -44,7 +44,7 @@ def test_names_and_errors_are_drawn(tmp_path):
     result = cmsim.sweep(PART, SHORT, vary=["part=CM1048-DT,CM1044-DY", "cells=4,3", "RDO=1k"])
     figure = result.plot(tmp_path / "a.pdf", measures=["release_time"])
     assert [text.get_text() for text in figure.axes[0].texts].count("error") == 1
-    assert [text.get_text() for text in figure.axes[1].texts] == ["did not happen"]
+    assert [text.get_text() for text in figure.axes[1].texts] == ["no run has a value"]
 
 
 def test_a_histogram_counts_every_run_beside_its_drivers():

@@ -13,7 +13,7 @@ from cmsim.engine import workers
 # Takes points as it needs them, and yields each with its outcome as it finishes.
 Backend = Callable[[Iterable[Point]], Generator[tuple[Point, Outcome], None, None]]
 
-_BATCH = 64  # points made at a time; one by one, between runs, each costs several times more
+_BATCH = 64  # points made at a time, which is quicker than one between each two runs
 
 
 def local_backend(parcel: Parcel, time_limit: float, jobs: int | None) -> Backend:

@@ -3,14 +3,17 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from cmsim.analysis.sweep.job import Job, Row
+from cmsim.analysis.sweep.job import MOMENTS, Job, Row
 from cmsim.analysis.sweep.plan import nominal_values
 from cmsim.analysis.sweep.runner import Runner
 from cmsim.analysis.sweep.tolerances import in_order
 from cmsim.errors import InputError, SimulationError
 
 MOST_ROUNDS = 6
-SLIGHT = 1e-3  # of the measure's range; a smaller effect is not told from the solver's error
+# A smaller effect than these cannot be told from the solver's error.
+SLIGHT = 1e-3  # of the measure's range
+SLIGHT_VALUE = 3e-3  # of its value
+SLIGHT_TIME = 1e-7  # s, for a moment, whose value says nothing of its error
 
 _Corner = tuple[float, ...]
 
@@ -48,7 +51,8 @@ class _Search:
             (typical if low is None else low, typical if high is None else high)
             for low, high in zip(lows, highs, strict=True)
         ]
-        slight = max(SLIGHT * sum(abs(high - low) for low, high in ends), 1e-9 * abs(typical))
+        least = SLIGHT_TIME if self._measure in MOMENTS else SLIGHT_VALUE * abs(typical)
+        slight = max(SLIGHT * sum(abs(high - low) for low, high in ends), least)
         climbs = {}
         for sign, to_come in ((-1, count + 1), (1, 0)):
             pairs = zip(self._spans, ends, strict=True)

@@ -7,6 +7,7 @@ import pytest
 import cmsim
 from cmsim import InputError, SimulationError
 from cmsim.analysis.sweep.table import cell
+from cmsim.engine import workers
 from tests.analysis.sweep.conftest import FET, PART, SHORT, read_rows
 
 
@@ -100,6 +101,25 @@ def test_a_run_past_its_time_limit_is_a_row_and_the_rest_go_on(folder):
     result = cmsim.sweep(PART, scenario, vary="step1.load=long.csv,1A", time_limit=0.5, jobs=1)
     assert result["error"].tolist() == ["The run was stopped at its time limit of 0.5 s.", ""]
     assert result["passed"].tolist() == [False, True]
+
+
+def test_a_worker_that_is_replaced_or_crashes_costs_one_run_at_most(monkeypatch):
+    monkeypatch.setattr(workers, "_MOST_CALLS", 4)
+    workers.shut_down()
+    used, call = [], workers._Worker.call
+
+    def crashing(worker, request, *rest):
+        if b"run_point" in request:
+            used.append(worker)
+            if len(used) == 3:
+                worker.process.kill()
+        return call(worker, request, *rest)
+
+    monkeypatch.setattr(workers._Worker, "call", crashing)
+    result = cmsim.sweep(PART, SHORT, vary="RVINI=1k..2k:4", jobs=1)
+    assert result["passed"].tolist() == [True, True, False, True]
+    assert "crashed" in result["error"][2]
+    assert [used.index(worker) for worker in used] == [0, 0, 2, 3]
 
 
 @pytest.mark.parametrize(
