@@ -6,25 +6,41 @@ import click
 
 from benchmarks.cases import CASES
 from benchmarks.methods import compare
+from benchmarks.scaling import measure
 from cmsim.engine.workers import cores
 from cmsim.units import engineering
 
+_SWEEPS = ((1000, 1), (1000, 2), (10_000, 2))  # runs and workers
 
-@click.command()
-def main() -> None:
-    """Time each method on each case."""
-    click.echo(f"{platform.platform()}, Python {platform.python_version()}, {cores()} cores")
+
+def _methods() -> None:
     for case in CASES:
         click.echo(f"\n{case.name:<44}{'time':>10}{'÷ cmsim':>10}{'trip error':>14}")
-        ours = None
-        for method, seconds, error in compare(case):
-            ours = ours or seconds
-            figures = (
-                engineering(seconds, "s", 3),
-                f"{seconds / ours:.3g}",
-                engineering(error, "s", 2),
-            )
-            click.echo(f"  {method:<42}" + "{:>10}{:>10}{:>14}".format(*figures))
+        rows = list(compare(case))
+        for method, seconds, error in rows:
+            taken, off = engineering(seconds, "s", 3), engineering(error, "s", 2)
+            click.echo(f"  {method:<42}{taken:>10}{seconds / rows[0].seconds:>10.3g}{off:>14}")
+
+
+def _sweeps() -> None:
+    click.echo("\n    runs  workers      time  runs/s  caller MB  worker MB  file MB")
+    for runs, jobs in _SWEEPS:
+        *_, seconds, caller, worker, file = measure(runs, jobs)
+        click.echo(
+            f"{runs:>8}{jobs:>9}{seconds:>8.1f} s{runs / seconds:>8.1f}"
+            f"{caller / 1e6:>11.1f}{worker / 1e6:>11.1f}{file / 1e6:>9.1f}"
+        )
+
+
+@click.command()
+@click.argument("only", type=click.Choice(["methods", "sweeps"]), required=False)
+def main(only: str | None) -> None:
+    """Time each method on each case, and then sweeps of growing size."""
+    click.echo(f"{platform.platform()}, Python {platform.python_version()}, {cores()} cores")
+    if only != "sweeps":
+        _methods()
+    if only != "methods":
+        _sweeps()
 
 
 if __name__ == "__main__":
