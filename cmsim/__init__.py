@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from cmsim.analysis.check import CheckReport, check
     from cmsim.analysis.result import Result
     from cmsim.analysis.simulation import simulate
-    from cmsim.analysis.sizing import size
+    from cmsim.analysis.sizing import Sized, size
     from cmsim.analysis.sweep import SweepResult, sweep
     from cmsim.inputs.design import Design, load_design
 
@@ -21,6 +21,7 @@ __all__ = [
     "InputError",
     "Result",
     "SimulationError",
+    "Sized",
     "SweepResult",
     "__version__",
     "check",
@@ -35,6 +36,7 @@ _HOMES = {
     "CheckReport": "cmsim.analysis.check",
     "Design": "cmsim.inputs.design",
     "Result": "cmsim.analysis.result",
+    "Sized": "cmsim.analysis.sizing",
     "SweepResult": "cmsim.analysis.sweep",
     "check": "cmsim.analysis.check",
     "load_design": "cmsim.inputs.design",

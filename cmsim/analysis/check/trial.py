@@ -33,7 +33,7 @@ class Trial:
 
     def command(self, design: Design) -> str:
         """The `cmsim run` command for it, from the folder in which the check was made."""
-        name, changes = design.name, dict(design.recipe.changes)
+        name, changes = design.recipe.name, dict(design.recipe.changes)
         if not names_a_file(name):  # a part number, or a mapping that has no file
             content = fold_keys(design.recipe.content)
             content.pop("format", None)

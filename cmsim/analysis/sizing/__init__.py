@@ -80,6 +80,9 @@ class Sized:
         tally = f"{counts['pass']} pass, {counts['warn']} warn, {counts['skipped']} skipped"
         return "\n".join([*lines, f"It passes `cmsim check`: {tally}."])
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
     def __repr__(self) -> str:
         return f"<Sized {self.design.part.name}, {self.design.cells}S>"
 
@@ -90,6 +93,7 @@ def size(
     *,
     changes: Mapping[str, Any] | None = None,
     series: str | None = None,
+    jobs: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Sized:
     """Pick preferred values with which `check` passes at worst case.
@@ -99,12 +103,15 @@ def size(
         requirements: The keys of a design file's [requirements].
         changes: Values to keep as they are, each named as for `--set`.
         series: The resistors' E-series; by default E24 for RSENSE and E96 for the others.
+        jobs: How many simulations run at once; by default, one on each core.
         progress: Is called now and then with the fraction done of the check under way.
 
     Raises:
         InputError: An argument is wrong, or the requirements conflict. The message says which.
         SimulationError: A simulation did not reach its end.
     """
+    if not isinstance(part, str | os.PathLike):
+        raise InputError(f"part cannot be a {type(part).__name__}. Give a part number.")
     if series is not None and (series := str(series).strip().upper()) not in SERIES:
         raise InputError(f"series: `{series[:20]}` is not known. {suggest('', SERIES)}")
     needs = plain({} if requirements is None else requirements)
@@ -120,14 +127,16 @@ def size(
     size_currents(draft)
     size_for_inrush(draft)
     size_power_path(draft)
-    return Sized(_checked(draft, progress))
+    return Sized(_checked(draft, jobs, progress))
 
 
-def _checked(draft: Draft, progress: Callable[[float], None] | None) -> CheckReport:
+def _checked(
+    draft: Draft, jobs: int | None, progress: Callable[[float], None] | None
+) -> CheckReport:
     """Check the draft as its file will have it, and mend it until it passes."""
     report, passed = check_tables(draft.design), []
     for _ in range(MOST_CHECKS if report.passed else 0):
-        report = check(draft.written(), progress=progress)
+        report = check(draft.written(), jobs=jobs, progress=progress)
         passed += [report] * report.passed
         if len(passed) == _MOST_PASSES or not remedy(draft, report):
             break

@@ -1,8 +1,8 @@
 """Rides through the load capacitance's inrush: by a slower sense pin, or else a higher trip."""
 
-from cmsim.analysis.check.rules import all_rules
+from cmsim.analysis.check import apply_rules
+from cmsim.analysis.check.rules import Rules, all_rules
 from cmsim.analysis.check.subject import Subject
-from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.sizing.currents import Change, sense_choices, size_currents
 from cmsim.analysis.sizing.draft import Draft, first
 from cmsim.analysis.sizing.ratings import size_power_path
@@ -59,6 +59,5 @@ def _rides_through(draft: Draft) -> bool:
     """The check's own inrush rule, with the FETs and the cells that the draft would get."""
     draft = draft.trying({})
     size_power_path(draft)
-    subject, (plan, judge) = Subject(draft.design), all_rules().simulated["inrush"]
-    runs = (Run(each, each.run(draft.design)) for each in plan(subject) if isinstance(each, Trial))
-    return all(finding.status != "fail" for run in runs for finding in judge(subject, run))
+    rules = Rules({}, {"inrush": all_rules().simulated["inrush"]}, {})
+    return apply_rules(draft.design, rules, jobs=1).passed

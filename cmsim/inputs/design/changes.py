@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from cmsim.errors import InputError, suggest
 from cmsim.inputs.board import FET_ROLES
-from cmsim.inputs.design.schema import SECTIONS, DiodeTable, FetTable
+from cmsim.inputs.design.schema import SECTIONS, TABLES, DiodeTable, FetTable
 from cmsim.inputs.schema import fold_keys
 
 _TOP = ("part", "circuit", "cells", "corner", "bom_file")
@@ -40,7 +40,12 @@ def merge_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, A
     """Later changes win. A file that one names is relative to the working folder."""
     if not isinstance(new, Mapping):
         raise InputError('changes: give a mapping of names to values, such as {"RSENSE": "3m"}.')
-    fresh = {str(name).strip(): _anchored(str(name), plain(value)) for name, value in new.items()}
+    fresh: dict[str, Any] = {}
+    for written, given in new.items():
+        name, value = str(written).strip(), plain(given)
+        whole = isinstance(value, dict) and name.lower() in TABLES
+        flat = {f"{name}.{key}": each for key, each in value.items()} if whole else {name: value}
+        fresh |= {key: _anchored(key, each) for key, each in flat.items()}
     replaced = {name.lower() for name in fresh}
     return {name: value for name, value in old.items() if name.lower() not in replaced} | fresh
 

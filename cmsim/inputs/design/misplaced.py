@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from cmsim.errors import InputError
-from cmsim.inputs.design.schema import SECTIONS, DesignFile
+from cmsim.inputs.design.schema import SECTIONS, TABLES, DesignFile
 
-_TABLES = (*SECTIONS, "bom", "roles", "ic")
 _SCENARIO_KEYS = {"duration", "start", "step", "expect"}
 _DESIGNATOR = re.compile(r"[RCLQD][A-Z]*\d*")
 
@@ -26,9 +25,9 @@ def refuse_misplaced(content: Mapping[str, Any]) -> None:
             raise InputError(f"`{key[:60]}` is outside any table. Move it under [bom].")
         if name not in top:
             _refuse_homed(name, "is outside any table")
-        elif name in _TABLES and isinstance(value, Mapping):
+        elif name in TABLES and isinstance(value, Mapping):
             for inner in map(str.lower, value):
-                if inner in top and inner not in _TABLES:
+                if inner in top and inner not in TABLES:
                     raise InputError(
                         f"`{inner}` is under [{name}]. Move it above the file's first [table]."
                     )

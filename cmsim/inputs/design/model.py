@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
+from cmsim.errors import InputError, suggest
 from cmsim.inputs.board import Board
-from cmsim.inputs.design.recipe import Recipe
+from cmsim.inputs.design.recipe import UNNAMED, Recipe
 from cmsim.inputs.design.requirements import Requirements
 from cmsim.inputs.design.schema import Wiring
 from cmsim.parts.cells import Cell
@@ -50,7 +51,8 @@ class Fitted(NamedTuple):
 class Design:
     """A pack to simulate. Get one from `load_design`, and vary it with `with_changes`.
 
-    Its attributes are cmsim's own, and may change between releases.
+    `design["RSENSE"]` is a component's nominal value, or an IC parameter's on this chip, in base
+    units. Its attributes are cmsim's own, and may change between releases.
     """
 
     recipe: Recipe
@@ -74,8 +76,8 @@ class Design:
 
     @property
     def name(self) -> str:
-        """The file or part number that it was loaded from."""
-        return self.recipe.name
+        """The file or part number that it was loaded from. A mapping is named after its part."""
+        return f"{self.part.name} design" if self.recipe.name == UNNAMED else self.recipe.name
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -90,6 +92,17 @@ class Design:
         if not changes:
             return self
         return build(replace(self.recipe, changes=merge_changes(self.recipe.changes, changes)))
+
+    def __getitem__(self, name: str) -> float:
+        key = str(name).strip().upper()
+        if fitted := self.components.get(self.board.aliases.get(key, key)):
+            return fitted.value
+        if key in self.values:
+            return self.values[key]
+        hint = suggest(key, [*self.components, *self.values])
+        raise InputError(f"{self.name} has no value named `{key[:60]}`. {hint}")
+
+    __iter__ = None  # or Python would try design[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
         from cmsim.inputs.design.reader import build

@@ -22,7 +22,7 @@ from cmsim.inputs.design.changes import (
 from cmsim.inputs.design.misplaced import refuse_misplaced
 from cmsim.inputs.design.model import Design
 from cmsim.inputs.design.passives import Passives
-from cmsim.inputs.design.recipe import Recipe
+from cmsim.inputs.design.recipe import UNNAMED, Recipe
 from cmsim.inputs.design.schema import DesignFile
 from cmsim.inputs.design.sources import BomFile, by_designator, upper_keys
 from cmsim.inputs.schema import located, read_toml, validate
@@ -48,12 +48,11 @@ def load_design(source: DesignSource, *, changes: Mapping[str, Any] | None = Non
     if isinstance(source, Design):
         return source.with_changes(changes or {})
     if isinstance(source, Mapping):
-        name, content, folder = "design", plain(source), Path()
+        name, content, folder = UNNAMED, plain(source), Path()
     elif not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"a design cannot be a {type(source).__name__}. Give a design file, a part number or "
-            "a mapping."
-        )
+        held = isinstance(getattr(source, "design", None), Design)
+        fix = "its .design" if held else "a design file, a part number or a mapping"
+        raise InputError(f"a design cannot be a {type(source).__name__}. Give {fix}.")
     elif names_a_file(name := os.fspath(source)):
         content, folder = read_toml(Path(name)), Path(name).parent
     else:

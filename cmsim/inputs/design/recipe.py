@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+UNNAMED = "design"  # the name of one that was given as a mapping
+
 
 def working_folder() -> Path:
     """The working folder, unless it has been deleted."""

@@ -144,3 +144,4 @@ SECTIONS: dict[str, type[Table]] = {
     "wiring": Wiring,
     "requirements": Requirements,
 }
+TABLES = (*SECTIONS, "bom", "roles", "ic")

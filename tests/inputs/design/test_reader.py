@@ -258,3 +258,12 @@ def test_a_damaged_file_gives_a_design_or_a_message(folder, at, length, junk):
         assert load_design("damaged.toml").cells in (3, 4)
     except InputError as error:
         assert str(error).startswith("damaged.toml: ")
+
+
+def test_python_reads_values_and_changes_whole_tables():
+    changes = {"cell": {"resistance": "15m"}, "bom": {"RSENSE": "3m"}, "ic": {"VEC1": "max"}}
+    design = load_design({"part": "CM1048-DT"}, changes=changes)
+    assert (design["rsense"], design["VEC1"], design.cell.resistance) == (0.003, 0.055, 0.015)
+    assert design.name == "CM1048-DT design"
+    with pytest.raises(InputError, match="Did you mean RSENSE"):
+        design["RSENS"]
