@@ -16,7 +16,7 @@ import cmsim
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 
-# How many plots and how many HTML tables each notebook displays.
+# How many plots and how many HTML reports each notebook displays.
 DISPLAYS = {
     "1-short-circuit": (3, 1),
     "2-power-tool-pack": (1, 1),
@@ -36,14 +36,14 @@ CLAIMS = {
         "leaves 37 mJ in the FET, and the quickest 23 mJ": "chips['qdsg_energy'][[-1, 0]] * 1e3",
     },
     "2-power-tool-pack": {
-        "RSENSE at 2.4 mΩ": "float(sized.text.split('RSENSE = \"')[1].split('m')[0])",
+        "RSENSE at 2.4 mΩ": "sized.design['RSENSE'] * 1e3",
         "between 16.5 A and 25.3 A": "report.windows['overcurrent1'].level[::2]",
-        "the shortest delay, 450 ms": "report.windows['overcurrent1'].delay[0] * 1e3",
+        "the shortest delay, 450 ms": "report.windows['overcurrent1'].delay.min * 1e3",
         "inrush of 161 A": "runs['earliest'].measures['peak_current']",
         "stall draws 59 A": "runs['earliest'].measures['trip_current']",
         "after 50 ms to 150 ms": "[r.measures['cutoff_time'] * 1e3 - 1500 for r in runs.values()]",
-        "would trip at 16.7 A": "substitute.windows['overcurrent1'].level[1]",
-        "off from 13.2 A": "substitute.windows['overcurrent1'].level[0]",
+        "would trip at 16.7 A": "substitute.windows['overcurrent1'].level.typ",
+        "off from 13.2 A": "substitute.windows['overcurrent1'].level.min",
     },
     "3-gate-resistors": {
         "from 12 µs to 78 µs": "rdo['turn_off_time'][[0, -1]] * 1e6",
@@ -62,7 +62,7 @@ CLAIMS = {
         "from 43 mΩ at 4.2 V to 65 mΩ at 2.8 V": "np.c_[ohms * 1e3, volts][[-1, 0]]",
         "from 3.4 A to 2.3 A": "typical[[-1, 0]]",
         "holds to 2 %": "np.ceil(abs(0.150 / ohms / typical - 1).max() * 100)",
-        "sure to carry 1.86 A": "reports['nmos-20v-20m'].windows['overcurrent1'].level[0]",
+        "sure to carry 1.86 A": "reports['nmos-20v-20m'].windows['overcurrent1'].level.min",
         "5.46 A, but some let 11.8 A": "reports['nmos-20v-8m'].windows['overcurrent1'].level[::2]",
     },
 }
@@ -130,8 +130,10 @@ def test_a_notebook_runs_and_shows_what_it_says(name, kernel, tmp_path):
     shown = [output.data for output in outputs if "data" in output]
     kinds = Counter(kind for data in shown for kind in data)
     assert (kinds["image/png"], kinds["text/html"]) == DISPLAYS[name]
-    assert len(shown) == sum(DISPLAYS[name]), "something is displayed as a bare repr"
-    assert all("<table" in data["text/html"] for data in shown if "text/html" in data)
+    plain = [data["text/plain"] for data in shown if len(data) == 1]
+    assert [text for text in plain if text.startswith("<")] == []
+    pages = [data["text/html"] for data in shown if "text/html" in data]
+    assert all(re.search("PASSED|FAILED", page) for page in pages)
 
     prose = " ".join(sources(notebook, "markdown").split())
     assert [words for words in claims if words not in prose] == []
