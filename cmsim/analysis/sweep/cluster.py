@@ -33,7 +33,7 @@ def cluster_backend(address: str, parcel: Parcel, time_limit: float) -> Iterator
         import distributed
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. Install it with: pip install 'cmsim[cluster]'"
+            "--scheduler needs Dask. Install it with: pip install distributed"
         ) from None
     connect: Any = distributed.Client
     try:
