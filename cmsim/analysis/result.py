@@ -54,7 +54,14 @@ class Result:
         return all(verdict.passed for verdict in self.verdicts)
 
     def __getitem__(self, name: str) -> Array:
+        if name in self.measures:
+            raise KeyError(f"{name} is a measure, not a waveform. Use result.measures[{name!r}].")
         return self.waveforms[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.waveforms
+
+    __iter__ = None  # or Python would try result[0]
 
     def assert_passed(self) -> None:
         """Raise AssertionError, with the timeline and what failed, unless `passed`."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cmsim.analysis.arguments import require_limits
 from cmsim.analysis.cutoffs import with_cutoffs
 from cmsim.analysis.failures import explain
 from cmsim.analysis.measures import Excursion, find_excursions, take_measures
@@ -66,10 +67,17 @@ def prepare(
     corner: str | None = None,
 ) -> tuple[Design, Scenario]:
     """Load a design and a scenario, and make each change to whichever it belongs to."""
-    changes = {**(changes or {}), **({"corner": corner} if corner else {})}
+    changes = with_corner(changes, corner)
     its = {name: value for name, value in changes.items() if is_scenario_key(str(name))}
     loaded = load_design(design, changes={k: v for k, v in changes.items() if k not in its})
     return loaded, load_scenario(scenario, loaded, its)
+
+
+def with_corner(changes: Mapping[str, Any] | None, corner: str | None) -> dict[str, Any]:
+    """The changes, with a corner among them if one is given."""
+    if not isinstance(changes, Mapping | None):
+        raise InputError('changes: give a mapping of names to values, such as {"RSENSE": "3m"}.')
+    return {**(changes or {}), **({"corner": corner} if corner else {})}
 
 
 def load_scenario(
@@ -80,6 +88,10 @@ def load_scenario(
         return source.with_changes(changes or {})
     if isinstance(source, Mapping):
         return read_scenario("scenario", source, changes=changes)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"a scenario cannot be a {type(source).__name__}. Give a file, a built-in name or a mapping."
+        )
     if names_a_file(name := os.fspath(source)):
         return read_scenario(name, read_toml(Path(name)), Path(name).parent, changes)
     return builtin_scenario(name, design, changes or {})
@@ -94,8 +106,7 @@ def run_pack(
     tighten: float = 1.0,
 ) -> Result:
     """Run a loaded design and scenario. `tighten` divides every numerical tolerance."""
-    if not time_limit > 0:
-        raise InputError(f"a time limit of {time_limit} s allows no run. Give a positive one.")
+    require_limits(time_limit)
     require_known(design, scenario)
     pack = build_pack(design, scenario, tighten)
     run = _solve(design, pack, time_limit, progress)
@@ -141,11 +152,8 @@ def _notices(
     design: Design, pack: Pack, log: Log, excursions: Sequence[Excursion]
 ) -> Iterator[str]:
     for name, cause in log.at_start.items():
-        why = (
-            f" ({cause.signal} is {'above' if cause.above else 'below'} {cause.level})"
-            if cause
-            else ""
-        )
+        side = "above" if cause and cause.above else "below"
+        why = f" ({cause.signal} is {side} {cause.level})" if cause else ""
         yield f"The start state already trips {name}{why}. Check the cells and the temperature."
     if excursions:
         listed = "; ".join(map(str, excursions))

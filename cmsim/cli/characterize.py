@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from cmsim.cli.options import jobs_option
 from cmsim.cli.printing import console, json_option, print_json, progress_bar
 from cmsim.errors import InputError, suggest
 from cmsim.inputs.schema import located
@@ -41,7 +42,7 @@ _STYLES = {"pass": "green", "fail": "bold red", "not measured": "yellow"}
 @click.option(
     "--set", "changes", metavar="SYMBOL=VALUE", multiple=True, help="Change an IC parameter."
 )
-@click.option("--jobs", type=click.IntRange(1, 256), help="Chips at once.  [default: one a core]")
+@jobs_option
 @json_option
 def command(
     name: str | None,

@@ -2,7 +2,7 @@
 
 import click
 
-from cmsim.cli.options import set_option, time_limit_option
+from cmsim.cli.options import jobs_option, set_option, time_limit_option
 from cmsim.cli.printing import json_option, print_json, progress_bar
 from cmsim.output.formats import format_of
 
@@ -14,12 +14,7 @@ _COLOURS = {"FAIL": "red", "WARN": "yellow", "pass": "green", "PASSED": "green",
 @set_option
 @click.option("--report", "page", metavar="FILE.html", help="Write a self-contained HTML report.")
 @click.option("--junit", metavar="FILE.xml", help="Write JUnit XML, for CI.")
-@click.option(
-    "--jobs",
-    type=click.IntRange(1, 256),
-    metavar="N",
-    help="Run this many simulations at once.  [default: one on each core]",
-)
+@jobs_option
 @time_limit_option
 @click.option("--verbose", "-v", is_flag=True, help="Give the details of every finding.")
 @json_option

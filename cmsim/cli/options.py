@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import click
 
+from cmsim.analysis.arguments import MAX_JOBS
 from cmsim.errors import InputError
 
 
@@ -33,6 +34,13 @@ corner_option = click.option(
     type=click.Choice(["typ", "earliest", "latest"], case_sensitive=False),
     help="Put every IC threshold and delay at its typical value, or at the limit that trips "
     "soonest or last.",
+)
+jobs_option = click.option(
+    "--jobs",
+    "-j",
+    type=click.IntRange(1, MAX_JOBS),
+    metavar="N",
+    help="Run this many simulations at once.  [default: one on each core]",
 )
 time_limit_option = click.option(
     "--time-limit",

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from cmsim.cli.options import corner_option, set_option, time_limit_option
+from cmsim.cli.options import corner_option, jobs_option, set_option, time_limit_option
 from cmsim.cli.printing import json_option, print_json, progress_bar
 from cmsim.errors import InputError, SimulationError
 
@@ -69,7 +69,7 @@ from cmsim.errors import InputError, SimulationError
     metavar="NAME",
     help="Show this measure in the table and the plot. Repeatable.",
 )
-@click.option("--jobs", "-j", type=int, metavar="N", help="Runs at once.  [default: every core]")
+@jobs_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 @time_limit_option
 @json_option

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from numbers import Integral, Real
 from typing import Any
 
+from cmsim.analysis.arguments import require_limits
 from cmsim.analysis.check.finding import STATUSES, Finding
 from cmsim.analysis.check.report import CheckReport
 from cmsim.analysis.check.rules import Judge, Rules, all_rules
@@ -20,8 +20,6 @@ from cmsim.inputs.design import Design, DesignSource, load_design
 from cmsim.version import __version__
 
 __all__ = ["CheckReport", "Finding", "apply_rules", "check", "check_tables"]
-
-_MOST_JOBS = 256
 
 
 def check(
@@ -47,10 +45,7 @@ def check(
         InputError: The design is wrong.
         SimulationError: Nothing could be simulated.
     """
-    if jobs is not None and not (isinstance(jobs, Integral) and 1 <= jobs <= _MOST_JOBS):
-        raise InputError(f"jobs: give a whole number from 1 to {_MOST_JOBS}, not {jobs!r}.")
-    if not (isinstance(time_limit, Real) and time_limit > 0):
-        raise InputError(f"time_limit: give a positive number of seconds, not {time_limit!r}.")
+    require_limits(time_limit, jobs)
     loaded = load_design(design, changes=changes)
     return apply_rules(loaded, all_rules(), jobs, time_limit, progress)
 

@@ -10,7 +10,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cmsim.analysis.simulation import Progress, ScenarioSource
+from cmsim.analysis.arguments import require_limits
+from cmsim.analysis.simulation import Progress, ScenarioSource, with_corner
 from cmsim.analysis.sweep.axes import named_values, read_ends, require_few
 from cmsim.analysis.sweep.cluster import cluster_backend
 from cmsim.analysis.sweep.job import Job, Parcel
@@ -29,8 +30,7 @@ from cmsim.inputs.design import DesignSource
 from cmsim.inputs.scenario.expectations import read_measure
 from cmsim.inputs.schema import located
 from cmsim.output.formats import format_of
-
-MAX_JOBS = 512
+from cmsim.output.overwriting import require_no_input
 
 Expect = str | Mapping[str, Any]
 
@@ -102,7 +102,11 @@ def sweep(
         )
     if monte_carlo is None and (seed is not None or distribution is not None):
         raise InputError("--seed and --distribution go with --monte-carlo. Remove them.")
-    _check_running(jobs, scheduler, time_limit)
+    require_limits(time_limit, jobs)
+    if jobs is not None and scheduler is not None:
+        raise InputError(
+            "--jobs is for this machine, and a cluster uses all its workers. Give one."
+        )
     if resume and overwrite:
         raise InputError("--resume keeps the file's rows and --overwrite drops them. Give one.")
     if resume and out is None:
@@ -111,15 +115,16 @@ def sweep(
         format_of(out, FORMATS)
         out = Path(out)
 
-    plan = Plan(
-        design, scenario, {**(changes or {}), **({"corner": corner} if corner else {})}, expect
-    )
+    plan = Plan(design, scenario, with_corner(changes, corner), expect)
     if monte_carlo is not None:
         method = _monte_carlo(plan, monte_carlo, seed or 0, distribution or "uniform")
     elif worst_case is not None:
         method = _worst_case(plan, worst_case)
     else:
         method = _grid(plan, vary) if vary else _limit(plan, find_limit)
+    if out:
+        read = method.job.scenario
+        require_no_input(out, plan.design, None if isinstance(read, str) else read)
     if out and not (resume or overwrite):
         require_new(out)
 
@@ -141,17 +146,6 @@ def sweep(
         method.kind, method.job, runner.rows, findings, method.identity, runner.resumed, time_limit
     )
     return SweepResult(record)
-
-
-def _check_running(jobs: int | None, scheduler: str | None, time_limit: float) -> None:
-    if not time_limit > 0:
-        raise InputError(f"a time limit of {time_limit} s allows no run. Give a positive one.")
-    if jobs is not None and not (isinstance(jobs, Integral) and 1 <= jobs <= MAX_JOBS):
-        raise InputError(f"--jobs: give a whole number from 1 to {MAX_JOBS}, not {jobs!r}.")
-    if jobs is not None and scheduler is not None:
-        raise InputError(
-            "--jobs is for this machine, and a cluster uses all its workers. Give one."
-        )
 
 
 def _grid(plan: Plan, vary: Any) -> _Method:

@@ -17,6 +17,8 @@ def refuse_misplaced(content: Mapping[str, Any]) -> None:
     folded = {key.lower() for key in content}
     if "part" not in folded and folded & _SCENARIO_KEYS:
         raise InputError("this is a scenario file. Give the design first, and then the scenario.")
+    if "part" not in folded and folded & {"extends", "codes"}:
+        raise InputError('this is a part file. Name it in a design file, as part = "its path".')
     for key, value in content.items():
         name = key.lower()
         if name == "bom" and isinstance(value, str):

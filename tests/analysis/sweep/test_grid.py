@@ -141,7 +141,7 @@ def test_a_worker_that_is_replaced_or_crashes_costs_one_run_at_most(monkeypatch)
         ({"vary": "RVINI", "expect": "trip_time"}, "MEASURE<=VALUE"),
         ({"vary": "RVINI", "expect": "trip_time<=5A"}, "is a current"),
         ({"vary": "RVINI", "expect": "trip=shortcircuit"}, "Did you mean short_circuit"),
-        ({"vary": "RVINI", "jobs": 0}, "--jobs"),
+        ({"vary": "RVINI", "jobs": 0}, "jobs: give a whole number"),
         ({"vary": "RVINI", "time_limit": 0}, "allows no run"),
         ({"monte_carlo": 0}, "1 or more"),
         ({"monte_carlo": 10**9}, "may have 1,000,000"),
@@ -185,3 +185,11 @@ def test_users_text_stays_text(folder):
 )
 def test_no_cell_is_a_formula(text, written):
     assert cell(text) == written
+
+
+def test_the_rows_never_replace_a_file_that_the_sweep_reads(tmp_path):
+    (log := tmp_path / "log.csv").write_text("time,current\n0,1\n1,2\n")
+    scenario = {"duration": 1, "step": [{"at": 0, "load": str(log)}]}
+    with pytest.raises(cmsim.InputError, match="this run reads that file"):
+        cmsim.sweep(PART, scenario, vary="RVINI=1k,2k", out=log, overwrite=True)
+    assert log.read_text().startswith("time,current")
