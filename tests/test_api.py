@@ -115,6 +115,7 @@ def test_each_function_returns_its_public_type(objects):
 def test_waveforms_and_columns_are_arrays(objects):
     result, sweep = objects["result"], objects["sweep"]
     assert isinstance(result["DO"], np.ndarray)
+    assert ("DO" in result, "VINI" in result) == (True, False)
     assert {array.shape for array in result.waveforms.values()} == {result["time"].shape}
     assert sweep["R2"].tolist() == [1e3, 2e3]
     assert {sweep[name].shape for name in sweep.columns} == {(len(sweep),)}

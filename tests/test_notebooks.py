@@ -20,7 +20,7 @@ FOLDER = Path(__file__).parents[1] / "notebooks"
 DISPLAYS = {
     "1-short-circuit": (3, 1),
     "2-power-tool-pack": (1, 1),
-    "3-gate-resistors": (4, 1),
+    "3-gate-resistors": (4, 2),
     "4-one-cell-trip-current": (2, 1),
 }
 
@@ -54,9 +54,9 @@ CLAIMS = {
         "89 mJ against 310 mJ": "rco['qchg_energy'][[0, -1]] * 1e3",
         "2.5 µA more": "(idle['final_current'][0] - idle['final_current'][-1]) * 1e6",
         "the yield is 75 %": "yields['6.8k']['value'] * 100",
-        "all 40 pass": "builds['3.3k']['passed'].sum()",
+        "all 40 pass": "min(builds[name]['passed'].sum() for name in ('3.3k', '4.7k'))",
         "at least 91 %": "yields['3.3k']['low'] * 100",
-        "stays at 40 mJ": "slowest.measures['qdsg_energy'] * 1e3",
+        "leaves 40.1 mJ and 42.1 mJ": "slowest['qdsg_energy'] * 1e3",
     },
     "4-one-cell-trip-current": {
         "from 43 mΩ at 4.2 V to 65 mΩ at 2.8 V": "np.c_[ohms * 1e3, volts][[-1, 0]]",
