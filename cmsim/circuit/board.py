@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cmsim.circuit.chip import across
 from cmsim.circuit.stimulus import Stimulus
-from cmsim.inputs.board import BoardFet
+from cmsim.inputs.board import GROUND, BoardFet
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.inputs.spice import Element
@@ -16,6 +16,7 @@ from cmsim.parts.thermistors import Thermistor
 _OPEN_OHMS = 1e12
 _LINK_OHMS = 1e-3  # a resistor of zero
 _KELVIN = 273.15
+_CELL_VOLTS, _GATE_VOLTS = 3.5, 10.0  # first guesses
 
 
 class FetProbe(NamedTuple):
@@ -64,6 +65,7 @@ def board_cards(design: Design, stimulus: Stimulus) -> Iterator[str]:
         else:
             yield from _passive(element, design)
     yield from _fets(design)
+    yield from _first_guess(design)
     yield from board.definitions
 
 
@@ -116,6 +118,17 @@ def _fets(design: Design) -> Iterator[str]:
             yield f"Xsim_{name} sim_{name}_d {probe.gate} {probe.source} sim_{fet.role.lower()}"
     for role in sorted(supplied):
         yield from design.fets[role].subcircuit(f"sim_{role.lower()}")
+
+
+def _first_guess(design: Design) -> Iterator[str]:
+    """With no hint that the FETs start on, ngspice may find no state for a vendor's subcircuit."""
+    if any(line.startswith(".subckt") for fet in design.fets.values() for line in fet.body):
+        guesses = {}
+        for fet in design.board.fets:
+            drain, gate, source = fet.terminals
+            guesses |= {drain: 0.0, source: 0.0, gate: min(_CELL_VOLTS * design.cells, _GATE_VOLTS)}
+        guesses.pop(GROUND, None)
+        yield ".nodeset " + " ".join(f"v({node})={volts:g}" for node, volts in guesses.items())
 
 
 def _own_fet(fet: BoardFet, probe: FetProbe) -> Iterator[str]:
