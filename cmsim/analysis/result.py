@@ -96,7 +96,7 @@ class Result:
                 for event in self.events
             ],
             "measures": dict(self.measures),
-            "expectations": [verdict._asdict() for verdict in self.verdicts],
+            "verdicts": [verdict._asdict() for verdict in self.verdicts],
             "excursions": [excursion._asdict() for excursion in self.excursions],
             "notices": list(self.notices),
             "timepoints": len(self["time"]),

@@ -90,7 +90,7 @@ def load_scenario(
         return read_scenario("scenario", source, changes=changes)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"a scenario cannot be a {type(source).__name__}. Give a file, a built-in name or a mapping."
+            f"a scenario cannot be a {type(source).__name__}. Give a file, a name or a mapping."
         )
     if names_a_file(name := os.fspath(source)):
         return read_scenario(name, read_toml(Path(name)), Path(name).parent, changes)

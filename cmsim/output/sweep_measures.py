@@ -9,7 +9,7 @@ from cmsim.inputs.scenario.expectations import read_measure
 
 _MOST = 4
 _USUAL = ("trip_time", "turn_off_time", "peak_current")
-_IF_THEY_MOVE = ("detect_current", "qdsg_peak_vds", "qdsg_energy", "charge", "release_time")
+_ENERGIES = ("qdsg_energy", "qchg_energy")
 _MOVES = 0.02  # of the value
 
 
@@ -25,7 +25,8 @@ def chosen_measures(record: Record, asked: str | Sequence[str]) -> list[str]:
         expectations += job.scenario.expectations
     names = dict.fromkeys([*(each.measure for each in expectations if each.measure), *_USUAL])
     chosen = [name for name in names if _values(record, name)]
-    for name in _IF_THEY_MOVE:
+    hotter = max(_ENERGIES, key=lambda name: max(_values(record, name), default=0.0))
+    for name in ("detect_current", "qdsg_peak_vds", hotter, "charge", "release_time"):
         values = _values(record, name) if len(chosen) < _MOST and name not in chosen else []
         if values and max(values) - min(values) > _MOVES * max(map(abs, values)):
             chosen.append(name)

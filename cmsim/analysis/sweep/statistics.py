@@ -15,8 +15,8 @@ CONFIDENCE = 0.95
 
 _CHANCE = 0.01  # that luck alone adds a driver to a measure
 _LEAST_SHARE = 0.005
-# A smaller spread than these is the solver's own error.
-_NOISE = 1e-4  # of the value
+# A driver with a smaller effect than these is the solver's own error.
+_NOISE = 5e-4  # of the value
 _TIME_NOISE = 1e-8  # s
 
 
@@ -49,8 +49,8 @@ def describe(variables: Sequence[Variable], rows: Sequence[Row]) -> dict[str, An
                 "std": float(values.std(ddof=1)) if len(values) > 1 else None,
             }
             noise = _TIME_NOISE if MEASURES[name].unit == "s" else _NOISE * np.abs(values).max()
-            moves = np.ptp(values) > noise
-            drivers[name] = rank_drivers(names, inputs[known], values) if moves else []
+            ranked = rank_drivers(names, inputs[known], values)
+            drivers[name] = [d for d in ranked if d["share"] ** 0.5 * np.ptp(values) > noise]
     passes = np.array([row.outcome.passed for row in ended], dtype=float)
     drivers["passed"] = rank_drivers(names, inputs, passes)
     found = yield_of(int(passes.sum()), len(rows))

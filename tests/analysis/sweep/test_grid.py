@@ -142,7 +142,7 @@ def test_a_worker_that_is_replaced_or_crashes_costs_one_run_at_most(monkeypatch)
         ({"vary": "RVINI", "expect": "trip_time<=5A"}, "is a current"),
         ({"vary": "RVINI", "expect": "trip=shortcircuit"}, "Did you mean short_circuit"),
         ({"vary": "RVINI", "jobs": 0}, "jobs: give a whole number"),
-        ({"vary": "RVINI", "time_limit": 0}, "allows no run"),
+        ({"vary": "RVINI", "time_limit": 0}, "positive number of seconds"),
         ({"monte_carlo": 0}, "1 or more"),
         ({"monte_carlo": 10**9}, "may have 1,000,000"),
         ({"monte_carlo": 5, "seed": -1}, "--seed"),
