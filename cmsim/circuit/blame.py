@@ -36,7 +36,7 @@ def _suspects(said: str, cards: Sequence[str]) -> Iterator[str]:
     elif part := re.search(r"Expression err: ([^\s{}]+)", said):
         yield from (card for card in (*numbered, *cards) if part[1].lower() in card.lower())
     scopes = _scopes(cards)
-    paths = re.findall(r"[^\s\"#,;]+", said.lower().replace(": ", " "))
+    paths = re.findall(r"[^\s\"#$,;]+", said.lower().replace(": ", " "))
     for path in sorted(paths, key=lambda path: "." not in path):
         yield from reversed(list(_along(path, scopes)))
     yield from (card for card in numbered if "formal" in said and card[0] in "Xx" and "=" in card)

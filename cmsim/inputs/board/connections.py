@@ -81,16 +81,18 @@ def _floating(element: Element, node: str) -> InputError:
 def refuse_second_pack(elements: Sequence[Element], terminals: Terminals) -> list[str]:
     """A schematic's own test bench would fight cmsim's. Returns a notice where it only may."""
     notices = []
-    ideal: list[tuple[str, ...]] = [tuple(terminals.stack)]
+    joined = dict.fromkeys(terminals.stack, terminals.stack)  # by what has no resistance
     ports = terminals.stack | {terminals.positive or GROUND}, {terminals.load, terminals.charger}
     for each in elements:
         if each.kind in "VL":
-            if each.nodes[1] in _reach(ideal, each.nodes[:1]):
+            small, large = sorted((joined.setdefault(n, {n}) for n in each.nodes), key=len)
+            if small is large:
                 raise InputError(
                     f"{each.where}: {each.name} closes a loop with no resistance. cmsim supplies "
                     "the cells, and joins B+ to the top tap: delete it, or add a resistor."
                 )
-            ideal.append(each.nodes)
+            large |= small
+            joined |= dict.fromkeys(small, large)
         across = all(side & (set(each.nodes) - {GROUND}) for side in ports)
         if (each.kind in "VI" and not _is_link(each)) or (across and 0 < _ohms(each) < 1e3):
             notices.append(

@@ -15,11 +15,11 @@ from cmsim.parts.part import Part
 def read_board(netlist: Netlist, part: Part, cells: int, roles: Roles) -> Board:
     """Identify a netlist's parts. `roles` names the elements that bear no datasheet designator."""
     slips.refuse_reserved(netlist)
+    slips.refuse_misread(netlist)
     renaming = Renaming(netlist)
     elements = [renaming.element(element) for element in netlist.elements]
     for written, renamed in zip(netlist.elements, elements, strict=True):
         connections.refuse_grounded(written, renamed)
-        slips.refuse_misread(netlist, written)
     chip = devices.find_protector(netlist, elements, part)
     elements.remove(chip)
     terminals = find_terminals(renaming, cells, netlist.path.name)

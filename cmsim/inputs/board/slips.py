@@ -41,13 +41,16 @@ def refuse_reserved(netlist: Netlist) -> None:
         raise InputError(f"{where}: the name {name} is reserved by cmsim or ngspice. Rename it.")
 
 
-def refuse_misread(netlist: Netlist, element: Element) -> None:
+def refuse_misread(netlist: Netlist) -> None:
     """Values that a BOM would have, but that SPICE reads otherwise."""
-    if element.kind not in "RCL" or not element.value:
-        return
-    value, number = element.value, spice_number(element.value)
-    fields = words(element.rest)
     known = {*netlist.models, *(param.name.lower() for param in netlist.params)}
+    for element in netlist.elements:
+        if element.kind in "RCL" and element.value:
+            _refuse_value(element, element.value, known)
+
+
+def _refuse_value(element: Element, value: str, known: set[str]) -> None:
+    number, fields = spice_number(value), words(element.rest)
     strays = [field for field in fields[: positional(fields)] if field.lower() not in known]
     if strays or (number is None and value[0] != "{" and value.lower() not in known):
         raise InputError(
@@ -70,8 +73,9 @@ def refuse_milliohms(
     """To SPICE, `10M` is ten milliohms. Only for the sense resistor is that surely meant."""
     params = {param.name.lower(): param for param in netlist.params}
     sense = [set(each.nodes) for each in played if each.name == "RSENSE"]
+    seen: set[str] = set()
     for each in (each for each in written if each.kind == "R" and set(each.nodes) not in sense):
-        for text, where in _expressions(each, params):
+        for text, where in _expressions(each, params, seen):
             if found := _CAPITAL_M.search(text):
                 raise _milliohms(each.name, found[0], where, ", or {}m if you mean milliohms")
     for each in played:
@@ -82,9 +86,11 @@ def refuse_milliohms(
             raise _milliohms(each.name, text, where, "")
 
 
-def _expressions(element: Element, params: dict[str, Param]) -> Iterator[tuple[str, str]]:
-    """An element's value, and each `.param` that it depends on."""
-    waiting, seen = [(element.value or "", element.where)], set()
+def _expressions(
+    element: Element, params: dict[str, Param], seen: set[str]
+) -> Iterator[tuple[str, str]]:
+    """An element's value, and each `.param` that it depends on and that is not yet `seen`."""
+    waiting = [(element.value or "", element.where)]
     while waiting:
         yield (found := waiting.pop())
         for name in identifiers(found[0]):

@@ -92,6 +92,7 @@ def test_a_load_or_cell_that_was_left_in_gets_a_notice(load, card):
         ("R9 B+ B- {nowhere}", "R9"),
         (f"{PSPICE}\nR9 B+ B- 10k colour=3", "R9"),
         ("F9 B+ B- Vnone 1", "F9"),
+        ("E9 out B- POLY(1) VM B- 0 GND", "E9"),
         (".param twice={2*once}", ".param"),
         (f"{PSPICE}\nD9 B- B+ z\n.model z D(is={{nowhere}})", ".model"),
         ("X9 B+ B- s\n.subckt s a b\nR1 a b 1k\nRVM a b 2k colour=2\n.ends", "RVM a"),
