@@ -35,6 +35,8 @@ def _suspects(said: str, cards: Sequence[str]) -> Iterator[str]:
         yield from (card for card in (*numbered, *cards) if _uses(card, name[1].lower()))
     elif part := re.search(r"Expression err: ([^\s{}]+)", said):
         yield from (card for card in (*numbered, *cards) if part[1].lower() in card.lower())
+    if echoed := re.search(r" (\.ic|\.nodeset) ", said):
+        yield from (c for c in cards if c.lower().startswith(echoed[1]) and c.lower() in said)
     scopes = _scopes(cards)
     paths = re.findall(r"[^\s\"#$,;]+", said.lower().replace(": ", " "))
     for path in sorted(paths, key=lambda path: "." not in path):

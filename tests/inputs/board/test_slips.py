@@ -92,6 +92,7 @@ def test_a_load_or_cell_that_was_left_in_gets_a_notice(load, card):
         ("R9 B+ B- {nowhere}", "R9"),
         (f"{PSPICE}\nR9 B+ B- 10k colour=3", "R9"),
         ("F9 B+ B- Vnone 1", "F9"),
+        (".ic ntc v(VM)=0", ".ic"),
         ("E9 out B- POLY(1) VM B- 0 GND", "E9"),
         (".param twice={2*once}", ".param"),
         (f"{PSPICE}\nD9 B- B+ z\n.model z D(is={{nowhere}})", ".model"),
