@@ -123,7 +123,7 @@ def _fets(design: Design) -> Iterator[str]:
 def _first_guess(design: Design) -> Iterator[str]:
     """With no hint that the FETs start on, ngspice may find no state for a vendor's subcircuit."""
     if any(line.startswith(".subckt") for fet in design.fets.values() for line in fet.body):
-        guesses = {}
+        guesses: dict[str, float] = {}
         for fet in design.board.fets:
             drain, gate, source = fet.terminals
             guesses |= {drain: 0.0, source: 0.0, gate: min(_CELL_VOLTS * design.cells, _GATE_VOLTS)}

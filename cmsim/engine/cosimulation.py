@@ -94,7 +94,7 @@ def _solve(deck: Deck, block: Block | None) -> Run:
                 worker.retire()
                 raise NetlistError(f"ngspice refused the circuit: {said}")
             if transient.stalled:
-                said = "the step stayed in the nanoseconds"
+                said = "the step stayed too short to reach the end"
             furthest = max(furthest, (transient.reached, said))
         finally:
             if not worker.retiring():

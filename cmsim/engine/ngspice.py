@@ -94,6 +94,8 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         self._ngspice_shared.ngSpice_Init(*arguments)
         for setting in ("nomoremode", "no_mem_check", "num_threads=1"):
             self.command(f"set {setting}")
+        # ngspice's last resort for an operating point is 10 µs of transient, which settles nothing
+        self.command("optran 1 1 1 0 0 0")
 
     def _on_message(self, text: Any, ident: int, user: Any) -> int:
         stream, _, message = ffi.string(text).decode("utf-8", "replace").partition(" ")

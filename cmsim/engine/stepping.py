@@ -18,8 +18,9 @@ MAX_POINTS = 2_000_000
 _RESTART_STEP = 5e-8
 _LEAST_STEP = 1e-9
 _REVIEW_EVERY = 1024
-# A run has stalled when this many points in a row average under `_STALL_STEP`.
-_STALL_POINTS = 32 * _REVIEW_EVERY
+# A run has stalled when this many points in a row average under `_STALL_STEP`, or when nothing
+# happens in them, and at their pace the run could not end within `MAX_POINTS`.
+_STALL_POINTS = 16 * _REVIEW_EVERY
 _STALL_STEP = 1e-8
 
 
@@ -50,7 +51,7 @@ class Transient:
         self.stalled = False
         self.error: BaseException | None = None
         self.drives: list[tuple[float, tuple[float, ...]]] = []
-        self._reviewed = 0.0
+        self._reviewed = 0.0, 0
 
     @property
     def finished(self) -> bool:
@@ -159,8 +160,11 @@ class Transient:
                 " Shorten it, or look for a part of the circuit that oscillates."
             )
         if not points % _STALL_POINTS:
-            self.stalled = time - self._reviewed < _STALL_POINTS * _STALL_STEP
-            self._reviewed = time
+            happenings = len(self.drives) + bisect_right(self.deck.breakpoints, time)
+            step = (time - self._reviewed[0]) / _STALL_POINTS
+            hopeless = step * MAX_POINTS < self.deck.duration - time
+            self.stalled = step < _STALL_STEP or (hopeless and happenings == self._reviewed[1])
+            self._reviewed = time, happenings
         return not self.stalled
 
 

@@ -97,7 +97,7 @@ def test_what_is_no_address_is_refused(address):
         cmsim.sweep(PART, SHORT, vary="RVINI", scheduler=address)
 
 
-def test_without_dask_the_extra_is_named(monkeypatch):
+def test_without_dask_the_command_to_install_it_is_given(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"cmsim\[cluster\]"):
+    with pytest.raises(InputError, match="pip install distributed"):
         cmsim.sweep(PART, SHORT, vary="RVINI", scheduler="tcp://127.0.0.1:0")
