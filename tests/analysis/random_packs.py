@@ -177,7 +177,7 @@ class Truth:
 
 def violations(result):
     truth = Truth(result)
-    time, part = truth.time, result.design.part
+    time = truth.time
     resets = [name for name, rule in truth.rules.items() if rule.resets_timers]
     for name, rule in truth.rules.items():
         tripped = truth.state(name)
@@ -186,27 +186,32 @@ def violations(result):
         for action, (condition, symbol) in ways.items():
             surely, maybe = truth.holds(condition)
             delay, error = truth.delay(symbol)
+            rate = _rate(truth, maybe, symbol, action)
             for event in (e for e in truth.events if (e.protection, e.action) == (name, action)):
-                waited = (time > event.time - delay + error) & (time < event.time - 1e-9)
-                if not (maybe | _sharing_its_ramp(truth, symbol, action))[waited].all():
+                if _filled(time, rate, event.time) < 1 - error / max(delay, error):
                     yield f"{name}: a {action} at {event.time} without its condition for its delay"
-                if event.time < delay - error and symbol not in part.ramp_pins:
-                    yield f"{name}: a {action} before its delay could have passed"
             due = surely & running & (tripped == (action == "release"))
             for since in _lasting(time, due, delay + error):
                 yield f"{name}: no {action}, though its condition held from {since}"
     yield from _outputs(truth)
 
 
-def _sharing_its_ramp(truth, symbol, action):
-    """Where a slower delay was filling the same capacitor, which counts toward this one."""
-    pins, values = truth.design.part.ramp_pins, truth.design.values
-    filling = np.zeros(len(truth.time), bool)
+def _rate(truth, maybe, symbol, action):
+    """The share of a delay that passes each second. Trips on one capacitor fill it together."""
+    pins = truth.design.part.ramp_pins
+    rate = maybe / max(truth.delay(symbol)[0], 1e-9)
     for rule in truth.rules.values():
-        shared = action == "trip" and symbol in pins and pins.get(rule.delay) == pins[symbol]
-        if shared and values[rule.delay] > values[symbol]:
-            filling |= truth.holds(rule.trip)[1]
-    return filling
+        if action == "trip" and symbol in pins and pins.get(rule.delay) == pins[symbol]:
+            rate = np.maximum(rate, truth.holds(rule.trip)[1] / truth.delay(rule.delay)[0])
+    return rate
+
+
+def _filled(time, rate, until):
+    """The most of a delay that can have passed since its condition last failed to hold."""
+    last = np.searchsorted(time, until, "right") - 1
+    first = np.flatnonzero(rate[:last] == 0).max(initial=0)
+    steps = slice(first, last), slice(first + 1, last + 1)
+    return np.maximum(rate[steps[0]], rate[steps[1]]) @ (time[steps[1]] - time[steps[0]])
 
 
 def _lasting(time, held, seconds):
