@@ -155,6 +155,10 @@ class Watcher:
         if slope != track.slope:
             constant = abs(slope * 0.5 * (step + self._step) / (slope - track.slope))
             if remaining < 2 * constant:  # it gets there before it flattens out
-                tolerance = max(tolerance, _RELATIVE_TOLERANCE / self._tighten * constant)
-                longest = min(longest, max(sqrt(tolerance * constant), tolerance))
+                # This runs at most points, and a comparison is cheaper than a call to max.
+                if (coarse := _RELATIVE_TOLERANCE / self._tighten * constant) > tolerance:
+                    tolerance = coarse
+                curved = sqrt(tolerance * constant) if constant > tolerance else tolerance
+                if curved < longest:
+                    return curved
         return longest

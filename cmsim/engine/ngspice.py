@@ -9,6 +9,8 @@ import os
 import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -151,8 +153,12 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         return name
 
     @staticmethod
-    def cells_at(address: int, names: Sequence[str]) -> list[Any]:
-        """For each vector, a pointer whose item 0 is its value at every later point."""
+    def reader(address: int, names: Sequence[str]) -> Callable[[], tuple[float, ...]]:
+        """A function that gives these vectors' values at the latest point, then the first again.
+
+        Each value stays at one address through a run, so one view of the memory that spans them
+        reads them all in a single call.
+        """
         point = ffi.cast("pvecvaluesall", address)
         cells = {
             _vector_name(ffi.string(vector.name).decode()): ffi.addressof(vector, "creal")
@@ -161,7 +167,11 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         for name in names:
             if _vector_name(name) not in cells:
                 raise SimulationError(f"The circuit has no {name}.")
-        return [cells[_vector_name(name)] for name in names]
+        wanted = [cells[_vector_name(name)] for name in names]
+        first = min(wanted)
+        places = [cell - first for cell in wanted]
+        view = memoryview(ffi.buffer(first, 8 * (max(places) + 1))).cast("d")
+        return partial(itemgetter(*places, places[0]), view)
 
     def vector(self, name: str) -> NDArray[np.float64]:
         """A copy of one saved vector."""

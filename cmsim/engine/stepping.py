@@ -74,8 +74,7 @@ class Transient:
         breakpoints = [*self.deck.breakpoints, inf]
         rounding = 2 * ulp(self.deck.duration)
         least = max(_LEAST_STEP, 4 * rounding)
-        clock: Any = None
-        cells: list[Any] = []
+        read: Callable[[], tuple[float, ...]] | None = None
         breakpoint = limit = 0.0
         points = 0
         stopping = False
@@ -87,14 +86,15 @@ class Transient:
             self.error = self.error or error
 
         def point(address: int) -> int:
-            nonlocal clock, cells, drives, carried, limit, breakpoint, points, stopping
+            nonlocal read, drives, carried, limit, breakpoint, points, stopping
             if stopping:
                 return 0
             try:
-                if clock is None:
-                    clock, *cells = ngspice.cells_at(address, ["time", *block.inputs])
-                self.reached = time = clock[0]
-                limit = advance(time, [cell[0] for cell in cells]) + rounding
+                if read is None:
+                    read = ngspice.reader(address, ["time", *block.inputs])
+                values = read()
+                self.reached = time = values[0]
+                limit = advance(time, values[1:-1]) + rounding
                 if block.drives is not drives:
                     if block.drives != drives:
                         self.drives.append((time, block.drives))

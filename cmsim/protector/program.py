@@ -1,6 +1,9 @@
 """A family's logic as plain data. Each fact about the chip is one bit of an integer."""
 
-from typing import NamedTuple
+import pickle
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 # A test holds if, for any of its pairs, `facts & mask == wanted`.
 Test = tuple[tuple[int, int], ...]
@@ -66,7 +69,8 @@ class Network(NamedTuple):
     set_points: tuple[tuple[int, float, tuple[str, ...]], ...]  # input, ratio, levels
 
 
-class Program(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Program:
     """A whole family.
 
     The inputs are `pins`, VSS first. After a cell count's own signals come the thermistor's two,
@@ -80,6 +84,19 @@ class Program(NamedTuple):
     select: tuple[int, int] | None  # the input, and the cell count when it is low
     ramps: tuple[RampPin, ...]
     network: Network | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A program goes to a worker with every run, so it is pickled and unpickled only once."""
+        return _unpickled, (self._pickled,)
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        return pickle.dumps([getattr(self, field.name) for field in fields(self)])
+
+
+@lru_cache(maxsize=64)
+def _unpickled(pickled: bytes) -> Program:
+    return Program(*pickle.loads(pickled))
 
 
 def holds(test: Test, facts: int) -> bool:
