@@ -16,7 +16,7 @@ _SWEEPS = ((1000, 1), (1000, 2), (10_000, 2))  # runs and workers
 def _methods() -> None:
     for case in CASES:
         click.echo(f"\n{case.name:<44}{'time':>10}{'÷ cmsim':>10}{'trip error':>14}")
-        rows = list(compare(case))
+        rows = compare(case)
         for method, seconds, error in rows:
             taken, off = engineering(seconds, "s", 3), engineering(error, "s", 2)
             click.echo(f"  {method:<42}{taken:>10}{seconds / rows[0].seconds:>10.3g}{off:>14}")

@@ -1,7 +1,7 @@
 """One run by each method, on the same circuit."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from multiprocessing import get_context
@@ -18,6 +18,7 @@ from cmsim.engine import Deck, cosimulate
 from cmsim.engine.replay import replay
 
 _REPEATS = 31
+_QUICK = 1.0  # s; a slower method is run only once
 _FIXED_STEP = 10e-6
 _WITHIN = 2e-6
 _CAPS = [digit * 10.0**power for power in range(-3, -7, -1) for digit in (5, 2, 1)]
@@ -33,7 +34,7 @@ class Row(NamedTuple):
     error: float
 
 
-def compare(case: Case) -> Iterator[Row]:
+def compare(case: Case) -> list[Row]:
     """cmsim's row, then the others'."""
     design, scenario = prepare(PART, case.scenario)
     pack = build_pack(design, scenario)
@@ -46,30 +47,34 @@ def compare(case: Case) -> Iterator[Row]:
         result = cmsim.simulate(design, case.scenario)
         return time.perf_counter() - began, result.events[0].time
 
-    def row(method: str, runs: list[Timed]) -> Row:
-        return Row(method, median(taken for taken, _ in runs), runs[0][1] - case.trip_time)
-
     with _process() as process:
 
         def alone(deck: Deck) -> Callable[[], Timed]:
             return lambda: process.submit(stock.alone, deck.cards()).result()
 
-        quick = (ours, alone(behavioural), alone(floor))
-        rounds = [[run() for run in quick] for _ in range(_REPEATS + 1)][1:]  # in turn, and warm
-        cosimulated, free, replayed = map(list, zip(*rounds, strict=True))
-        yield row("(a) cmsim", cosimulated)
-        if case.short:
-            cards = replace(deck, max_step=_FIXED_STEP, choices={}).cards()
-            with _process() as other:
-                timed = other.submit(stock.with_callbacks, cards, pack.block).result()
-            yield row("(b) stock callbacks, 10 µs step", [timed])
-        yield row("(c) all SPICE, free step", free)
+        quick = {"(a) cmsim": ours, "(c) all SPICE, free step": alone(behavioural)}
+        quick["(d) floor: ngspice alone"] = alone(floor)
+        runs: dict[str, list[Timed]] = {}
         for cap in _CAPS if case.short else ():
-            timed = alone(replace(behavioural, max_step=cap))()
-            if abs(timed[1] - case.trip_time) <= _WITHIN or cap == _CAPS[-1]:
-                yield row(f"(c) all SPICE, step capped at {cap * 1e6:g} µs", [timed])
+            capped = alone(replace(behavioural, max_step=cap))
+            if abs((timed := capped())[1] - case.trip_time) <= _WITHIN or cap == _CAPS[-1]:
+                method = f"(c) all SPICE, step capped at {cap * 1e6:g} µs"
+                if timed[0] < _QUICK:
+                    quick[method] = capped
+                else:
+                    runs[method] = [timed]
                 break
-        yield row("(d) floor: ngspice alone", replayed)
+        rounds = [[run() for run in quick.values()] for _ in range(_REPEATS + 1)]  # in turn
+        runs |= zip(quick, map(list, zip(*rounds[1:], strict=True)), strict=True)
+    if case.short:
+        cards = replace(deck, max_step=_FIXED_STEP, choices={}).cards()
+        with _process() as process:
+            timed = process.submit(stock.with_callbacks, cards, pack.block).result()
+        runs["(b) stock callbacks, 10 µs step"] = [timed]
+    return [
+        Row(method, median(taken for taken, _ in each), each[0][1] - case.trip_time)
+        for method, each in sorted(runs.items())
+    ]
 
 
 def _process() -> ProcessPoolExecutor:

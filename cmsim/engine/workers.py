@@ -29,7 +29,7 @@ Item = TypeVar("Item")
 _START = "import sys; sys.path[:] = sys.argv[1:]; from cmsim.engine.worker import serve; serve()"
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _START_LIMIT = 120.0
-_MOST_CALLS = 20_000  # a worker grows by about 1 kB with each run, so it is then replaced
+_MOST_CALLS = 2_000  # a worker grows by about 1 kB with each run, so it is then replaced
 
 
 def _import_paths() -> list[str]:
