@@ -74,7 +74,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `cmsim run --json` prints."""
-        from cmsim.output.timeline import explain
+        from cmsim.output.run.timeline import explain
 
         return {
             "format": FORMAT,
@@ -108,18 +108,18 @@ class Result:
         self, path: str | os.PathLike[str] | None = None, *, signals: Sequence[str] = ()
     ) -> "Figure":
         """Plot the gates, and any more `signals`. With a path, write it as PNG, SVG or PDF."""
-        from cmsim.output.run_plot import plot_run
+        from cmsim.output.run.plot import plot_run
 
         return plot_run(self, path, signals)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the waveforms as CSV, ngspice raw or VCD, by the path's extension."""
-        from cmsim.output.waveform_files import save_waveforms
+        from cmsim.output.run.waveform_files import save_waveforms
 
         save_waveforms(self, path)
 
     def __str__(self) -> str:
-        from cmsim.output.timeline import report
+        from cmsim.output.run.timeline import report
 
         return report(self)
 
@@ -128,6 +128,6 @@ class Result:
         return f"<Result of {self.design.name}, {self.scenario.name}: {verdict}>"
 
     def _repr_html_(self) -> str:
-        from cmsim.output.run_html import result_html
+        from cmsim.output.run.html import result_html
 
         return result_html(self)

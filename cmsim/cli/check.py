@@ -33,7 +33,7 @@ def command(
     DESIGN is a design file or a part number. Warnings and skipped rules do not fail the check.
     """
     from cmsim.analysis.check import check
-    from cmsim.output.check_text import summary
+    from cmsim.output.check.text import summary
 
     written = []
     for path, formats in ((page, ("html", "htm")), (junit, ("xml",))):

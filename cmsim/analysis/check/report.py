@@ -46,7 +46,7 @@ class CheckReport:
 
     def assert_passed(self) -> None:
         """Raise AssertionError, with each failure, unless `passed`."""
-        from cmsim.output.check_text import failures
+        from cmsim.output.check.text import failures
 
         __tracebackhide__ = True
         if not self.passed:
@@ -79,18 +79,18 @@ class CheckReport:
         require_no_input(path, self.design)
         match format_of(path, ("html", "htm", "xml", "json")):
             case "xml":
-                from cmsim.output.check_junit import junit
+                from cmsim.output.check.junit import junit
 
                 write_text(path, junit(self))
             case "json":
                 write_text(path, json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n")
             case _:
-                from cmsim.output.check_html import report_page
+                from cmsim.output.check.html import report_page
 
                 write_text(path, report_page(self))
 
     def __str__(self) -> str:
-        from cmsim.output.check_text import summary
+        from cmsim.output.check.text import summary
 
         return summary(self)
 
@@ -98,7 +98,7 @@ class CheckReport:
         return f"<CheckReport of {self.design.name}: {'passed' if self.passed else 'FAILED'}>"
 
     def _repr_html_(self) -> str:
-        from cmsim.output.check_html import report_fragment
+        from cmsim.output.check.html import report_fragment
 
         return report_fragment(self)
 

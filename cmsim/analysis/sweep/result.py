@@ -131,7 +131,7 @@ class SweepResult:
         """Raise AssertionError, with the table and what failed, unless `passed`."""
         __tracebackhide__ = True
         if not self.passed:
-            from cmsim.output.sweep_text import verdict
+            from cmsim.output.sweep.text import verdict
 
             raise AssertionError(f"{verdict(self._record)}\n\n{self}")
 
@@ -156,7 +156,7 @@ class SweepResult:
 
         With `waveforms`, a few of the runs are made again, and their CO and DO are overlaid.
         """
-        from cmsim.output.sweep_plot import plot_sweep
+        from cmsim.output.sweep.plot import plot_sweep
 
         return plot_sweep(self._record, path, measures, waveforms=waveforms)
 
@@ -169,7 +169,7 @@ class SweepResult:
 
     def report(self, measures: str | Sequence[str] = ()) -> str:
         """What `cmsim sweep` prints, with these `measures`. `str(result)` has the likely ones."""
-        from cmsim.output.sweep_text import report
+        from cmsim.output.sweep.text import report
 
         return report(self._record, measures)
 
@@ -184,6 +184,6 @@ class SweepResult:
         )
 
     def _repr_html_(self) -> str:
-        from cmsim.output.sweep_text import html
+        from cmsim.output.sweep.text import html
 
         return html(self._record)

@@ -8,7 +8,7 @@ from cmsim.analysis.sweep.job import MOMENTS, Row
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.tolerances import DISTRIBUTIONS
 from cmsim.inputs.scenario import MEASURES
-from cmsim.output.sweep_measures import chosen_measures
+from cmsim.output.sweep.measures import chosen_measures
 from cmsim.units import shown
 
 _MOST_ROWS = 60

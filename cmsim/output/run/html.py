@@ -1,8 +1,8 @@
 """A result as a piece of HTML, which a notebook shows."""
 
 from cmsim.analysis.result import Result
-from cmsim.output import timeline
 from cmsim.output.html import render
+from cmsim.output.run import timeline
 
 
 def result_html(result: Result) -> str:

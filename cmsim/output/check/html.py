@@ -11,8 +11,8 @@ from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.report import CheckReport
 from cmsim.analysis.check.words import amount
 from cmsim.inputs.design import Design
-from cmsim.output import check_text
-from cmsim.output.check_bars import bar_groups
+from cmsim.output.check.bars import bar_groups
+from cmsim.output.check.text import details, footer, heading, references, tally
 from cmsim.output.html import render
 from cmsim.units import engineering
 
@@ -35,7 +35,7 @@ def report_fragment(report: CheckReport) -> str:
 def report_page(report: CheckReport) -> str:
     """The whole report, with waveforms, the BOM as it was read, and the assumptions."""
     from cmsim.output.figures import svg_text
-    from cmsim.output.run_plot import plot_run
+    from cmsim.output.run.plot import plot_run
 
     design, plotted = report.design, _plotted(report)
     said = (each for finding in report.findings for each in finding.assumed)
@@ -54,10 +54,10 @@ def report_page(report: CheckReport) -> str:
 def _shared(report: CheckReport) -> dict[str, Any]:
     return {
         "report": report,
-        "heading": check_text.heading(report.design),
-        "tally": check_text.tally(report),
-        "footer": check_text.footer(report),
-        "details": partial(check_text.details, report.design),
+        "heading": heading(report.design),
+        "tally": tally(report),
+        "footer": footer(report),
+        "details": partial(details, report.design),
         "groups": bar_groups(report),
     }
 
@@ -85,7 +85,7 @@ def _bom(design: Design) -> Iterator[tuple[str, ...]]:
         ends = limits.range if limits else None
         yield (
             name,
-            ", ".join(check_text.references(design, name)),
+            ", ".join(references(design, name)),
             fitted.text,
             value,
             _ratings((fitted.voltage, "V", ""), (fitted.power, "W", "")),

@@ -6,7 +6,7 @@ import numpy as np
 
 from cmsim.analysis.cutoffs import LEAST_CURRENT, interrupted
 from cmsim.analysis.result import Result
-from cmsim.output.timeline import clock
+from cmsim.output.run.timeline import clock
 from cmsim.protector.events import Event
 
 GATES = {"CO": "QCHG", "DO": "QDSG"}

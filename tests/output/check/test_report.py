@@ -9,7 +9,7 @@ import pytest
 
 import cmsim
 from cmsim.analysis.check import Finding
-from cmsim.output.check_bars import bar_groups
+from cmsim.output.check.bars import bar_groups
 
 HOSTILE = "<script>alert(1)</script>[bold]{{7*7}}"
 

@@ -21,7 +21,7 @@ from cmsim.output.figures import (
     new_figure,
     style_axes,
 )
-from cmsim.output.sweep_marks import (
+from cmsim.output.sweep.marks import (
     expectations_at,
     expected,
     mark_bounds,

@@ -13,7 +13,6 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from cmsim.analysis.result import Result
-from cmsim.output import timeline
 from cmsim.output.figures import (
     FAIL,
     INK,
@@ -31,10 +30,11 @@ from cmsim.output.figures import (
 )
 from cmsim.output.formats import PLOT_FORMATS, format_of
 from cmsim.output.overwriting import require_no_input
-from cmsim.output.panels.rows import choose_rows
-from cmsim.output.panels.states import draw_states, find_states, lane_count, shade
-from cmsim.output.panels.traces import draw_row, legend_entries
-from cmsim.output.panels.views import View, choose_views, main_trip
+from cmsim.output.run import timeline
+from cmsim.output.run.panels.rows import choose_rows
+from cmsim.output.run.panels.states import draw_states, find_states, lane_count, shade
+from cmsim.output.run.panels.traces import draw_row, legend_entries
+from cmsim.output.run.panels.views import View, choose_views, main_trip
 
 # The page, in inches.
 _WIDTH, _MARGIN, _LEFT, _GUTTER = 11.0, 0.25, 0.85, 0.72

@@ -10,8 +10,8 @@ from cmsim.analysis.sweep.traces import SIGNALS, traces
 from cmsim.errors import SimulationError
 from cmsim.inputs.scenario import MEASURES
 from cmsim.output.figures import SERIES, engineering_axis, new_figure, style_axes
-from cmsim.output.sweep_marks import shared_legend, short
-from cmsim.output.sweep_text import evenly, where
+from cmsim.output.sweep.marks import shared_legend, short
+from cmsim.output.sweep.text import evenly, where
 from cmsim.units import shown
 
 MOST_RUNS = 9

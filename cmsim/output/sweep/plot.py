@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from cmsim.analysis.sweep.result import Record
 from cmsim.output.figures import INK, save_figure
 from cmsim.output.formats import PLOT_FORMATS, format_of
-from cmsim.output.sweep_curves import plot_curves
-from cmsim.output.sweep_measures import chosen_measures
-from cmsim.output.sweep_overlay import plot_overlay
-from cmsim.output.sweep_spread import plot_histograms, plot_tornado
-from cmsim.output.sweep_text import heading, limit_sentence, verdict, yield_sentence
+from cmsim.output.sweep.curves import plot_curves
+from cmsim.output.sweep.measures import chosen_measures
+from cmsim.output.sweep.overlay import plot_overlay
+from cmsim.output.sweep.spread import plot_histograms, plot_tornado
+from cmsim.output.sweep.text import heading, limit_sentence, verdict, yield_sentence
 
 _LETTERS = 11  # of the title, in an inch
 

@@ -4,7 +4,7 @@ import pytest
 
 import cmsim
 from cmsim.inputs.scenario import read_scenario
-from cmsim.output.timeline import clock, describe, explain, heading
+from cmsim.output.run.timeline import clock, describe, explain, heading
 from tests.output.runs import builtin, hiccups, short
 
 

@@ -11,8 +11,8 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from cmsim.analysis.waveforms import Array
 from cmsim.output.figures import INK, MUTED, RULE, SMALL_SIZE, engineering_axis
-from cmsim.output.panels.rows import Level, Row, Trace
-from cmsim.output.panels.views import View
+from cmsim.output.run.panels.rows import Level, Row, Trace
+from cmsim.output.run.panels.views import View
 from cmsim.units import engineering
 
 Handle = Line2D | tuple[Patch, Line2D]

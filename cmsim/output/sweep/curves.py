@@ -26,8 +26,8 @@ from cmsim.output.figures import (
     new_figure,
     style_axes,
 )
-from cmsim.output.sweep_map import MOST_TICKS, bottom_place, draw_map, levels_of, name_ticks
-from cmsim.output.sweep_marks import (
+from cmsim.output.sweep.map import MOST_TICKS, bottom_place, draw_map, levels_of, name_ticks
+from cmsim.output.sweep.marks import (
     EXPECTED,
     LOOKS,
     expectations_at,
@@ -38,7 +38,7 @@ from cmsim.output.sweep_marks import (
     short,
     verdict_of,
 )
-from cmsim.output.sweep_text import evenly
+from cmsim.output.sweep.text import evenly
 
 _MOST_LINES = 8
 _MOST_MARKERS = 2000  # past this, they are drawn as pixels

@@ -15,7 +15,7 @@ from cmsim.errors import InputError
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.output.figures import BLUE, GOLD, GREEN, INK, MUTED, ORANGE, PURPLE, RULE, SERIES
-from cmsim.output.panels.views import GATES, main_trip, main_turn_off, switched_fet
+from cmsim.output.run.panels.views import GATES, main_trip, main_turn_off, switched_fet
 from cmsim.protector.events import Cause
 from cmsim.units import engineering
 

@@ -20,7 +20,7 @@ from cmsim.output.figures import (
     SMALL_SIZE,
     style_axes,
 )
-from cmsim.output.sweep_marks import (
+from cmsim.output.sweep.marks import (
     short,
     verdict_of,
 )

@@ -14,7 +14,7 @@ from cmsim.analysis.waveforms import Array
 from cmsim.files import atomic_path
 from cmsim.output.formats import WAVEFORM_FORMATS, format_of
 from cmsim.output.overwriting import require_no_input
-from cmsim.output.timeline import heading, versions
+from cmsim.output.run.timeline import heading, versions
 
 _RAW_TYPES = {"s": "time", "V": "voltage", "A": "current"}
 _TICKS = 1e12  # of a VCD file in a second; 64 bits hold a hundred days of them

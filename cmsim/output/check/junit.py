@@ -4,7 +4,7 @@ import re
 from xml.etree import ElementTree
 
 from cmsim.analysis.check.report import CheckReport
-from cmsim.output.check_text import details
+from cmsim.output.check.text import details
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

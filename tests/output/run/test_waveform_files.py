@@ -102,7 +102,7 @@ def test_a_write_that_fails_leaves_the_old_file(tmp_path, monkeypatch):
         yield [0.0]
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("cmsim.output.waveform_files._rows", full)
+    monkeypatch.setattr("cmsim.output.run.waveform_files._rows", full)
     (path := tmp_path / "a.csv").write_text("old")
     with pytest.raises(cmsim.InputError, match="No space left"):
         short().save(path)

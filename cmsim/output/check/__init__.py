@@ -1,0 +1,1 @@
+"""A check's report as text, HTML and JUnit XML."""

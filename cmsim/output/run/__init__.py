@@ -1,0 +1,1 @@
+"""One run as text, HTML, a plot and waveform files."""
