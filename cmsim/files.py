@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -13,6 +13,9 @@ _PACKAGE = Path(__file__).resolve().parent
 _DATA = _PACKAGE if (_PACKAGE / "models").is_dir() else _PACKAGE.parent
 MODELS = _DATA / "models"
 NETLISTS = _DATA / "netlists"
+
+PLOT_FORMATS = ("png", "svg", "pdf")
+WAVEFORM_FORMATS = ("csv", "raw", "vcd")
 
 
 def require_writable(path: str | os.PathLike[str]) -> Path:
@@ -29,6 +32,17 @@ def require_writable(path: str | os.PathLike[str]) -> Path:
     if not os.access(folder, os.W_OK):
         raise InputError(f"{target}: the folder {folder} is read-only. Choose another.")
     return target
+
+
+def format_of(path: str | os.PathLike[str], formats: Sequence[str]) -> str:
+    """The format that a path's extension names, in any letter case. The path must be writable."""
+    target = require_writable(path)
+    kind = target.suffix[1:].lower()
+    if kind not in formats:
+        *others, last = (f".{each}" for each in formats)
+        listed = f"{', '.join(others)} or {last}" if others else last
+        raise InputError(f"{target}: the extension chooses the format. End the name in {listed}.")
+    return kind
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import click
 
 from cmsim.cli.options import jobs_option, set_option, time_limit_option
 from cmsim.cli.printing import json_option, print_json, progress_bar
-from cmsim.output.formats import format_of
+from cmsim.files import format_of
 
 _COLOURS = {"FAIL": "red", "WARN": "yellow", "pass": "green", "PASSED": "green", "FAILED": "red"}
 

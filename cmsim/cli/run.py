@@ -8,7 +8,7 @@ import click
 from cmsim.cli.options import corner_option, set_option, time_limit_option
 from cmsim.cli.printing import json_option, print_json, progress_bar
 from cmsim.errors import InputError
-from cmsim.output.formats import PLOT_FORMATS, WAVEFORM_FORMATS, format_of
+from cmsim.files import PLOT_FORMATS, WAVEFORM_FORMATS, format_of
 
 if TYPE_CHECKING:
     from cmsim.analysis.result import Result
@@ -55,7 +55,7 @@ def command(
         raise InputError("--signal adds a row to the plot. Give --plot FILE too.")
 
     from cmsim.analysis.simulation import prepare, run_pack
-    from cmsim.output.overwriting import require_no_input
+    from cmsim.inputs.overwriting import require_no_input
 
     loaded = prepare(design, scenario, changes, corner)
     for path in (*outs, *plots):

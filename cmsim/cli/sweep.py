@@ -8,6 +8,7 @@ import click
 from cmsim.cli.options import corner_option, jobs_option, set_option, time_limit_option
 from cmsim.cli.printing import json_option, print_json, progress_bar
 from cmsim.errors import InputError, SimulationError
+from cmsim.files import PLOT_FORMATS, format_of
 
 
 @click.command("sweep")
@@ -89,7 +90,6 @@ def command(
     """
     from cmsim.analysis.sweep import sweep
     from cmsim.inputs.scenario.expectations import read_measure
-    from cmsim.output.formats import PLOT_FORMATS, format_of
 
     measures = tuple(map(read_measure, measures))
     for path in (*plots, *overlays):

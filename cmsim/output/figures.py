@@ -21,8 +21,7 @@ from matplotlib.legend import Legend
 from matplotlib.text import Text
 from matplotlib.ticker import Formatter, LogFormatter, MaxNLocator, NullFormatter
 
-from cmsim.files import atomic_path
-from cmsim.output.formats import PLOT_FORMATS, format_of
+from cmsim.files import PLOT_FORMATS, atomic_path, format_of
 from cmsim.units import shown
 
 INK, MUTED, RULE, GRID = "#1f2430", "#667085", "#b4bac5", "#e6e8ec"

@@ -8,10 +8,9 @@ from typing import Any
 from cmsim.analysis.check.finding import STATUSES, Finding, finite
 from cmsim.analysis.check.windows import TripWindow
 from cmsim.analysis.windows import Window
-from cmsim.files import write_text
+from cmsim.files import format_of, write_text
 from cmsim.inputs.design import Design
-from cmsim.output.formats import format_of
-from cmsim.output.overwriting import require_no_input
+from cmsim.inputs.overwriting import require_no_input
 
 FORMAT = 1
 

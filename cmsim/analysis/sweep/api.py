@@ -26,11 +26,11 @@ from cmsim.analysis.sweep.worst import find_worst_case
 from cmsim.engine.cosimulation import TIME_LIMIT
 from cmsim.engine.library import find_library
 from cmsim.errors import InputError, suggest
+from cmsim.files import format_of
 from cmsim.inputs.design import DesignSource
+from cmsim.inputs.overwriting import require_no_input
 from cmsim.inputs.scenario.expectations import read_measure
 from cmsim.inputs.schema import located
-from cmsim.output.formats import format_of
-from cmsim.output.overwriting import require_no_input
 
 Expect = str | Mapping[str, Any]
 

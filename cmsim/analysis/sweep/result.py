@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from cmsim.analysis.sweep.job import Job, Row
 from cmsim.analysis.sweep.table import FORMATS, TEXTS, column_names, row_line, write_table
 from cmsim.errors import suggest
+from cmsim.files import format_of
 from cmsim.inputs.scenario import MEASURES
-from cmsim.output.formats import format_of
 from cmsim.version import __version__
 
 if TYPE_CHECKING:

@@ -13,6 +13,8 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from cmsim.analysis.result import Result
+from cmsim.files import PLOT_FORMATS, format_of
+from cmsim.inputs.overwriting import require_no_input
 from cmsim.output.figures import (
     FAIL,
     INK,
@@ -28,8 +30,6 @@ from cmsim.output.figures import (
     save_figure,
     style_axes,
 )
-from cmsim.output.formats import PLOT_FORMATS, format_of
-from cmsim.output.overwriting import require_no_input
 from cmsim.output.run import timeline
 from cmsim.output.run.panels.rows import choose_rows
 from cmsim.output.run.panels.states import draw_states, find_states, lane_count, shade

@@ -11,9 +11,8 @@ from vcd import VCDWriter
 
 from cmsim.analysis.result import Result
 from cmsim.analysis.waveforms import Array
-from cmsim.files import atomic_path
-from cmsim.output.formats import WAVEFORM_FORMATS, format_of
-from cmsim.output.overwriting import require_no_input
+from cmsim.files import WAVEFORM_FORMATS, atomic_path, format_of
+from cmsim.inputs.overwriting import require_no_input
 from cmsim.output.run.timeline import heading, versions
 
 _RAW_TYPES = {"s": "time", "V": "voltage", "A": "current"}

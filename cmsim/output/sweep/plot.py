@@ -7,8 +7,8 @@ from textwrap import fill
 from matplotlib.figure import Figure
 
 from cmsim.analysis.sweep.result import Record
+from cmsim.files import PLOT_FORMATS, format_of
 from cmsim.output.figures import INK, save_figure
-from cmsim.output.formats import PLOT_FORMATS, format_of
 from cmsim.output.sweep.curves import plot_curves
 from cmsim.output.sweep.measures import chosen_measures
 from cmsim.output.sweep.overlay import plot_overlay
