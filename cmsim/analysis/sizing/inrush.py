@@ -1,7 +1,7 @@
 """Rides through the load capacitance's inrush: by a slower sense pin, or else a higher trip."""
 
 from cmsim.analysis.check import apply_rules
-from cmsim.analysis.check.rules import Rules, all_rules
+from cmsim.analysis.check.registry import Rules, all_rules
 from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.sizing.currents import Change, sense_choices, size_currents
 from cmsim.analysis.sizing.draft import Draft, first

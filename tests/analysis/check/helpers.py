@@ -2,7 +2,7 @@
 
 from cmsim import load_design
 from cmsim.analysis.check import apply_rules
-from cmsim.analysis.check.rules import Rules, all_rules
+from cmsim.analysis.check.registry import Rules, all_rules
 from cmsim.files import NETLISTS
 
 PART = "CM1048-DT"

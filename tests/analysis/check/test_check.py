@@ -10,7 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 import cmsim
-from cmsim.analysis.check.rules import all_rules
+from cmsim.analysis.check.registry import all_rules
 from cmsim.cli import main
 from cmsim.files import NETLISTS
 from cmsim.parts.catalogue import catalogue

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cmsim.analysis.check import heat
-from cmsim.analysis.check.rules import all_rules
+from cmsim.analysis.check.registry import all_rules
 from cmsim.parts.fets import Fet
 from tests.analysis.check.helpers import FETS, added, edited, findings, worst
 

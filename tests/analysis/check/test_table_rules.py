@@ -4,7 +4,7 @@ import pytest
 
 from cmsim import load_design
 from cmsim.analysis.check import check_tables
-from cmsim.analysis.check.rules import all_rules
+from cmsim.analysis.check.registry import all_rules
 from tests.analysis.check.helpers import PART, added, edited, findings, worst
 
 WIDE = {"ambient": "-20C..60C"}

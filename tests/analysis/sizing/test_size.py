@@ -7,7 +7,7 @@ import eseries
 import pytest
 
 import cmsim
-from cmsim.analysis.check.rules import all_rules
+from cmsim.analysis.check.registry import all_rules
 from cmsim.analysis.sizing import Conflict
 from cmsim.analysis.sizing.currents import RULES
 from cmsim.analysis.sizing.remedies import REMEDIES

@@ -5,7 +5,7 @@ from functools import partial
 
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding
-from cmsim.analysis.check.rules import table_rule
+from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.words import amount, span
 

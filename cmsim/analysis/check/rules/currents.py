@@ -5,7 +5,7 @@ from functools import partial
 
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding
-from cmsim.analysis.check.rules import table_rule
+from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.subject import DISCHARGE_LEVELS, Subject
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
 from cmsim.analysis.check.words import amount, listed, span

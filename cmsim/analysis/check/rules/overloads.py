@@ -8,7 +8,7 @@ import numpy as np
 
 from cmsim.analysis.check import assumptions, heat
 from cmsim.analysis.check.finding import Finding
-from cmsim.analysis.check.rules import simulated_rule
+from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.rules.protections import gate_parts, not_stopped
 from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial

@@ -7,7 +7,7 @@ import numpy as np
 
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding
-from cmsim.analysis.check.rules import simulated_rule
+from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.subject import DISCHARGE_LEVELS, Subject
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import names_on_pin

@@ -9,7 +9,7 @@ import numpy as np
 
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding, Status
-from cmsim.analysis.check.rules import survey_rule
+from cmsim.analysis.check.registry import survey_rule
 from cmsim.analysis.check.rules.protections import gate_parts
 from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run

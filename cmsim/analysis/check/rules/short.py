@@ -8,7 +8,7 @@ import numpy as np
 
 from cmsim.analysis.check import assumptions, heat
 from cmsim.analysis.check.finding import Finding, Status
-from cmsim.analysis.check.rules import simulated_rule
+from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.rules.protections import (
     GIVE_LOOP,
     GUESSED,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from cmsim.analysis.check.finding import Finding
-from cmsim.analysis.check.rules import table_rule
+from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.subject import ROOM, Subject
 from cmsim.analysis.check.words import amount, listed, span
 

@@ -1,0 +1,62 @@
+"""Finds the rules. Each is a decorated function in any module of rules/, and bears its name.
+
+A table rule judges the design alone. A simulated rule has a plan, which yields the trials to run
+(or a finding, where data lacks), and judges each run. A survey rule judges all the runs at once.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import NamedTuple
+
+from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.trial import Run, Trial
+
+TableRule = Callable[[Subject], Iterable[Finding]]
+Plan = Callable[[Subject], Iterable[Trial | Finding]]
+Judge = Callable[[Subject, Run], Iterable[Finding]]
+Survey = Callable[[Subject, Sequence[Run]], Iterable[Finding]]
+
+
+class Rules(NamedTuple):
+    """Each kind of rule, by name."""
+
+    tables: dict[str, TableRule]
+    simulated: dict[str, tuple[Plan, Judge]]
+    surveys: dict[str, Survey]
+
+
+_RULES = Rules({}, {}, {})
+
+
+def table_rule(rule: TableRule) -> TableRule:
+    """Register a rule that needs no scenario."""
+    _RULES.tables[rule.__name__] = rule
+    return rule
+
+
+def simulated_rule(plan: Plan) -> Callable[[Judge], Judge]:
+    """Register a rule that judges each run of a plan."""
+
+    def register(judge: Judge) -> Judge:
+        _RULES.simulated[judge.__name__] = plan, judge
+        return judge
+
+    return register
+
+
+def survey_rule(rule: Survey) -> Survey:
+    """Register a rule that looks over the runs of all the others."""
+    _RULES.surveys[rule.__name__] = rule
+    return rule
+
+
+@cache
+def all_rules() -> Rules:
+    """Every rule in rules/."""
+    package = import_module("cmsim.analysis.check.rules")
+    for module in iter_modules(package.__path__):
+        import_module(f"{package.__name__}.{module.name}")
+    return _RULES

@@ -1,0 +1,73 @@
+"""What sizing gives back."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cmsim.analysis.check import CheckReport
+from cmsim.analysis.check.words import amount, listed, span
+from cmsim.analysis.sizing.draft import cells_in_parallel
+from cmsim.errors import InputError
+from cmsim.files import write_text
+from cmsim.inputs.design import Design
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sized:
+    """A design that meets its requirements.
+
+    Attributes:
+        report: The check that it passed.
+    """
+
+    report: CheckReport
+
+    @property
+    def design(self) -> Design:
+        """The design, for `simulate`, `check` and `sweep`."""
+        return self.report.design
+
+    @property
+    def text(self) -> str:
+        """The commented design file."""
+        from cmsim.output.design_file import design_file
+
+        return design_file(self.report)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the design file. One that exists is an InputError, unless `overwrite`."""
+        from cmsim.output.design_file import design_file
+
+        if os.path.lexists(path) and not overwrite:
+            raise InputError(f"{path} exists. Pass overwrite=True, or choose another name.")
+        write_text(path, design_file(self.report, Path(path).parent))
+
+    def __str__(self) -> str:
+        report, design = self.report, self.design
+        pack = f"{design.part.name}, {design.cells}S{cells_in_parallel(design)}P"
+        lines = [f"{pack}, with {power_path(design)}.", "On any chip and at any tolerance:"]
+        for name, each in report.windows.items():
+            if each.level and each.unit != "V":
+                level, delay = span(each.level, each.unit), span(each.delay, "s")
+                lines.append(f"  {name:<19} {level:<21} after {delay}")
+        warnings = [each for each in report.findings if each.status == "warn"]
+        lines += [f"Warning ({each.title}): {each.message}" for each in warnings]
+        lines += [f"Note: {notice}" for notice in design.notices]
+        counts = report.counts
+        tally = f"{counts['pass']} pass, {counts['warn']} warn, {counts['skipped']} skipped"
+        return "\n".join([*lines, f"It passes `cmsim check`: {tally}."])
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def __repr__(self) -> str:
+        return f"<Sized {self.design.part.name}, {self.design.cells}S>"
+
+
+def power_path(design: Design) -> str:
+    """The sense resistor and the FETs, in words."""
+    fitted = [f"{role} {fet.parallel} × {fet.name}" for role, fet in design.fets.items()]
+    if shunt := design.components.get("RSENSE"):
+        fitted.insert(0, f"RSENSE {amount(shunt.value, 'Ohm')}")
+    return listed(fitted)
