@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from cmsim import SimulationError
-from cmsim.analysis import check as checking
+from cmsim.analysis.check import api as checking
 from cmsim.cli import main
 
 PART = "CM1040-DT-A"
