@@ -2,6 +2,8 @@
 
 import math
 
+KELVIN = 273.15  # at 0 °C
+
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 _SYMBOLS = {"Ohm": "Ω", "C": "°C"}
 _UNPREFIXED = {"C", "K", "%", ""}

@@ -20,6 +20,8 @@ from cmsim.errors import SimulationError
 from cmsim.inputs.design import Design
 from cmsim.inputs.scenario import read_scenario
 
+DISCHARGE_LEVELS = ("overcurrent1", "overcurrent2", "short_circuit")  # lowest first
+
 _DECADES = (0.01, 0.1, 1.0)
 _CHARGER_VOLTS = 6.0  # a cell
 

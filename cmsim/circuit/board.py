@@ -12,10 +12,10 @@ from cmsim.inputs.design import Design
 from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.inputs.spice import Element
 from cmsim.parts.thermistors import Thermistor
+from cmsim.units import KELVIN
 
 _OPEN_OHMS = 1e12
 _LINK_OHMS = 1e-3  # a resistor of zero
-_KELVIN = 273.15
 _CELL_VOLTS, _GATE_VOLTS = 3.5, 10.0  # first guesses
 
 
@@ -94,11 +94,11 @@ def _thermistor(element: Element, curve: Thermistor, stimulus: Stimulus) -> Iter
         ends = min(temperatures) - 1, max(temperatures) + 1
         rows = {*ends, *(celsius for celsius, _ in curve.table if ends[0] < celsius < ends[1])}
         points = ",".join(
-            f"{1 / (celsius + _KELVIN):.12g},{math.log(ohms(celsius)):.12g}"
+            f"{1 / (celsius + KELVIN):.12g},{math.log(ohms(celsius)):.12g}"
             for celsius in sorted(rows, reverse=True)
         )
         yield stimulus.temperature.source("temperature")
-        siemens = f"exp(-pwl(1/(v(sim_temperature)+{_KELVIN}),{points}))"
+        siemens = f"exp(-pwl(1/(v(sim_temperature)+{KELVIN}),{points}))"
     if stimulus.thermistor.moves:
         yield stimulus.thermistor.source("ntc")
         siemens += "*v(sim_ntc)"

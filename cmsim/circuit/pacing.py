@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 
 from cmsim.circuit.board import FetProbe
 from cmsim.circuit.chip import across
+from cmsim.inputs.board import OUTPUT_OF
 from cmsim.inputs.design import Design
 
-_OUTPUTS = {"QCHG": "CO", "QDSG": "DO"}
 _USUAL_THRESHOLD = 2.0
 _STEEPNESS = 1.5  # 1/V; it gives steps of about 0.1 V
 _FARADS = 2e-5  # puts the charge under the solver's floor 3 V above the threshold
@@ -22,7 +22,7 @@ def pacing_cards(design: Design, fets: Sequence[FetProbe]) -> Iterator[str]:
     """The cards for the first FET of each role whose gate is not driven low."""
     undriven = [pin for pin, output in design.part.family.outputs.items() if output.low is None]
     for fet in fets:
-        if fet.label == fet.role and _OUTPUTS[fet.role] in undriven:
+        if fet.label == fet.role and OUTPUT_OF[fet.role] in undriven:
             node = f"sim_pace_{fet.role.lower()}"
             middle = 0.75 * (design.fets[fet.role].threshold or _USUAL_THRESHOLD)
             past = f"{across(fet.gate, fet.source)}-{middle:.3g}"

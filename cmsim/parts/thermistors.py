@@ -9,10 +9,9 @@ from pathlib import Path
 
 from cmsim.errors import InputError
 from cmsim.parts import datafile
-from cmsim.units import engineering
+from cmsim.units import KELVIN, engineering
 
-_KELVIN = 273.15
-_INVERSE_25 = 1 / (25 + _KELVIN)
+_INVERSE_25 = 1 / (25 + KELVIN)
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Thermistor:
         if not self.table and not self.beta:
             return self.r25
         try:
-            return math.exp(_along(1 / max(celsius + _KELVIN, 0), *self._curve))
+            return math.exp(_along(1 / max(celsius + KELVIN, 0), *self._curve))
         except (OverflowError, ZeroDivisionError):
             return math.inf
 
@@ -43,10 +42,10 @@ class Thermistor:
         if ohms <= 0:
             return math.inf
         if not self.table and not self.beta:
-            return 25.0 if ohms == self.r25 else math.inf if ohms < self.r25 else -_KELVIN
+            return 25.0 if ohms == self.r25 else math.inf if ohms < self.r25 else -KELVIN
         inverses, logarithms = self._curve
         inverse = _along(math.log(ohms), logarithms, inverses)
-        return math.inf if inverse <= 0 else 1 / inverse - _KELVIN
+        return math.inf if inverse <= 0 else 1 / inverse - KELVIN
 
     @cached_property
     def _curve(self) -> tuple[list[float], list[float]]:
@@ -55,7 +54,7 @@ class Thermistor:
             at_25 = math.log(self.r25)
             return [0.0, _INVERSE_25], [at_25 - (self.beta or 0) * _INVERSE_25, at_25]
         rows = sorted(self.table, reverse=True)
-        return [1 / (celsius + _KELVIN) for celsius, _ in rows], [math.log(r) for _, r in rows]
+        return [1 / (celsius + KELVIN) for celsius, _ in rows], [math.log(r) for _, r in rows]
 
 
 def _along(x: float, xs: list[float], ys: list[float]) -> float:
@@ -99,7 +98,7 @@ def thermistor_from_table(path: Path) -> Thermistor:
             "Name the units in the headings, such as temp_C and R_kohm."
         )
     hot = 85 if table[-1][0] >= 85 else 50
-    beta = math.log(r25 / curve.resistance(hot)) / (_INVERSE_25 - 1 / (hot + _KELVIN))
+    beta = math.log(r25 / curve.resistance(hot)) / (_INVERSE_25 - 1 / (hot + KELVIN))
     return replace(curve, r25=float(f"{r25:.12g}"), beta=round(beta, 1))
 
 

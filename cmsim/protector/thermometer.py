@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 from math import inf, log
 
 from cmsim.protector.program import Network
+from cmsim.units import KELVIN
 
-_KELVIN = 273.15
 _NO_CURRENT = 1e-9
 _MOST_OHMS = 1e9
 _HOTTEST = 500.0
@@ -70,5 +70,5 @@ class Thermometer:
     def _celsius(self, ohms: float) -> float:
         if ohms <= 0:
             return inf
-        inverse = 1 / (25 + _KELVIN) + log(ohms / self.network.r25) / self.network.beta
-        return 1 / inverse - _KELVIN if inverse > 0 else inf
+        inverse = 1 / (25 + KELVIN) + log(ohms / self.network.r25) / self.network.beta
+        return 1 / inverse - KELVIN if inverse > 0 else inf

@@ -46,7 +46,7 @@ def given_of(design: Design, device: str) -> set[str]:
 
 def is_stand_in(design: Design, role: str, *figures: str) -> bool:
     """Whether a FET is cmsim's default, and the user gave none of these figures for it."""
-    own = any(fet.own for fet in design.board.fets if fet.role == role)
+    own = design.board.has_model(role)
     return not (own or role in design.chosen or given_of(design, role) & set(figures))
 
 

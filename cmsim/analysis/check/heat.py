@@ -20,6 +20,7 @@ from cmsim.analysis.result import Result
 from cmsim.analysis.waveforms import Array
 from cmsim.inputs.board import FET_ROLES
 from cmsim.parts.fets import Fet
+from cmsim.units import KELVIN
 
 # Each term's share of the resistance, and its time constant.
 _DIE = ((0.684, 1.0), (0.216, 0.1), (0.068, 0.01), (0.032, 0.001))  # of thermal_time
@@ -28,14 +29,8 @@ _USUAL = {"max_temperature": 150.0, "thermal_time": 3e-3}
 _UNITS = {"max_temperature": "C", "thermal_time": "s"}
 _EXPONENT = 1.7  # on-resistance goes as this power of absolute temperature
 _DOUBT = 2.0  # a real part's impedance in a pulse may be this many times lower
-_KELVIN = 273.15
 _RUNAWAY = 1000.0  # °C
 _FIGURES = ("on_resistance", "rth_jc", "rth_ja", "max_temperature", "thermal_time")
-
-
-def labels(result: Result, role: str) -> list[str]:
-    """The names of the waveforms of the FETs that play a role."""
-    return [fet.label for fet in result.design.board.fets if fet.role == role]
 
 
 def power(result: Result, label: str) -> Array:
@@ -66,7 +61,7 @@ def settled(start: float, rise: float, at: float) -> float:
     """
     celsius = start
     for _ in range(200):
-        celsius = start + rise * ((celsius + _KELVIN) / (at + _KELVIN)) ** _EXPONENT
+        celsius = start + rise * ((celsius + KELVIN) / (at + KELVIN)) ** _EXPONENT
         if celsius > _RUNAWAY:
             return inf
     return celsius
@@ -78,7 +73,7 @@ def _under_load(subject: Subject, role: str) -> float:
     A FET that cannot bear even that is another rule's failure, so it starts at the ambient.
     """
     fet = subject.design.fets[role]
-    devices = fet.parallel * sum(each.role == role for each in subject.design.board.fets)
+    devices = fet.parallel * len(subject.design.board.labels(role))
     bypassed = role == "QCHG" and subject.design.board.split_port
     amps = 0.0 if bypassed else (subject.needs.load_current or 0.0) / devices
     rise = amps**2 * (fet.on_resistance or 0.0) * (fet.rth_ja or 0.0)
@@ -117,7 +112,7 @@ def pulse(subject: Subject, result: Result, role: str, when: str, start: float) 
         return _unknown(fet, role, f"{when}, {role} takes {heat}")
     time, at = result["time"], result.scenario.start.temperature
     likely = least = start
-    for label in labels(result, role):
+    for label in subject.design.board.labels(role):
         # What the FET loses while it is fully on grows as it warms. Its switching loss does not.
         watts, gate = power(result, label), result[f"{label}_VGS"]
         whole, on = (peak_rise(fet, time, w) for w in (watts, watts * (gate > 0.8 * gate[0])))
@@ -139,7 +134,7 @@ def steady(
 ) -> Finding:
     """Judge a FET's temperature if a share of its power at one time in a run went on for ever."""
     fet, at = subject.design.fets[role], result.scenario.start.temperature
-    records = (power(result, label) for label in labels(result, role))
+    records = (power(result, label) for label in subject.design.board.labels(role))
     watts = share * max(float(np.interp(time, result["time"], each)) for each in records)
     said = f"{when}, {role} takes {amount(watts, 'W')}"
     if fet.rth_ja is None:

@@ -7,15 +7,14 @@ from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.trial import Trial
 from cmsim.analysis.check.windows import TripWindow, cell_range, names_on_pin, trip_windows
 from cmsim.analysis.scenarios.script import text
-from cmsim.analysis.sensing import sense_pin
+from cmsim.analysis.sensing import DISCHARGE_LEVELS, sense_pin
 from cmsim.analysis.windows import Window
 from cmsim.inputs.design import Design
 from cmsim.parts.limits import Corner
 
 ROOM = 25.0
-DISCHARGE_LEVELS = ("overcurrent1", "overcurrent2", "short_circuit")
+MOST_PARALLEL = 100  # cells
 _DEAD_SHORT = 1e-3  # Ω
-_MOST_PARALLEL = 100
 _LEAST_CAPACITY = 0.1  # Ah; a scenario's light load is 1 C at most, and must stand out from leakage
 _HOT = 1.5  # times the on-resistance at 25 °C
 
@@ -136,7 +135,7 @@ class Subject:
         )
         loop -= design.components["RSENSE"].value if "RSENSE" in design.components else 0.0
         most = max(min(most, loop / design.cells), 1e-9)
-        return min(math.ceil(cell.resistance / most), _MOST_PARALLEL)
+        return min(math.ceil(cell.resistance / most), MOST_PARALLEL)
 
     @property
     def dead_short(self) -> dict[str, str]:

@@ -10,6 +10,7 @@ from cmsim.inputs.board import FET_ROLES
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 
+ROUNDING = 1e-9  # a value that is this near its limit is at it
 FET_SPREAD = 0.2  # of the on-resistance; the usual gap from a datasheet's typical to its maximum
 _UNNAMED_SHUNT = 0.01  # the tolerance of a netlist's sense resistor that is not named RSENSE
 _REACHABLE = (-95.0, 190.0)  # °C

@@ -1,12 +1,12 @@
 """Built-in scenarios for the current protections."""
 
 from cmsim.analysis.scenarios.script import Script, text
+from cmsim.analysis.sensing import DISCHARGE_LEVELS
 from cmsim.inputs.scenario import NORMAL
 from cmsim.units import engineering
 
 _SHORT_OHMS = 0.01
 SHORT = text(_SHORT_OHMS, "Ohm")
-_LEVELS = ("overcurrent1", "overcurrent2", "short_circuit")
 
 
 def overload(script: Script, name: str) -> float:
@@ -15,7 +15,9 @@ def overload(script: Script, name: str) -> float:
     Where the two windows overlap there is none, so it is chosen for this chip alone.
     """
     trips, values = script.part.trips, script.design.values
-    higher = [each for each in _LEVELS[_LEVELS.index(name) + 1 :] if each in trips]
+    higher = [
+        each for each in DISCHARGE_LEVELS[DISCHARGE_LEVELS.index(name) + 1 :] if each in trips
+    ]
     least = script.trip_current(name).high
     if not higher:
         return 1.5 * least
@@ -35,7 +37,9 @@ def _discharge(script: Script, name: str, load: str) -> None:
             f"{name} may need {engineering(needed, 'A', 3)}. If the pack is stiffer, give "
             "cell.resistance or cell.parallel."
         )
-        script.wait(max(script.delay(each).high for each in _LEVELS if each in script.part.trips))
+        script.wait(
+            max(script.delay(each).high for each in DISCHARGE_LEVELS if each in script.part.trips)
+        )
     script.stops("DO")
     script.wait(0.02)
     script.step(load="off")

@@ -8,6 +8,7 @@ from cmsim.analysis.sensing import Sensing, sense_pin
 from cmsim.analysis.windows import Window, delay_window, filter_window, level_window, on_pin
 from cmsim.circuit.stimulus import start_charges
 from cmsim.errors import InputError
+from cmsim.inputs.board import FET_OF, OUTPUT_OF
 from cmsim.inputs.design import Design
 from cmsim.inputs.scenario import Start
 from cmsim.inputs.scenario.reader import changed_start
@@ -117,13 +118,12 @@ class Script:
 
     def turn_off(self, output: str) -> float:
         """Ample time for a FET to turn off. A gate that is not driven low has only its resistor."""
-        design = self.design
-        role = "QCHG" if output == "CO" else "QDSG"
+        design, role = self.design, FET_OF[output]
         ohms = 2e4
-        if self.part.family.outputs["CO" if output == "CO" else "DO"].low is None:
+        if self.part.family.outputs[OUTPUT_OF[role]].low is None:
             ohms = min((each.value for each in on_pin(design, output, "R")), default=1e7)
             ohms = max(ohms, design.components["RCO"].value) if "RCO" in design.components else ohms
-        devices = sum(design.fets[role].parallel for fet in design.board.fets if fet.role == role)
+        devices = design.fets[role].parallel * len(design.board.labels(role))
         return max(5 * min(ohms, 1e8) * _GATE_FARADS * devices, 0.01)
 
     @cached_property

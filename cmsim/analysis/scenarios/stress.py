@@ -2,13 +2,13 @@
 
 from cmsim.analysis.scenarios.currents import SHORT
 from cmsim.analysis.scenarios.script import Script, text
+from cmsim.analysis.sensing import DISCHARGE_LEVELS
 from cmsim.analysis.windows import delay_window, filter_window, on_pin
 from cmsim.circuit.chip import tap_sink
 from cmsim.inputs.design.requirements import read_charger
 from cmsim.inputs.scenario import NORMAL
 
 _JUST_UNDER = 0.99
-_LEVELS = ("overcurrent1", "overcurrent2", "short_circuit")
 _LIGHTER = (1e2, 1e3, 1e4, 3e4, 1e5, 3e5, 1e6, 3e6, 1e7, 1e8)  # Ω
 
 
@@ -17,7 +17,11 @@ def _just_under(script: Script, name: str) -> None:
     script.begin(soc="80%")
     amps = script.sensing.current(script.design.values[script.part.trips[name].level])
     script.step(load=text(_JUST_UNDER * amps, "A"))
-    lower = [each for each in _LEVELS[: _LEVELS.index(name)] if each in script.part.trips]
+    lower = [
+        each
+        for each in DISCHARGE_LEVELS[: DISCHARGE_LEVELS.index(name)]
+        if each in script.part.trips
+    ]
     if not lower:
         script.wait(script.delay(name).high + script.sense_lag)
         script.expect(never=name)

@@ -1,6 +1,7 @@
 """Built-in scenarios of ordinary use, in which nothing should trip before its time."""
 
 from cmsim.analysis.scenarios.script import NotApplicable, Script, text
+from cmsim.analysis.sensing import DISCHARGE_LEVELS
 
 _USUAL_CAPACITANCE = 220e-6
 
@@ -53,7 +54,7 @@ def _discharge(script: Script) -> float:
     )
     script.expect(trip="overdischarge")
     script.stops("DO")
-    for name in ("overcurrent1", "overcurrent2", "short_circuit"):
+    for name in DISCHARGE_LEVELS:
         if name in script.part.trips:
             script.expect(never=name)
     return highest

@@ -5,8 +5,9 @@ from functools import partial
 from typing import Any
 
 from cmsim.analysis.check import check_tables
-from cmsim.analysis.check.subject import DISCHARGE_LEVELS, Subject
+from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
+from cmsim.analysis.sensing import DISCHARGE_LEVELS
 from cmsim.analysis.sizing.draft import Draft, first
 from cmsim.analysis.sizing.heating import fets_needed
 from cmsim.inputs.board import FET_ROLES

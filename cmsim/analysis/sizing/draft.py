@@ -51,7 +51,7 @@ class Draft:
         if table.lower() in fold_keys(self._content.get("roles", {})):
             return False
         if key == "model":  # a device of which the user gave any figure is theirs
-            drawn = any(fet.own for fet in self._given.board.fets if fet.role == table)
+            drawn = self._given.board.has_model(table)
             return not (said.keys() - {"parallel"} or drawn)
         return key not in said
 

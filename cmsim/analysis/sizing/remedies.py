@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from cmsim.analysis.check import CheckReport, Finding
-from cmsim.analysis.check.subject import DISCHARGE_LEVELS
+from cmsim.analysis.check.subject import MOST_PARALLEL
 from cmsim.analysis.check.windows import senses_across_fets
+from cmsim.analysis.sensing import DISCHARGE_LEVELS
 from cmsim.analysis.sizing.currents import MOST_FETS, Change
 from cmsim.analysis.sizing.draft import Draft, cells_in_parallel
 from cmsim.analysis.sizing.ratings import WATTS, at_least
@@ -14,7 +15,6 @@ from cmsim.inputs.board import FET_ROLES
 from cmsim.parts.fets import builtin_fet, fet_names
 
 _STEP = 1.5
-_MOST_CELLS = 100
 
 Remedy = Callable[[Draft, Finding], Change]
 
@@ -62,9 +62,9 @@ def _more_watts(draft: Draft, finding: Finding) -> Change:
 def _more_cells(draft: Draft, finding: Finding) -> Change:
     if finding.rule == "protection" and finding.case not in DISCHARGE_LEVELS:
         return {}
-    if not draft.is_free("cell.parallel") or cells_in_parallel(draft.design) >= _MOST_CELLS:
+    if not draft.is_free("cell.parallel") or cells_in_parallel(draft.design) >= MOST_PARALLEL:
         return {}
-    return {"cell.parallel": min(math.ceil(_STEP * cells_in_parallel(draft.design)), _MOST_CELLS)}
+    return {"cell.parallel": min(math.ceil(_STEP * cells_in_parallel(draft.design)), MOST_PARALLEL)}
 
 
 def _scaled(name: str, factor: float) -> Remedy:

@@ -11,8 +11,6 @@ from cmsim.analysis.sweep.variables import Value, Variable
 from cmsim.inputs.design import Design, thermistor
 from cmsim.inputs.scenario import MEASURES, Expectation, Load, Scenario, is_scenario_key
 
-MOMENTS = ("trip_time", "cutoff_time", "release_time")  # measures timed from the scenario's start
-
 
 class Point(NamedTuple):
     """One run's number, from 1, and a value for each variable."""

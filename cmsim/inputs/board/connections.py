@@ -5,14 +5,13 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from cmsim.errors import InputError
-from cmsim.inputs.board.model import GROUND, Board, BoardFet, Terminals
+from cmsim.inputs.board.model import GROUND, OUTPUT_OF, Board, BoardFet, Terminals
 from cmsim.inputs.board.nodes import sensed
 from cmsim.inputs.spice import Element, spice_number
 from cmsim.parts.part import Part
 
 _UNCONNECTED = re.compile(r"nc(_|\d|$)|unconnected")
 _LINK_OHMS = 1.0  # a fuse, a shunt or a trace
-_OUTPUTS = {"QDSG": "DO", "QCHG": "CO"}
 
 
 def refuse_grounded(written: Element, renamed: Element) -> None:
@@ -145,7 +144,7 @@ def check_power_path(board: Board) -> Iterator[str]:
                 f"{about} has its gate on {board.written(gate)}, which is in the power path. Give "
                 f"its nodes in the order {_order(fet)}."
             )
-        if (pin := _OUTPUTS[fet.role]) in board.pins and gate not in _reach(
+        if (pin := OUTPUT_OF[fet.role]) in board.pins and gate not in _reach(
             signals, [board.pins[pin]]
         ):
             yield f"{about} plays {fet.role}, but its gate is not driven from {pin}."

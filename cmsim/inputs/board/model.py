@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from cmsim.inputs.spice import Element, Param
 from cmsim.parts.fets import Fet
 
 GROUND = "0"
-FET_ROLES = ("QDSG", "QCHG")
+OUTPUT_OF: dict[str, Literal["CO", "DO"]] = {"QDSG": "DO", "QCHG": "CO"}  # what drives each gate
+FET_OF: dict[str, str] = {output: role for role, output in OUTPUT_OF.items()}
+FET_ROLES = tuple(OUTPUT_OF)
 
 
 class BoardFet(NamedTuple):
@@ -81,6 +83,14 @@ class Board:
     def split_port(self) -> bool:
         """Whether the charger has a terminal of its own."""
         return self.terminals.load != self.terminals.charger
+
+    def labels(self, role: str) -> list[str]:
+        """The labels of the FETs that play a role."""
+        return [fet.label for fet in self.fets if fet.role == role]
+
+    def has_model(self, role: str) -> bool:
+        """Whether the netlist defines the model of the FETs that play a role."""
+        return any(fet.own for fet in self.fets if fet.role == role)
 
     def written(self, node: str) -> str:
         """What the netlist calls one of the deck's nodes."""

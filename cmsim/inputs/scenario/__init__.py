@@ -1,11 +1,12 @@
 """Scenarios: what happens to a pack, and what is expected of it."""
 
-from cmsim.inputs.scenario.expectations import MEASURES, NORMAL, Expectation
+from cmsim.inputs.scenario.expectations import MEASURES, MOMENTS, NORMAL, Expectation
 from cmsim.inputs.scenario.reader import Scenario, is_scenario_key, read_scenario
 from cmsim.inputs.scenario.steps import Load, Start, Step
 
 __all__ = [
     "MEASURES",
+    "MOMENTS",
     "NORMAL",
     "Expectation",
     "Load",

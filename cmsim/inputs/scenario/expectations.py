@@ -43,6 +43,7 @@ MEASURES = {
     "charge": Measure("As", "Net charge taken from the cells"),
     "final_soc": Measure("%", "State of charge of the emptiest cell at the end"),
 }
+MOMENTS = ("trip_time", "cutoff_time", "release_time")  # measures timed from the scenario's start
 _KINDS = ("trip", "release", "never", "measure", "sequence")
 
 

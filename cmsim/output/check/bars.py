@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 from cmsim.analysis.check.assumptions import knows_cell
 from cmsim.analysis.check.report import CheckReport
-from cmsim.analysis.check.windows import TripWindow
+from cmsim.analysis.check.windows import ROUNDING, TripWindow
 from cmsim.analysis.check.words import amount, span
 from cmsim.analysis.windows import Window
 from cmsim.inputs.design import Design
 
 _EDGE = 22.0  # per cent of the track that is left free at each end, for labels
-_ROUNDING = 1e-9
 
 
 class Bound(NamedTuple):
@@ -100,7 +99,7 @@ def _drawn(rows: Sequence[_Row], unit: str, logarithmic: bool = False) -> list[B
             Window(*map(place, window)),
             [Bound(f"{b.what} {amount(b.value, unit)}", place(b.value), b.floor) for b in bounds],
             all(
-                (window.low - b.value if b.floor else b.value - window.high) > -_ROUNDING
+                (window.low - b.value if b.floor else b.value - window.high) > -ROUNDING
                 for b in bounds
             ),
         )

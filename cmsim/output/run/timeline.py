@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from cmsim.analysis.cutoffs import interrupted
 from cmsim.analysis.result import Result
-from cmsim.inputs.scenario import MEASURES, Load, Step
+from cmsim.inputs.scenario import MEASURES, MOMENTS, Load, Step
 from cmsim.inputs.scenario.steps import EDGE
 from cmsim.protector.events import Cause, Event
 from cmsim.units import engineering, shown
@@ -112,12 +112,7 @@ def timeline(result: Result) -> list[tuple[str, str, str]]:
 def measure_rows(result: Result) -> list[tuple[str, str]]:
     """Each measure that has a value, with its unit."""
     return [
-        (
-            name,
-            clock(value)
-            if name.endswith("_time") and "turn" not in name
-            else shown(value, MEASURES[name].unit),
-        )
+        (name, clock(value) if name in MOMENTS else shown(value, MEASURES[name].unit))
         for name, value in result.measures.items()
         if value is not None
     ]

@@ -7,9 +7,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cmsim.analysis.sweep.job import MOMENTS, Row
+from cmsim.analysis.sweep.job import Row
 from cmsim.analysis.sweep.result import Record
-from cmsim.inputs.scenario import MEASURES, Expectation
+from cmsim.inputs.scenario import MEASURES, MOMENTS, Expectation
 from cmsim.output.figures import FAIL, INK, MUTED, PASS, SMALL_SIZE
 from cmsim.units import shown
 

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cmsim.analysis.sweep.job import MOMENTS, Row
+from cmsim.analysis.sweep.job import Row
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.tolerances import DISTRIBUTIONS
-from cmsim.inputs.scenario import MEASURES
+from cmsim.inputs.scenario import MEASURES, MOMENTS
 from cmsim.output.sweep.measures import chosen_measures
 from cmsim.units import shown
 

@@ -7,6 +7,7 @@ from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding, Status
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.windows import ROUNDING
 from cmsim.analysis.check.words import amount, listed
 from cmsim.files import NETLISTS
 from cmsim.inputs.board import FET_ROLES
@@ -15,7 +16,6 @@ from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.inputs.spice import read_netlist
 
 FET_MARGIN = 1.2  # of a FET's rating over the voltage that it must block
-_ROUNDING = 1e-9
 _R25_SLACK = 0.05
 _BETA_SLACK = 0.02  # B25/50 and B25/85 of one part differ by about this
 
@@ -43,7 +43,7 @@ def bom_range(subject: Subject) -> Iterator[Finding]:
             continue
         (low, high), value, unit = limits.range, fitted.value, limits.unit
         reason = [f"{name}'s range ({limits.assumed})"] if limits.assumed else []
-        if low * (1 - _ROUNDING) <= value <= high * (1 + _ROUNDING):
+        if low * (1 - ROUNDING) <= value <= high * (1 + ROUNDING):
             good.append(name)
             assumed += reason
             continue

@@ -7,12 +7,12 @@ from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.windows import ROUNDING
 from cmsim.analysis.check.words import amount, span
 
 _CHARGER_TOLERANCE = 0.005
 _OVERFILL = 0.05  # V over a cell's charge voltage that makers allow
 _UNDERFILL = 0.2  # V under it, at which much of the capacity is lost
-_ROUNDING = 1e-9
 _OTHER_CODE = "Choose an order code that suits the cell: `cmsim parts` lists them."
 
 
@@ -33,11 +33,11 @@ def charger_voltage(subject: Subject) -> Iterator[Finding]:
     said = f"The charger's {amount(charger.voltage, 'V')} is {amount(volts, 'V')} a cell"
     safe = amount(design.cells * level.low / (1 + _CHARGER_TOLERANCE), "V")
     fix = f"Charge to under {safe}, or choose an order code with a higher VOC."
-    if volts > level.low + _ROUNDING:
+    if volts > level.low + ROUNDING:
         yield finding("fail", f"{said}, but {trips}.", fix=fix)
     elif (
         assumptions.knows_cell(subject.design, "charge_voltage")
-        and volts > usual + _OVERFILL + _ROUNDING
+        and volts > usual + _OVERFILL + ROUNDING
     ):
         fix = f"Charge to {amount(design.cells * usual, 'V')}."
         message = f"{said}, over the cell's {amount(usual, 'V')}."
@@ -75,9 +75,9 @@ def cell_chemistry(subject: Subject) -> Iterator[Finding]:
         fills = (
             sign < 0
             or not assumptions.knows_cell(subject.design, "charge_voltage")
-            or level.low >= usual - _ROUNDING
+            or level.low >= usual - ROUNDING
         )
-        if sign * (value - limit) > _ROUNDING:
+        if sign * (value - limit) > ROUNDING:
             message = f"The cell's limit is {amount(limit, 'V')}, but {said}."
             yield finding("fail", message, fix=_OTHER_CODE)
         elif not fills:

@@ -6,10 +6,13 @@ from functools import partial
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.registry import table_rule
-from cmsim.analysis.check.subject import DISCHARGE_LEVELS, Subject
+from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
 from cmsim.analysis.check.words import amount, listed, span
-from cmsim.analysis.sensing import sense_pin
+from cmsim.analysis.sensing import DISCHARGE_LEVELS, sense_pin
+
+LARGER_SHUNT = "Fit a resistor of a higher rating, or several in parallel."
+RATE_SHUNT = 'Add the rating to its value, as in "5m 1% 2W".'
 
 _ABSURD = 0.05  # A; a trip under this comes of ohms given for milliohms
 _LOOSE = 5.0  # times the load; a trip above this does little for the cells and the wiring
@@ -146,10 +149,8 @@ def rsense_power(subject: Subject) -> Iterator[Finding]:
     finding = partial(finding, value=watts, assumed=assumed)
     said = f"RSENSE dissipates {amount(watts, 'W')} at {amount(amps, 'A')}"
     if shunt.power is None:
-        fix = 'Add the rating to its value, as in "5m 1% 2W".'
-        yield finding("skipped", f"{said}, and has no power rating.", fix=fix)
+        yield finding("skipped", f"{said}, and has no power rating.", fix=RATE_SHUNT)
     elif watts > shunt.power:
-        fix = "Fit a resistor of a higher rating, or several in parallel."
-        yield finding("fail", f"{said}, over its {amount(shunt.power, 'W')}.", fix=fix)
+        yield finding("fail", f"{said}, over its {amount(shunt.power, 'W')}.", fix=LARGER_SHUNT)
     else:
         yield finding("pass", f"{said}, within its {amount(shunt.power, 'W')}.")

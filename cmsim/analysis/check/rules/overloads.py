@@ -9,6 +9,7 @@ import numpy as np
 from cmsim.analysis.check import assumptions, heat
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.registry import simulated_rule
+from cmsim.analysis.check.rules.currents import LARGER_SHUNT, RATE_SHUNT
 from cmsim.analysis.check.rules.protections import gate_parts, not_stopped
 from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial
@@ -19,8 +20,6 @@ from cmsim.inputs.board import FET_ROLES
 
 # The usual short-time overload test of a resistor.
 _OVERLOAD, _OVERLOAD_TIME = 5.0, 5.0
-_LARGER = "Fit a resistor of a higher rating, or several in parallel."
-_RATING = 'Add the rating to its value, as in "5m 1% 2W".'
 
 
 def _under(subject: Subject, name: str, case: str = "") -> Trial:
@@ -54,9 +53,9 @@ def lasting_overload(subject: Subject, run: Run) -> Iterator[Finding]:
     watts, least = amps**2 * shunt.low, subject.levels[subject.discharge_levels[0]].low
     said = f"{when}, RSENSE takes {amount(watts, 'W')}"
     finding = partial(Finding, components=("RSENSE",), value=watts, limit=shunt.power, unit="W")
-    finding = partial(finding, case="RSENSE", fix=_LARGER)
+    finding = partial(finding, case="RSENSE", fix=LARGER_SHUNT)
     if shunt.power is None:
-        yield finding("skipped", f"{said}, and has no power rating.", fix=_RATING)
+        yield finding("skipped", f"{said}, and has no power rating.", fix=RATE_SHUNT)
     elif watts <= shunt.power:
         yield finding("pass", f"{said}, within its {amount(shunt.power, 'W')}.")
     else:
@@ -81,7 +80,7 @@ def timed_overload(subject: Subject, run: Run) -> Iterator[Finding]:
     said = f"{when}, RSENSE takes {amount(watts, 'W')}"
     finding = partial(Finding, components=("RSENSE",), value=watts, unit="W", case="RSENSE")
     if shunt.power is None:
-        yield finding("skipped", f"{said}, and has no power rating.", fix=_RATING)
+        yield finding("skipped", f"{said}, and has no power rating.", fix=RATE_SHUNT)
         return
     # Heat that spreads as it arrives gives the lower bound, and heat that stays put the upper.
     shorter = _OVERLOAD_TIME / seconds
@@ -90,7 +89,7 @@ def timed_overload(subject: Subject, run: Run) -> Iterator[Finding]:
     yield finding(
         "pass" if watts <= safe else "warn" if watts <= most else "fail",
         f"{said}; a {amount(shunt.power, 'W')} part bears about {amount(safe, 'W')} for so long.",
-        fix=f"Check its maker's pulse curve. {_LARGER}",
+        fix=f"Check its maker's pulse curve. {LARGER_SHUNT}",
         limit=safe,
         assumed=(usual,),
     )

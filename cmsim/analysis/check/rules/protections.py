@@ -8,16 +8,16 @@ import numpy as np
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.registry import simulated_rule
-from cmsim.analysis.check.subject import DISCHARGE_LEVELS, Subject
+from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import names_on_pin
 from cmsim.analysis.check.words import amount, listed
 from cmsim.analysis.cutoffs import LEAST_CURRENT, STOPPED, interrupted
 from cmsim.analysis.result import Result
 from cmsim.analysis.scenarios import BUILTIN
-from cmsim.analysis.sensing import sense_pin
+from cmsim.analysis.sensing import DISCHARGE_LEVELS, sense_pin
 from cmsim.analysis.verdicts import states
-from cmsim.inputs.board import FET_ROLES
+from cmsim.inputs.board import FET_OF, FET_ROLES
 from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.inputs.scenario import NORMAL
 from cmsim.parts.conditions import comparisons
@@ -25,14 +25,13 @@ from cmsim.protector.events import Event
 
 GUESSED = "The cells and the wiring are only stand-ins."
 GIVE_LOOP = "Give cell.resistance and wiring.resistance."
-_ROLES = {"DO": "QDSG", "CO": "QCHG"}
 _GATE_RESISTORS = {"DO": ("RDO", "RPD"), "CO": ("RCO",)}
 
 
 def gate_parts(subject: Subject, output: str) -> tuple[str, ...]:
     """An output's FET, and the resistors on its gate."""
     fitted = (name for name in _GATE_RESISTORS[output] if name in subject.design.components)
-    return (_ROLES[output], *fitted)
+    return (FET_OF[output], *fitted)
 
 
 def not_stopped(subject: Subject, result: Result, trip: Event) -> Finding | None:
@@ -48,7 +47,7 @@ def not_stopped(subject: Subject, result: Result, trip: Event) -> Finding | None
         f"{trip.protection} trips and {output} goes off, but the current does not stop: "
         f"{amount(left, 'A')} of {amount(abs(flowing), 'A')} still flows.",
         gate_parts(subject, output),
-        f"Check that {_ROLES[output]} is the right way round, as its body diode conducts if not; "
+        f"Check that {FET_OF[output]} is the right way round, as its body diode conducts if not; "
         "that its gate is pulled to its source; and that it does not break down.",
         left,
         STOPPED * abs(flowing),
@@ -182,7 +181,7 @@ def open_tap(subject: Subject, run: Run) -> Iterator[Finding]:
     assumed += assumptions.of_symbols(design, sink if isinstance(sink, str) else None)
     waits = {}
     for pin, end in closed.items():
-        last = [[at for at in result.waveforms.logic(out) if at[0] < end][-1] for out in _ROLES]
+        last = [[at for at in result.waveforms.logic(out) if at[0] < end][-1] for out in FET_OF]
         flowing, left = (abs(_current(result, at)) for at in (opened[pin], end))
         parts = names_on_pin(design, pin, "RC")
         if any(high for _, high in last):

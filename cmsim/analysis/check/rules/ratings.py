@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -17,11 +16,11 @@ from cmsim.analysis.check.windows import names_on_pin
 from cmsim.analysis.check.words import amount
 from cmsim.analysis.measures import Excursion
 from cmsim.analysis.windows import filter_window
+from cmsim.inputs.board import OUTPUT_OF
 
 _BRIEF = 0.01  # s
 _SETTLING = 5.0  # time constants
 _DIODE_DROP = 1.0  # V; the pack is about this much above a supply that is fed through D1
-_GATES: dict[str, Literal["CO", "DO"]] = {"QDSG": "DO", "QCHG": "CO"}
 _NO_CLAMPS = "the chip has no clamps inside (none are stated)"
 _INHERENT = {
     "passing": (
@@ -115,7 +114,7 @@ def pin_rating(subject: Subject, runs: Sequence[Run]) -> Iterator[Finding]:
 @survey_rule
 def gate_rating(subject: Subject, runs: Sequence[Run]) -> Iterator[Finding]:
     """No gate passes its FET's VGS rating, however briefly."""
-    for role, output in _GATES.items() if runs else ():
+    for role, output in OUTPUT_OF.items() if runs else ():
         peaks = [run.result.measures[f"{role.lower()}_peak_vgs"] or 0.0 for run in runs]
         volts, rating = max(peaks), subject.design.fets[role].vgs
         said = f"{role}'s gate sees up to {amount(volts, 'V')}"

@@ -111,7 +111,7 @@ def _avalanche(subject: Subject, result: Result) -> tuple[float, float | None]:
     fet, time = subject.design.fets[_ROLE], result["time"]
     energy = 0.0
     if fet.breakdown is not None:
-        for label in heat.labels(result, _ROLE):
+        for label in subject.design.board.labels(_ROLE):
             watts = heat.power(result, label) * (result[f"{label}_VDS"] > fet.breakdown)
             energy += fet.parallel * float(np.diff(time) @ (watts[1:] + watts[:-1])) / 2
     elif fet.vds and (result.measures["qdsg_peak_vds"] or 0.0) > fet.vds:

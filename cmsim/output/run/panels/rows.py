@@ -12,10 +12,11 @@ from cmsim.analysis.sensing import sense_pin
 from cmsim.analysis.waveforms import Array, sensed
 from cmsim.analysis.windows import level_window, temperature_window
 from cmsim.errors import InputError
+from cmsim.inputs.board import FET_OF
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.output.figures import BLUE, GOLD, GREEN, INK, MUTED, ORANGE, PURPLE, RULE, SERIES
-from cmsim.output.run.panels.views import GATES, main_trip, main_turn_off, switched_fet
+from cmsim.output.run.panels.views import main_trip, main_turn_off, switched_fet
 from cmsim.protector.events import Cause
 from cmsim.units import engineering
 
@@ -105,7 +106,7 @@ def signal_rows(result: Result, signals: Sequence[str]) -> list[Row]:
 
 
 def _gate(result: Result, output: str, title: str, colour: str) -> Row:
-    labels = [fet.label for fet in result.design.board.fets if fet.role == GATES[output]]
+    labels = result.design.board.labels(FET_OF[output])
     traces = [Trace(output, result[output], colour)] if output in result.waveforms else []
     traces += [Trace(f"{label} VGS", result[f"{label}_VGS"], INK, True) for label in labels[:1]]
     return Row(title, "V", traces)

@@ -6,10 +6,9 @@ import numpy as np
 
 from cmsim.analysis.cutoffs import LEAST_CURRENT, interrupted
 from cmsim.analysis.result import Result
+from cmsim.inputs.board import FET_OF
 from cmsim.output.run.timeline import clock
 from cmsim.protector.events import Event
-
-GATES = {"CO": "QCHG", "DO": "QDSG"}
 
 _BRIEF = 0.3  # of the run; a longer close-up would show nothing new
 _FALLEN = 0.1  # of a gate's voltage at the trip, or of a surge's peak
@@ -47,8 +46,8 @@ def switched_fet(result: Result, event: Event) -> str:
     """The label of the FET that an event turned off; of two, the one that blocks the current."""
     charging = np.interp(event.time, result["time"], result["current"]) < -LEAST_CURRENT
     output = "CO" if charging else "DO"
-    role = GATES[output if output in event.outputs else event.outputs[0]]
-    return next((fet.label for fet in result.design.board.fets if fet.role == role), role)
+    role = FET_OF[output if output in event.outputs else event.outputs[0]]
+    return next(iter(result.design.board.labels(role)), role)
 
 
 def choose_views(result: Result) -> list[View]:
