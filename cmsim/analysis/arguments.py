@@ -1,8 +1,11 @@
-"""Checks on the arguments that the public functions share."""
+"""The arguments that the public functions share, and the checks on them."""
 
+from collections.abc import Callable
 from numbers import Integral, Real
 
 from cmsim.errors import InputError
+
+Progress = Callable[[float], None]  # takes the fraction done
 
 MAX_JOBS = 512
 

@@ -13,7 +13,7 @@ from cmsim.circuit.cells import CURRENT
 from cmsim.engine import Run
 from cmsim.inputs.board import FET_ROLES
 from cmsim.inputs.design import Design
-from cmsim.protector.events import Event
+from cmsim.protector.events import Event, first_trip
 from cmsim.units import engineering
 
 _SLIGHT = 0.01  # V; an excursion smaller than this is within the model's own error
@@ -49,7 +49,7 @@ def take_measures(
     time, vectors, pins = run.time, run.vectors, design.board.pins
     current = -vectors[CURRENT]
     weights = _weights(time)
-    trip = next((event for event in events if event.action == "trip"), None)
+    trip = first_trip(events)
     cut = next((event for event in events if interrupted(event, time, current)), None)
     measures: dict[str, float | None] = {
         "trip_time": trip.time if trip else None,

@@ -1,12 +1,12 @@
 """One co-simulation of a pack, from its design and scenario to its result."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cmsim.analysis.arguments import require_limits
+from cmsim.analysis.arguments import Progress, require_limits
 from cmsim.analysis.cutoffs import with_cutoffs
 from cmsim.analysis.failures import explain
 from cmsim.analysis.measures import Excursion, find_excursions, take_measures
@@ -21,14 +21,13 @@ from cmsim.engine.cosimulation import TIME_LIMIT
 from cmsim.errors import InputError, SimulationError
 from cmsim.inputs.design import Design, DesignSource, load_design
 from cmsim.inputs.design.reader import names_a_file
-from cmsim.inputs.scenario import Scenario, is_scenario_key, read_scenario
+from cmsim.inputs.scenario import Scenario, read_scenario, split_changes
 from cmsim.inputs.schema import read_toml
 from cmsim.protector.events import Log
 from cmsim.units import engineering
 from cmsim.version import __version__
 
 ScenarioSource = Scenario | str | os.PathLike[str] | Mapping[str, Any]
-Progress = Callable[[float], None]
 
 _RERUNS = 3
 
@@ -67,10 +66,9 @@ def prepare(
     corner: str | None = None,
 ) -> tuple[Design, Scenario]:
     """Load a design and a scenario, and make each change to whichever it belongs to."""
-    changes = with_corner(changes, corner)
-    its = {name: value for name, value in changes.items() if is_scenario_key(str(name))}
-    loaded = load_design(design, changes={k: v for k, v in changes.items() if k not in its})
-    return loaded, load_scenario(scenario, loaded, its)
+    to_design, to_scenario = split_changes(with_corner(changes, corner))
+    loaded = load_design(design, changes=to_design)
+    return loaded, load_scenario(scenario, loaded, to_scenario)
 
 
 def with_corner(changes: Mapping[str, Any] | None, corner: str | None) -> dict[str, Any]:

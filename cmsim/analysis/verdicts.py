@@ -7,7 +7,7 @@ from cmsim.errors import InputError, suggest
 from cmsim.inputs.design import Design
 from cmsim.inputs.scenario import MEASURES, NORMAL, Expectation, Scenario
 from cmsim.parts.catalogue import catalogue
-from cmsim.protector.events import Event
+from cmsim.protector.events import Event, first_trip
 from cmsim.units import engineering, shown
 
 
@@ -95,7 +95,7 @@ def _event(each: Expectation, events: Sequence[Event], others: Sequence[Expectat
                 return Verdict(asked, False, f"it {past} {how}, at {_time(event.time)}")
     happened = any((event.action, event.protection) == (action, name) for event in events)
     said = f"it {past} only at other times" if happened else f"it never {past}"
-    instead = next((event for event in events if event.action == "trip"), None)
+    instead = first_trip(events)
     if each.trip and instead and not happened:
         said += f"; {instead.protection} did, at {_time(instead.time)}"
     return Verdict(asked, False, said)

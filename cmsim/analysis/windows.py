@@ -10,6 +10,8 @@ from typing import NamedTuple
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.model import Fitted
 
+_REACHABLE = (-95.0, 190.0)  # °C
+
 
 class Window(NamedTuple):
     """The least, typical and greatest value."""
@@ -53,7 +55,7 @@ def temperature_window(design: Design, symbol: str) -> Window | None:
     """The temperature at which the fitted thermistor reaches a level. None if it never does."""
     part, curve = design.part, design.thermistor
     nominal, spec = part.nominal_thermistor, part.family.thermistor
-    if not (curve and nominal and spec and (curve.beta or curve.table)):
+    if not (curve and nominal and spec) or curve.fixed:
         return None
     levels = level_window(design, symbol)
     if point := part.set_points.get(symbol):
@@ -68,6 +70,12 @@ def temperature_window(design: Design, symbol: str) -> Window | None:
     pairs = zip(levels, scales, strict=True)
     window = Window(*(curve.temperature(nominal.resistance(t) / scale) for t, scale in pairs))
     return window if all(map(math.isfinite, window)) else None
+
+
+def trip_temperature(design: Design, protection: str) -> Window | None:
+    """The thermistor's temperature at a trip. None if the design leaves the protection unused."""
+    window = temperature_window(design, design.part.trips[protection].level)
+    return window if window and _REACHABLE[0] < window.typ < _REACHABLE[1] else None
 
 
 def on_pin(design: Design, pin: str, kind: str) -> list[Fitted]:

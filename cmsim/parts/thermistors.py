@@ -28,9 +28,14 @@ class Thermistor:
     assumptions: tuple[str, ...] = ()
     source: str = ""
 
+    @property
+    def fixed(self) -> bool:
+        """Whether it is a plain resistor, an open circuit or a short, which senses nothing."""
+        return not (self.table or self.beta)
+
     def resistance(self, celsius: float) -> float:
         """Ohms at a temperature: ln R is linear in 1/T between rows and beyond both ends."""
-        if not self.table and not self.beta:
+        if self.fixed:
             return self.r25
         try:
             return math.exp(_along(1 / max(celsius + KELVIN, 0), *self._curve))
@@ -41,7 +46,7 @@ class Thermistor:
         """°C at a resistance: infinite if it is too low for the curve, -273.15 if infinite."""
         if ohms <= 0:
             return math.inf
-        if not self.table and not self.beta:
+        if self.fixed:
             return 25.0 if ohms == self.r25 else math.inf if ohms < self.r25 else -KELVIN
         inverses, logarithms = self._curve
         inverse = _along(math.log(ohms), logarithms, inverses)

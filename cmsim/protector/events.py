@@ -1,5 +1,6 @@
 """What the logic tells of a run."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -48,3 +49,8 @@ class Log(NamedTuple):
     cells: int  # the count that the select pin chose
     levels: dict[str, float]  # each compared level; temperatures in °C on the nominal curve
     late: list[float]  # crossings that a long step showed only when it was too late to act
+
+
+def first_trip(events: Iterable[Event]) -> Event | None:
+    """The earliest trip among events that are in order."""
+    return next((event for event in events if event.action == "trip"), None)

@@ -1,11 +1,11 @@
 """`cmsim.check`: runs the rules' simulations, and gathers their findings."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from cmsim.analysis.arguments import require_limits
+from cmsim.analysis.arguments import Progress, require_limits
 from cmsim.analysis.check.finding import STATUSES, Finding
 from cmsim.analysis.check.registry import Judge, Rules, all_rules
 from cmsim.analysis.check.report import CheckReport
@@ -26,7 +26,7 @@ def check(
     changes: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     time_limit: float = TIME_LIMIT,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> CheckReport:
     """Validate a design against the datasheet's tables and by co-simulation.
 
@@ -58,7 +58,7 @@ def apply_rules(
     rules: Rules,
     jobs: int | None = None,
     time_limit: float = TIME_LIMIT,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> CheckReport:
     """Hold a design to some of the rules."""
     subject = Subject(design)

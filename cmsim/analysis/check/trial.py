@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from cmsim.analysis.result import Result
 from cmsim.analysis.simulation import simulate
-from cmsim.engine.cosimulation import TIME_LIMIT
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.changes import merge_changes
 from cmsim.inputs.design.reader import names_a_file
@@ -24,7 +23,7 @@ class Trial:
     changes: tuple[tuple[str, str], ...] = ()
     case: str = field(default="", compare=False)
 
-    def run(self, design: Design, time_limit: float = TIME_LIMIT) -> Result:
+    def run(self, design: Design, time_limit: float) -> Result:
         """Simulate it."""
         changes = dict(self.changes)
         return simulate(

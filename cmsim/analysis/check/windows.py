@@ -5,7 +5,13 @@ from typing import Literal, NamedTuple
 
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.sensing import Sensing, sense_pin
-from cmsim.analysis.windows import Window, delay_window, level_window, on_pin, temperature_window
+from cmsim.analysis.windows import (
+    Window,
+    delay_window,
+    level_window,
+    on_pin,
+    trip_temperature,
+)
 from cmsim.inputs.board import FET_ROLES
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.thermistor import NAME as THERMISTOR
@@ -13,7 +19,6 @@ from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 ROUNDING = 1e-9  # a value that is this near its limit is at it
 FET_SPREAD = 0.2  # of the on-resistance; the usual gap from a datasheet's typical to its maximum
 _UNNAMED_SHUNT = 0.01  # the tolerance of a netlist's sense resistor that is not named RSENSE
-_REACHABLE = (-95.0, 190.0)  # °C
 _GATE_LOADS: dict[Literal["CO", "DO"], str] = {"CO": "RCO", "DO": "RPD"}
 _NO_SENSING = 1e6  # A; a level that takes more than this is on a pin that senses nothing
 _NO_LEVEL = ("open_wire",)  # it reads a cell, but at a level that no cell has
@@ -85,12 +90,6 @@ def voltage_window(design: Design, protection: str) -> Window:
             amps += design.values[drive] / load.low
     ohms = min((each.high for each in on_pin(design, supply.pin, "R")), default=0.0)
     return Window(low, typical, high + amps * ohms)
-
-
-def trip_temperature(design: Design, protection: str) -> Window | None:
-    """The thermistor's temperature at a trip. None if the design leaves the protection unused."""
-    window = temperature_window(design, design.part.trips[protection].level)
-    return window if window and _REACHABLE[0] < window.typ < _REACHABLE[1] else None
 
 
 def current_windows(design: Design) -> dict[str, Window]:

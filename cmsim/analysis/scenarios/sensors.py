@@ -1,7 +1,7 @@
 """Built-in scenarios for the temperature protections, and for sensors that come loose."""
 
 from cmsim.analysis.scenarios.script import NotApplicable, Script, text
-from cmsim.analysis.windows import delay_window, level_window, on_pin, temperature_window
+from cmsim.analysis.windows import delay_window, level_window, on_pin, trip_temperature
 from cmsim.circuit.chip import tap_sink
 
 _MARGIN = 2.0  # °C past a window's edge
@@ -11,8 +11,8 @@ def _temperature(script: Script, name: str, discharging: bool) -> None:
     script.needs(name)
     script.begin(soc="50%")
     trip = script.part.trips[name]
-    window = temperature_window(script.design, trip.level)
-    if window is None or not -95 < window.typ < 190:
+    window = trip_temperature(script.design, name)
+    if window is None:
         raise NotApplicable(f"this design's thermistor and resistors leave {name} unused.")
     if discharging:
         script.step(load=text(_noticed_load(script), "A"))
@@ -61,7 +61,7 @@ def ntc_open(script: Script) -> None:
     """Under load, the thermistor comes loose; then it is put back."""
     script.needs("ntc_open")
     curve = script.design.thermistor
-    if curve is None or not (curve.beta or curve.table):
+    if curve is None or curve.fixed:
         raise NotApplicable("this design has no thermistor.")
     script.begin(soc="50%")
     script.step(load=text(script.light_load, "A"))

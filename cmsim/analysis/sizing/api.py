@@ -1,10 +1,11 @@
 """`cmsim.size`."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cmsim.analysis.arguments import Progress
 from cmsim.analysis.check import CheckReport, check, check_tables
 from cmsim.analysis.check.words import listed
 from cmsim.analysis.sizing.currents import size_currents
@@ -41,7 +42,7 @@ def size(
     changes: Mapping[str, Any] | None = None,
     series: str | None = None,
     jobs: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Sized:
     """Pick preferred values with which `check` passes at worst case.
 
@@ -77,9 +78,7 @@ def size(
     return Sized(_checked(draft, jobs, progress))
 
 
-def _checked(
-    draft: Draft, jobs: int | None, progress: Callable[[float], None] | None
-) -> CheckReport:
+def _checked(draft: Draft, jobs: int | None, progress: Progress | None) -> CheckReport:
     """Check the draft as its file will have it, and mend it until it passes."""
     report, passed = check_tables(draft.design), []
     for _ in range(MOST_CHECKS if report.passed else 0):

@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from typing import Any, TypeVar
 
-import eseries
-
+from cmsim.analysis.preferred import preferred_values
 from cmsim.errors import InputError
 from cmsim.inputs.design import Design, load_design
 from cmsim.inputs.design.content import as_content
@@ -106,10 +105,7 @@ def cells_in_parallel(design: Design) -> int:
 
 
 def _preferred(series: str, low: float, high: float) -> list[float]:
-    if not 0 < low <= high < math.inf:
-        return []
-    values = eseries.erange(eseries.ESeries[series], low * (1 - 1e-9), high * (1 + 1e-9))
-    return [float(f"{value:.3g}") for value in values]
+    return preferred_values(series, low, high) if 0 < low <= high < math.inf else []
 
 
 def first(candidates: Sequence[T], works: Callable[[T], bool]) -> T | None:

@@ -6,9 +6,9 @@ from itertools import combinations
 from typing import NamedTuple
 
 from cmsim.analysis.check.subject import ROOM
-from cmsim.analysis.check.windows import trip_temperature
 from cmsim.analysis.check.words import amount, span
 from cmsim.analysis.sizing.draft import Draft
+from cmsim.analysis.windows import trip_temperature
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.parts.thermistors import builtin_thermistor, thermistor_names

@@ -10,8 +10,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cmsim.analysis.arguments import require_limits
-from cmsim.analysis.simulation import Progress, ScenarioSource, with_corner
+from cmsim.analysis.arguments import Progress, require_limits
+from cmsim.analysis.simulation import ScenarioSource, with_corner
 from cmsim.analysis.sweep.axes import named_values, read_ends, require_few
 from cmsim.analysis.sweep.cluster import cluster_backend
 from cmsim.analysis.sweep.job import Job, Parcel

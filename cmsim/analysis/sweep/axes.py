@@ -7,8 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sized
 from itertools import islice
 from typing import Any, NamedTuple
 
-import eseries
-
+from cmsim.analysis.preferred import SERIES_NAMES, preferred_values
 from cmsim.analysis.sweep.variables import Value, Variable
 from cmsim.errors import InputError
 from cmsim.inputs.design.changes import merge_changes
@@ -19,7 +18,6 @@ POINTS = 9  # in a range that does not say how many
 
 _SPACING = re.compile(r"(?P<count>\d{1,30})?\s*:?\s*(?P<log>log)?|(?P<series>e\d+)", re.I)
 _DECIMAL_COMMA = re.compile(r"(?<![^,.])[1-9]\d{0,9},\d{1,9} ?[^\d\s,.]")
-_SERIES = {series.name: series for series in eseries.ESeries}
 _LIMITS = ("min", "typ", "max")
 
 
@@ -214,14 +212,12 @@ def _range(variable: Variable, text: str) -> list[Value | Range]:
 
 
 def _preferred(name: str, first: float, last: float) -> list[float]:
-    if name not in _SERIES:
-        raise InputError(f"there is no {name[:20]} series. Choose from {', '.join(_SERIES)}.")
+    if name not in SERIES_NAMES:
+        raise InputError(f"there is no {name[:20]} series. Choose from {', '.join(SERIES_NAMES)}.")
     low, high = sorted((first, last))
     if low < 1e-18 or high > 1e18:
         raise InputError(f"no {name} values are that large or small. Check the prefixes.")
-    found = eseries.erange(_SERIES[name], low * (1 - 1e-9), high * (1 + 1e-9))
-    values = [float(f"{value:.3g}") for value in found]
-    if not values:
+    if not (values := preferred_values(name, low, high)):
         raise InputError(f"no {name} value lies in that range. Widen it, or take a finer series.")
     return values if first <= last else values[::-1]
 

@@ -9,7 +9,14 @@ from cmsim.analysis.result import Result
 from cmsim.analysis.simulation import load_scenario, run_pack
 from cmsim.analysis.sweep.variables import Value, Variable
 from cmsim.inputs.design import Design, thermistor
-from cmsim.inputs.scenario import MEASURES, Expectation, Load, Scenario, is_scenario_key
+from cmsim.inputs.scenario import (
+    MEASURES,
+    Expectation,
+    Load,
+    Scenario,
+    split_changes,
+)
+from cmsim.protector.events import first_trip
 
 
 class Point(NamedTuple):
@@ -88,11 +95,10 @@ class Job:
 
     def changes_at(self, values: Sequence[Value]) -> tuple[dict[str, Value], dict[str, Value]]:
         """A point's changes to the design, and to the scenario."""
-        changes: tuple[dict[str, Value], dict[str, Value]] = {}, {}
-        for each, value in zip(self.variables, values, strict=True):
-            setting = self.settings.get((each.key, value), each.setting(value))
-            changes[is_scenario_key(each.key)][each.key] = setting
-        return changes
+        pairs = zip(self.variables, values, strict=True)
+        return split_changes(
+            {each.key: self.settings.get((each.key, v), each.setting(v)) for each, v in pairs}
+        )
 
     def _built(self, values: Sequence[Value]) -> Design:
         """The design with each component and IC parameter at a value within its limits."""
@@ -135,7 +141,7 @@ def run_point(point: Point) -> Outcome:
         tuple(result.measures[name] for name in MEASURES),
         result.passed,
         failure=one_line(f"Expected that {failed[0]}") if failed else "",
-        trip=next((event.protection for event in result.events if event.action == "trip"), ""),
+        trip=trip.protection if (trip := first_trip(result.events)) else "",
         notes=one_line(
             " ".join(n for n in result.notices if n not in Parcel.opened.design.notices)
         ),

@@ -24,7 +24,7 @@ from cmsim.circuit.pack import build_pack
 from cmsim.errors import InputError
 from cmsim.inputs.design import Design, DesignSource, load_design
 from cmsim.inputs.design.reader import names_a_file
-from cmsim.inputs.scenario import Expectation, Scenario, is_scenario_key
+from cmsim.inputs.scenario import Expectation, Scenario, is_scenario_key, split_changes
 from cmsim.inputs.schema import located, validate
 from cmsim.version import __version__
 
@@ -46,10 +46,8 @@ class Plan:
     ) -> None:
         self._source = scenario
         self._given = [str(name) for name in changes]
-        self._changes = {k: v for k, v in changes.items() if is_scenario_key(str(k))}
-        self.design = load_design(
-            design, changes={k: v for k, v in changes.items() if k not in self._changes}
-        )
+        to_design, self._changes = split_changes(changes)
+        self.design = load_design(design, changes=to_design)
         listed = [expect] if isinstance(expect, str | Mapping) else expect
         self._expectations = tuple(map(read_expectation, listed))
         self._digest = hashlib.sha256(__version__.encode())

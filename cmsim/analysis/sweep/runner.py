@@ -5,6 +5,7 @@ from contextlib import closing
 from itertools import islice
 from operator import attrgetter
 
+from cmsim.analysis.arguments import Progress
 from cmsim.analysis.sweep.job import Outcome, Parcel, Point, Row, failed_run, run_point
 from cmsim.analysis.sweep.journal import Journal
 from cmsim.analysis.sweep.variables import Value
@@ -32,7 +33,7 @@ class Runner:
     """Numbers each point, and runs it unless the journal has its row. `rows` are in order."""
 
     def __init__(
-        self, backend: Backend, journal: Journal | None, progress: Callable[[float], None] | None
+        self, backend: Backend, journal: Journal | None, progress: Progress | None
     ) -> None:
         self.rows: list[Row] = []
         self.resumed = 0

@@ -1,7 +1,7 @@
 """Scenarios: what happens to a pack, and what is expected of it."""
 
 from cmsim.inputs.scenario.expectations import MEASURES, MOMENTS, NORMAL, Expectation
-from cmsim.inputs.scenario.reader import Scenario, is_scenario_key, read_scenario
+from cmsim.inputs.scenario.reader import Scenario, is_scenario_key, read_scenario, split_changes
 from cmsim.inputs.scenario.steps import Load, Start, Step
 
 __all__ = [
@@ -15,4 +15,5 @@ __all__ = [
     "Step",
     "is_scenario_key",
     "read_scenario",
+    "split_changes",
 ]

@@ -67,6 +67,12 @@ def is_scenario_key(name: str) -> bool:
     return bool(_KEY.fullmatch(name.strip()))
 
 
+def split_changes(changes: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The changes to the design, and those to the scenario."""
+    its = {name: value for name, value in changes.items() if is_scenario_key(str(name))}
+    return {name: value for name, value in changes.items() if name not in its}, its
+
+
 def read_scenario(
     name: str,
     content: Mapping[str, Any],

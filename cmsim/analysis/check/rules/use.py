@@ -10,15 +10,11 @@ from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.words import amount, listed
 from cmsim.analysis.scenarios.script import text
-from cmsim.protector.events import Event
+from cmsim.protector.events import Event, first_trip
 
 _MONTH = 730.5  # hours
 _STORED = 0.5  # of the capacity
 _SHORT_LIFE, _TOO_SHORT_LIFE = 12.0, 3.0  # months
-
-
-def _first_trip(run: Run) -> Event | None:
-    return next((event for event in run.result.events if event.action == "trip"), None)
 
 
 def _tripped(subject: Subject, run: Run, trip: Event, said: str, fix: str) -> Finding:
@@ -53,7 +49,7 @@ def inrush(subject: Subject, run: Run) -> Iterator[Finding]:
     peak, parts = run.result.measures["peak_current"], subject.sense_filter
     farads = amount(subject.needs.load_capacitance, "F")
     said = f"The inrush into {farads}, which peaks at {amount(peak, 'A')},"
-    if trip := _first_trip(run):
+    if trip := first_trip(run.result.events):
         slower = f", or slow the sense pin with {listed(parts)}" if parts else ""
         fix = f"Precharge the load, raise the trip current{slower}."
         yield _tripped(subject, run, trip, said, fix)
@@ -89,7 +85,7 @@ def ride_through(subject: Subject, run: Run) -> Iterator[Finding]:
     )
     drawn = result.measures["peak_current"] or 0.0
     finding = partial(Finding, components=parts, assumed=assumptions.of_loop(result.design))
-    if trip := _first_trip(run):
+    if trip := first_trip(run.result.events):
         yield _tripped(subject, run, trip, said, "Raise the trip current, or its delay.")
     elif drawn < 0.99 * peak.current:
         message = f"{said} gets only {amount(drawn, 'A')}."
