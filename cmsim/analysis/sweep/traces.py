@@ -4,17 +4,14 @@ import pickle
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from cmsim.analysis.sweep.job import Parcel, Point, Row, simulate_point
 from cmsim.analysis.sweep.result import Record
+from cmsim.analysis.thinning import thinned
 from cmsim.analysis.waveforms import Array
 from cmsim.engine import workers
 from cmsim.errors import CmsimError, SimulationError
 
 SIGNALS = {"CO": "V", "DO": "V", "current": "A"}
-
-_SLICES = 2000
 
 
 class Trace(NamedTuple):
@@ -41,15 +38,3 @@ def _trace(point: Point) -> dict[str, tuple[Array, Array]]:
     result = simulate_point(point)
     names = (name for name in SIGNALS if name in result.waveforms)
     return {name: thinned(result["time"], result[name]) for name in names}
-
-
-def thinned(time: Array, values: Array) -> tuple[Array, Array]:
-    """Of a long waveform, the least and the greatest point in each slice, so that peaks stay."""
-    if (size := len(time) // _SLICES) < 4:
-        return time, values
-    starts = np.arange(0, len(time) - size + 1, size)
-    slices = values[: starts[-1] + size].reshape(-1, size)
-    rest = np.arange(starts[-1] + size - 1, len(time))
-    peaks = (starts + slices.argmin(axis=1), starts + slices.argmax(axis=1))
-    kept = np.unique(np.concatenate([[0], *peaks, rest]))
-    return time[kept], values[kept]

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from cmsim.analysis.sweep.job import Row
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.variables import Value, Variable
+from cmsim.analysis.thinning import evenly
 from cmsim.analysis.waveforms import Array
 from cmsim.inputs.scenario import MEASURES, Expectation
 from cmsim.output.figures import (
@@ -38,7 +39,6 @@ from cmsim.output.sweep.marks import (
     short,
     verdict_of,
 )
-from cmsim.output.sweep.text import evenly
 
 _MOST_LINES = 8
 _MOST_MARKERS = 2000  # past this, they are drawn as pixels
@@ -146,11 +146,11 @@ def _lines(axes: Axes, record: Record, rows: Sequence[Row], x: Array, y: Array) 
     groups: dict[tuple[Value, ...], list[int]] = defaultdict(list)
     for number, row in enumerate(rows):
         groups[tuple(row.values[n] for n, _ in others)].append(number)
-    keys, count = list(groups), min(len(groups), _MOST_LINES)
+    keys = evenly(list(groups), _MOST_LINES)
+    count = len(keys)
     if not others and record.job.variables[across].unit is None:
         return
-    for number in range(count):
-        key = keys[round(number * (len(keys) - 1) / max(count - 1, 1))]
+    for number, key in enumerate(keys):
         named = zip(others, key, strict=True)
         label = ", ".join(f"{each.name} {short(each.show(value))}" for (_, each), value in named)
         shade = colormaps["cividis"](0.9 * number / count)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from cmsim.analysis.sweep.job import Row
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.tolerances import DISTRIBUTIONS
+from cmsim.analysis.thinning import evenly
 from cmsim.inputs.scenario import MEASURES, MOMENTS
 from cmsim.output.sweep.measures import chosen_measures
 from cmsim.units import shown
@@ -165,13 +166,6 @@ def _listing(record: Record, measures: Sequence[str]) -> Iterator[Block]:
     yield Table(header, cells, [*names, len(header) - 2, len(header) - 1])
     if len(rows) < len(record.rows):
         yield f"These are {len(rows)} of {len(record.rows):,} runs. --out and --json give them all."
-
-
-def evenly(rows: Sequence[Row], most: int) -> list[Row]:
-    """At most so many rows, evenly spread, with the first and the last."""
-    if len(rows) <= most:
-        return list(rows)
-    return [rows[round(n * (len(rows) - 1) / max(most - 1, 1))] for n in range(most)]
 
 
 def _monte_carlo(record: Record, measures: Sequence[str]) -> Iterator[Block]:

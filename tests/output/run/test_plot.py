@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from matplotlib.text import Text
 
 import cmsim
-from cmsim.output.run.panels.traces import visible
+from cmsim.analysis.thinning import visible
 from tests.output.runs import HOSTILE, SHORT, builtin, hiccups, renamed, short
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import cmsim
-from cmsim.analysis.sweep.traces import thinned
+from cmsim.analysis.thinning import thinned
 from tests.analysis.sweep.conftest import PART, SHORT
 
 

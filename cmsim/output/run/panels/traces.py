@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullLocator
 
+from cmsim.analysis.thinning import visible
 from cmsim.analysis.waveforms import Array
 from cmsim.output.figures import INK, MUTED, RULE, SMALL_SIZE, engineering_axis
 from cmsim.output.run.panels.rows import Level, Row, Trace
@@ -17,27 +18,9 @@ from cmsim.units import engineering
 
 Handle = Line2D | tuple[Patch, Line2D]
 
-_BUCKETS = 2000  # more than a panel has pixels
 _BUSY = 40  # times that a line goes up or down its panel
 _QUIET = 0.005  # of a row's whole range
 _LEAST_SPAN = {"V": 0.02, "A": 1e-3, "C": 5.0, "%": 0.01}
-
-
-def visible(time: Array, values: Array, start: float, end: float) -> tuple[Array, Array]:
-    """A waveform from `start` to `end`. A dense one is thinned, but keeps every spike."""
-    inside = slice(*np.searchsorted(time, [start, end]))
-    first, last = np.interp([start, end], time, values)
-    time, values = np.r_[start, time[inside], end], np.r_[first, values[inside], last]
-    if len(time) <= 4 * _BUCKETS:
-        return time, values
-    starts = np.unique(np.searchsorted(time, np.linspace(start, end, _BUCKETS, endpoint=False)))
-    buckets = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(time)))
-    kept = [starts, starts - 1]
-    for extreme in (np.fmin, np.fmax):
-        found = np.flatnonzero(values == extreme.reduceat(values, starts)[buckets])
-        kept.append(found[np.unique(buckets[found], return_index=True)[1]])
-    order = np.unique(np.concatenate(kept) % len(time))
-    return time[order], values[order]
 
 
 def draw_row(axes: Axes, view: View, row: Row, time: Array) -> None:
