@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cmsim.cli.options import jobs_option
-from cmsim.cli.printing import console, json_option, print_json, progress_bar
+from cmsim.cli.printing import console, json_option, plain_table, print_json, progress_bar
 from cmsim.errors import InputError, suggest
 from cmsim.inputs.schema import located
 from cmsim.parts.catalogue import load_part, threshold_sets
@@ -105,11 +105,8 @@ def _overrides(part: Part, table: str, changes: Sequence[str]) -> dict[str, floa
 
 def _print_rows(out: Console, report: "Report", ambient: str) -> None:
     out.print(f"{report.part}, {report.table} ({ambient}), corner {report.corner}\n")
-    table = Table(box=None, pad_edge=False)
-    table.add_column("Row", overflow="fold")
-    table.add_column("What", overflow="fold")
-    for heading in ("Min", "Typ", "Max", "Measured"):
-        table.add_column(heading, justify="right", no_wrap=True)
+    figures = ("Min", "Typ", "Max", "Measured")
+    table = plain_table("Row", "What", *figures, figures=figures)
     table.add_column("Verdict", no_wrap=True)
     for row in report.rows:
         table.add_row(

@@ -7,7 +7,7 @@ import click
 from rich.console import Console
 from rich.table import Table
 
-from cmsim.cli.printing import console, json_option, print_json
+from cmsim.cli.printing import console, json_option, plain_table, print_json
 from cmsim.errors import InputError, suggest
 from cmsim.inputs.schema import located
 from cmsim.parts.catalogue import catalogue, find_parts
@@ -78,16 +78,6 @@ def _having(feature: str, known: Sequence[Part]) -> Callable[[Part], bool]:
     return lambda part: fold(feature) in map(fold, features(part))
 
 
-def _table(*headings: str, figures: Sequence[str] = ()) -> Table:
-    table = Table(box=None, pad_edge=False)
-    for heading in headings:
-        if heading in figures:
-            table.add_column(heading, justify="right", no_wrap=True)
-        else:
-            table.add_column(heading, overflow="fold")
-    return table
-
-
 def _print_list(out: Console, parts: Sequence[Part]) -> None:
     """One table for each family, since their thresholds differ."""
     families: dict[str, list[Part]] = {}
@@ -96,7 +86,7 @@ def _print_list(out: Console, parts: Sequence[Part]) -> None:
     for members in families.values():
         family = members[0].family
         out.print(f"{family.family}: {_outline(members[0])}")
-        table = _table("Part", *family.codes.columns, figures=family.codes.columns)
+        table = plain_table("Part", *family.codes.columns, figures=family.codes.columns)
         for part in members:
             typical = part.tables[part.table_for()]
             shown = [typical[symbol] for symbol in family.codes.columns if symbol in typical]
@@ -125,18 +115,18 @@ def _print_part(out: Console, part: Part, document: dict[str, Any]) -> None:
         for each in document["tables"]
     ]
     for title, rows in [*sections, ("Stated outside the tables", document["stated"])]:
-        table = _table("Symbol", "What", *limits, figures=limits)
+        table = plain_table("Symbol", "What", *limits, figures=limits)
         for row in rows:
             table.add_row(row["symbol"], row["what"], *figures(row))
         _section(out, title, table)
     if points := document["set_points"]:
-        table = _table("Symbols", "Set point")
+        table = plain_table("Symbols", "Set point")
         for point in points:
             fitted = f" (assumed: {point['assumed']})" if point["assumed"] else ""
             where = f"RNTC = {point['ratio']:.4g} × {point['resistor']}{fitted}"
             table.add_row(" ".join(point["symbols"]), where)
         _section(out, "Temperatures in K count from where the nominal thermistor has", table)
-    table = _table("State", "Turns off", "Trips on", "After", "Releases on", "After")
+    table = plain_table("State", "Turns off", "Trips on", "After", "Releases on", "After")
     for rule in document["rules"]:
         off = " ".join(rule["turns_off"]) + (f" unless {rule['unless']}" if rule["unless"] else "")
         cells = (off, rule["trip"], rule["delay"], rule["release"], rule["release_delay"])
@@ -145,7 +135,7 @@ def _print_part(out: Console, part: Part, document: dict[str, Any]) -> None:
     for term, meaning in document["terms"].items():
         out.print(f"{term} is {meaning}")
     _print_board(out, document)
-    table = _table("Symbol", "What", *limits, "Reason", figures=limits)
+    table = plain_table("Symbol", "What", *limits, "Reason", figures=limits)
     for row in document["assumed"]:
         table.add_row(row["symbol"], row["what"], *figures(row), row["reason"])
     _section(out, "Assumed; no real chip was measured. Override one with --set", table)
@@ -154,7 +144,7 @@ def _print_part(out: Console, part: Part, document: dict[str, Any]) -> None:
 def _print_board(out: Console, document: dict[str, Any]) -> None:
     bom, ratings = document["bom"], document["ratings"]
     figures = ("Min", "Typ", "Max", "Rating")
-    table = _table("Designator", *figures, "Assumed", figures=figures)
+    table = plain_table("Designator", *figures, "Assumed", figures=figures)
     for row in bom["rows"]:
         shown = [engineering(row[key], row["unit"]) for key in ("min", "typ", "max")]
         table.add_row(row["designator"], *shown, engineering(row["voltage"], "V"), row["assumed"])
@@ -163,7 +153,7 @@ def _print_board(out: Console, document: dict[str, Any]) -> None:
         reverse = diode["reverse_voltage"]
         rated = f", rated {reverse:g} V or more" if reverse else ""
         out.print(f"D1: under {diode['forward_voltage']:g} V at 1 mA{rated}")
-    table = _table("Pin", "Min", "Max")
+    table = plain_table("Pin", "Min", "Max")
     for row in ratings["pins"]:
         ends = (f"{row[end]['pin']} {row[end]['offset']:+g} V" for end in ("min", "max"))
         table.add_row(row["pin"], *ends)

@@ -14,7 +14,7 @@ from cmsim.analysis.sweep.job import Job, Row
 from cmsim.analysis.sweep.table import FORMATS, TEXTS, column_names, row_line, write_table
 from cmsim.errors import suggest
 from cmsim.files import format_of
-from cmsim.inputs.scenario import MEASURES
+from cmsim.inputs.scenario import MEASURES, Expectation
 from cmsim.version import __version__
 
 if TYPE_CHECKING:
@@ -58,6 +58,10 @@ class Record:
         """The scenario's file or built-in name."""
         scenario = self.job.scenario
         return scenario if isinstance(scenario, str) else scenario.name
+
+    def expectations_at(self, row: Row) -> Sequence[Expectation]:
+        """What was expected of a run that ended. A built-in scenario's differ from run to run."""
+        return self.job.load(row.values)[1].expectations
 
 
 class SweepResult:

@@ -7,6 +7,7 @@ from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.report import CheckReport
 from cmsim.analysis.check.words import amount, span
 from cmsim.inputs.design import Design
+from cmsim.output.captions import outline, programs
 
 LABELS = {"fail": "FAIL", "warn": "WARN", "skipped": "skip", "pass": "pass"}
 _COUNTED = {"fail": "failed", "warn": "warned", "skipped": "skipped", "pass": "passed"}
@@ -16,9 +17,7 @@ _INDENT = " " * 6
 
 def heading(design: Design) -> str:
     """What was checked."""
-    about = [design.part.name] if design.name != design.part.name else []
-    about += [f"{design.cells} cell{'s' * (design.cells > 1)}", design.circuit]
-    about += [f"limits for {design.part.family.tables[design.table].span}"]
+    about = [*outline(design), f"limits for {design.part.family.tables[design.table].span}"]
     return f"{design.name} ({', '.join(about)})"
 
 
@@ -29,8 +28,7 @@ def tally(report: CheckReport) -> str:
 
 def footer(report: CheckReport) -> str:
     """What made the report."""
-    versions = ", ".join(f"{name} {version}" for name, version in report.versions.items())
-    return f"{report.runs} simulations; {versions}"
+    return f"{report.runs} simulations; {programs(report.versions)}"
 
 
 def references(design: Design, name: str) -> tuple[str, ...]:

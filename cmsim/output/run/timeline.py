@@ -6,6 +6,7 @@ from cmsim.analysis.cutoffs import interrupted
 from cmsim.analysis.result import Result
 from cmsim.inputs.scenario import MEASURES, MOMENTS, Load, Step
 from cmsim.inputs.scenario.steps import EDGE
+from cmsim.output.captions import outline, programs
 from cmsim.protector.events import Cause, Event
 from cmsim.units import engineering, shown
 
@@ -24,8 +25,7 @@ def clock(seconds: float) -> str:
 def about(result: Result) -> str:
     """What sets this pack apart: its part, cells, circuit and corner, and the changes made."""
     design = result.design
-    said = [design.part.name] if design.name != design.part.name else []
-    said += [f"{design.cells} cell{'s' * (design.cells > 1)}", design.circuit]
+    said = outline(design)
     said += [f"{design.corner} corner"] if design.corner != "typ" else []
     changes = [
         f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
@@ -118,15 +118,10 @@ def measure_rows(result: Result) -> list[tuple[str, str]]:
     ]
 
 
-def versions(result: Result) -> str:
-    """The programs that made the result."""
-    return ", ".join(f"{name} {version}" for name, version in result.versions.items())
-
-
 def footer(result: Result) -> str:
     """What made the result."""
     points = len(result["time"])
-    return f"{points:,} timepoints, {result.solver} solver settings; {versions(result)}"
+    return f"{points:,} timepoints, {result.solver} solver settings; {programs(result.versions)}"
 
 
 def report(result: Result) -> str:

@@ -13,7 +13,8 @@ from cmsim.analysis.result import Result
 from cmsim.analysis.waveforms import Array
 from cmsim.files import WAVEFORM_FORMATS, atomic_path, format_of
 from cmsim.inputs.overwriting import require_no_input
-from cmsim.output.run.timeline import heading, versions
+from cmsim.output.captions import programs
+from cmsim.output.run.timeline import heading
 
 _RAW_TYPES = {"s": "time", "V": "voltage", "A": "current"}
 _TICKS = 1e12  # of a VCD file in a second; 64 bits hold a hundred days of them
@@ -45,7 +46,7 @@ def _write_raw(result: Result, table: Array, path: Path) -> None:
         f"Title: {_one_line(heading(result))}",
         "Date: not recorded",
         "Plotname: Transient Analysis",
-        f"Command: * {_one_line(versions(result))}",
+        f"Command: * {_one_line(programs(result.versions))}",
         "Flags: real",
         f"No. Variables: {len(waveforms)}",
         f"No. Points: {len(table)}",
@@ -67,7 +68,7 @@ def _write_vcd(result: Result, table: Array, path: Path) -> None:
     logic |= {name: [(0.0, False)] for name in result.design.part.family.protections}
     for event in result.events:
         logic[event.protection].append((event.time, event.action == "trip"))
-    comment, version = _one_line(heading(result)), _one_line(versions(result))
+    comment, version = _one_line(heading(result)), _one_line(programs(result.versions))
     with (
         path.open("w", encoding="ascii", newline="\n") as stream,
         VCDWriter(stream, timescale="1 ps", date="", comment=comment, version=version) as writer,

@@ -31,7 +31,6 @@ from cmsim.output.sweep.map import MOST_TICKS, bottom_place, draw_map, levels_of
 from cmsim.output.sweep.marks import (
     EXPECTED,
     LOOKS,
-    expectations_at,
     expected,
     mark_bounds,
     narrowest,
@@ -56,7 +55,7 @@ def plot_curves(record: Record, measures: Sequence[str]) -> Figure:
     if mapped:
         draw_map(figure.add_subplot(grid[0, :]), record, measures[0])
     ended = evenly([row for row in record.rows if not row.outcome.error], _MOST_LOADS)
-    asked = [(row, expectations_at(record, row)) for row in ended]
+    asked = [(row, record.expectations_at(row)) for row in ended]
     for number, measure in enumerate(measures):
         axes = figure.add_subplot(grid[mapped + number // columns, number % columns])
         _panel(axes, record, measure, asked)

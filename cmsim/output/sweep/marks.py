@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cmsim.analysis.sweep.job import Row
-from cmsim.analysis.sweep.result import Record
 from cmsim.inputs.scenario import MEASURES, MOMENTS, Expectation
 from cmsim.output.figures import FAIL, INK, MUTED, PASS, SMALL_SIZE
 from cmsim.units import shown
@@ -26,11 +25,6 @@ _FAR = 12.0  # spans of the data; a limit further off would flatten it
 def verdict_of(row: Row) -> str:
     """A key of LOOKS."""
     return "error" if row.outcome.error else "pass" if row.outcome.passed else "fail"
-
-
-def expectations_at(record: Record, row: Row) -> Sequence[Expectation]:
-    """What was expected of a run that ended. A built-in scenario's differ from run to run."""
-    return record.job.load(row.values)[1].expectations
 
 
 def expected(expectations: Sequence[Expectation], measure: str) -> Bounds:

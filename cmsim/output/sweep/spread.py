@@ -22,7 +22,6 @@ from cmsim.output.figures import (
     style_axes,
 )
 from cmsim.output.sweep.marks import (
-    expectations_at,
     expected,
     mark_bounds,
     narrowest,
@@ -63,7 +62,7 @@ def plot_tornado(record: Record) -> Figure:
             places = np.arange(1, len(bars) + 1) + shift
             axes.barh(places, sizes, 0.3, nominal, color=colour, label=f"alone at its {key}")
     axes.axvline(nominal, color=INK, linewidth=0.8, label=f"nominal, {shown(nominal, unit, 6)}")
-    bounds = expected(expectations_at(record, record.rows[0]), measure)
+    bounds = expected(record.expectations_at(record.rows[0]), measure)
     mark_bounds(axes, measure, bounds, (least, most), upright=True)
     axes.set_yticks(range(len(bars) + 1), ["all together", *(bar["name"] for bar in bars)])
     axes.set_ylim(len(bars) + 0.6, -0.6)
@@ -94,7 +93,7 @@ def _histogram(axes: Axes, record: Record, measure: str) -> None:
             axes.bar(edges[:-1], counts, width, under, align="edge", label=label, **look)
             under = under + counts
     axes.set_ylim(0, 1.08 * under.max())
-    bounds = expected(expectations_at(record, record.rows[0]), measure)
+    bounds = expected(record.expectations_at(record.rows[0]), measure)
     mark_bounds(axes, measure, bounds, (least, most), upright=True)
     engineering_axis(axes.xaxis, unit, 5)
     axes.locator_params(axis="y", integer=True, nbins=4)

@@ -82,7 +82,7 @@ def verdict(record: Record) -> str:
         return f"LIMIT FOUND: {said}"
     if not record.passed:
         return f"FAILED: {said}" + ("" if record.failures else ", but the measure has no bound")
-    if not record.job.load(record.rows[0].values)[1].expectations:
+    if not record.expectations_at(record.rows[0]):
         return f"DONE: {_runs(runs)}, with no expectations"
     return f"PASSED: {said}"
 
