@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from cmsim.cli.options import jobs_option
+from cmsim.cli.options import jobs_option, read_changes
 from cmsim.cli.printing import console, json_option, plain_table, print_json, progress_bar
 from cmsim.errors import InputError, suggest
 from cmsim.inputs.schema import located
@@ -91,12 +91,10 @@ def _tables(part: Part, wanted: str | None) -> list[str]:
 def _overrides(part: Part, table: str, changes: Sequence[str]) -> dict[str, float | Limit]:
     parameters = {symbol.casefold(): each for symbol, each in part.tables[table].items()}
     overrides = {}
-    for change in changes:
-        symbol, equals, value = change.partition("=")
-        with located(f"--set {change[:60]}"):
-            if not equals:
-                raise InputError("write SYMBOL=VALUE, as in VOC=4.26V or TSHORT=max.")
-            if (parameter := parameters.get(symbol.strip().casefold())) is None:
+    form = "SYMBOL=VALUE, as in VOC=4.26V or TSHORT=max"
+    for symbol, value in read_changes(changes, form).items():
+        with located(f"--set {f'{symbol}={value}'[:60]}"):
+            if (parameter := parameters.get(symbol.casefold())) is None:
                 hint = suggest(symbol, part.tables[table])
                 raise InputError(f"{part.name} has no such parameter. {hint}")
             overrides[parameter.symbol] = parameter.read(value)

@@ -8,14 +8,13 @@ from cmsim.analysis.arguments import MAX_JOBS
 from cmsim.errors import InputError
 
 
-def _changes(
-    context: click.Context, option: click.Parameter, given: Sequence[str]
-) -> dict[str, str]:
+def read_changes(settings: Sequence[str], form: str) -> dict[str, str]:
+    """Each `--set`, by its name. `form` is what the error asks for."""
     changes = {}
-    for setting in given:
+    for setting in settings:
         name, _, value = (part.strip() for part in setting.partition("="))
         if not (name and value):
-            raise InputError(f"--set {setting[:60]}: write NAME=VALUE, as in RSENSE=3m.")
+            raise InputError(f"--set {setting[:60]}: write {form}.")
         changes[name] = value
     return changes
 
@@ -25,7 +24,7 @@ set_option = click.option(
     "changes",
     multiple=True,
     metavar="NAME=VALUE",
-    callback=_changes,
+    callback=lambda _, __, given: read_changes(given, "NAME=VALUE, as in RSENSE=3m"),
     help="Override a component (RSENSE=3m), an IC parameter (TSHORT=max) or another key "
     "(wiring.inductance=1u). Repeatable.",
 )
