@@ -1,7 +1,7 @@
 """Keeps a result from being written over a file that went into it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from cmsim.errors import InputError
@@ -10,10 +10,16 @@ from cmsim.inputs.scenario import Scenario
 
 
 def require_no_input(
-    path: str | os.PathLike[str], design: Design, scenario: Scenario | None = None
+    path: str | os.PathLike[str],
+    design: Design,
+    scenario: Scenario | None = None,
+    logs: Iterable[str] = (),
 ) -> None:
-    """Refuse an output path that leads to one of a run's own files, by whatever name."""
-    if any(_same(Path(path), source) for source in _inputs(design, scenario)):
+    """Refuse an output path that leads to one of a run's own files, by whatever name.
+
+    `logs` are load logs that were read besides the scenario's own.
+    """
+    if any(_same(Path(path), source) for source in _inputs(design, scenario, logs)):
         raise InputError(f"{path}: this run reads that file. Choose another name.")
 
 
@@ -24,7 +30,7 @@ def _same(one: Path, other: Path) -> bool:
         return False
 
 
-def _inputs(design: Design, scenario: Scenario | None) -> Iterator[Path]:
+def _inputs(design: Design, scenario: Scenario | None, logs: Iterable[str]) -> Iterator[Path]:
     recipe = design.recipe
     yield from (recipe.start / design.name, design.board.path)
     for key in recipe.loaded:  # the key of each file that was read has its name in it
@@ -32,4 +38,6 @@ def _inputs(design: Design, scenario: Scenario | None) -> Iterator[Path]:
             yield from (recipe.path(name) for name in key if isinstance(name, str))
     if scenario:
         yield Path(scenario.name)
-        yield from (scenario.folder / log.replace("\\", "/") for log in scenario.logs)
+        logs = (*scenario.logs, *logs)
+    folder = scenario.folder if scenario else Path()
+    yield from (folder / log.replace("\\", "/") for log in logs)

@@ -28,7 +28,6 @@ from cmsim.engine.library import find_library
 from cmsim.errors import InputError, suggest
 from cmsim.files import format_of
 from cmsim.inputs.design import DesignSource
-from cmsim.inputs.overwriting import require_no_input
 from cmsim.inputs.scenario.expectations import read_measure
 from cmsim.inputs.schema import located
 
@@ -123,8 +122,7 @@ def sweep(
     else:
         method = _grid(plan, vary) if vary else _limit(plan, find_limit)
     if out:
-        read = method.job.scenario
-        require_no_input(out, plan.design, None if isinstance(read, str) else read)
+        method.job.require_no_input(out)
     if out and not (resume or overwrite):
         require_new(out)
 

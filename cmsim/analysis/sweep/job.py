@@ -1,5 +1,6 @@
 """What every run of a sweep shares, and how a worker turns one point into one row."""
 
+import os
 import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,6 +10,7 @@ from cmsim.analysis.result import Result
 from cmsim.analysis.simulation import load_scenario, run_pack
 from cmsim.analysis.sweep.variables import Value, Variable
 from cmsim.inputs.design import Design, thermistor
+from cmsim.inputs.overwriting import require_no_input
 from cmsim.inputs.scenario import (
     MEASURES,
     Expectation,
@@ -99,6 +101,11 @@ class Job:
         return split_changes(
             {each.key: self.settings.get((each.key, v), each.setting(v)) for each, v in pairs}
         )
+
+    def require_no_input(self, path: str | os.PathLike[str]) -> None:
+        """Refuse an output path that leads to a file that any of the runs reads."""
+        scenario = None if isinstance(self.scenario, str) else self.scenario
+        require_no_input(path, self.design, scenario, self.logs)
 
     def _built(self, values: Sequence[Value]) -> Design:
         """The design with each component and IC parameter at a value within its limits."""

@@ -168,6 +168,7 @@ class SweepResult:
         """Write the rows as CSV, as `--out` does."""
         record = self._record
         format_of(path, FORMATS)
+        record.job.require_no_input(path)
         lines = (row_line(row, record.identity) for row in record.rows)
         write_table(path, record.job.variables, lines)
 

@@ -193,3 +193,18 @@ def test_the_rows_never_replace_a_file_that_the_sweep_reads(tmp_path):
     with pytest.raises(cmsim.InputError, match="this run reads that file"):
         cmsim.sweep(PART, scenario, vary="RVINI=1k,2k", out=log, overwrite=True)
     assert log.read_text().startswith("time,current")
+
+
+@pytest.mark.parametrize("scenario", [SHORT, "short_circuit"])
+def test_nor_any_log_that_is_varied_whether_by_out_or_by_save(folder, scenario):
+    text = "time,current\n0,1\n1,2\n"
+    for name in ("a.csv", "b.csv"):
+        (folder / name).write_text(text)
+    vary = "step1.load=a.csv,b.csv"
+    with pytest.raises(cmsim.InputError, match="this run reads that file"):
+        cmsim.sweep(PART, scenario, vary=vary, out="b.csv", overwrite=True)
+    result = cmsim.sweep(PART, scenario, vary=vary)
+    for name in ("a.csv", "b.csv"):
+        with pytest.raises(cmsim.InputError, match="this run reads that file"):
+            result.save(name)
+        assert (folder / name).read_text() == text
