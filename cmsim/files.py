@@ -18,6 +18,11 @@ PLOT_FORMATS = ("png", "svg", "pdf")
 WAVEFORM_FORMATS = ("csv", "raw", "vcd")
 
 
+def names_a_file(text: str) -> bool:
+    """Whether an argument is a path, and not a built-in name."""
+    return any(sign in text for sign in "./\\") or os.path.isfile(text)  # noqa: PTH113 (never raises)
+
+
 def require_writable(path: str | os.PathLike[str]) -> Path:
     """Refuse an output path before any time is spent on its content."""
     target = Path(path)

@@ -19,8 +19,8 @@ from cmsim.circuit.pack import Pack, build_pack
 from cmsim.engine import Run, cosimulate
 from cmsim.engine.cosimulation import TIME_LIMIT
 from cmsim.errors import InputError, SimulationError
+from cmsim.files import names_a_file
 from cmsim.inputs.design import Design, DesignSource, load_design
-from cmsim.inputs.design.reader import names_a_file
 from cmsim.inputs.scenario import Scenario, read_scenario, split_changes
 from cmsim.inputs.schema import read_toml
 from cmsim.protector.events import Log

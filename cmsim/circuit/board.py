@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from cmsim.circuit.chip import across
 from cmsim.circuit.stimulus import Stimulus
-from cmsim.inputs.board import GROUND, BoardFet
+from cmsim.inputs.board import GROUND, THERMISTOR, BoardFet
 from cmsim.inputs.design import Design
-from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.inputs.spice import Element
 from cmsim.parts.thermistors import Thermistor
 from cmsim.units import KELVIN

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 from cmsim.circuit.tracks import Track
 from cmsim.errors import InputError, suggest
+from cmsim.inputs.board import THERMISTOR
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.requirements import Charger
-from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.inputs.scenario import Load, Scenario, Start, Step
 from cmsim.inputs.scenario.steps import EDGE
 from cmsim.inputs.schema import located

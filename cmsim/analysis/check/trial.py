@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from cmsim.analysis.result import Result
 from cmsim.analysis.simulation import simulate
+from cmsim.files import names_a_file
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.changes import merge_changes
-from cmsim.inputs.design.reader import names_a_file
 from cmsim.inputs.schema import fold_keys
 from cmsim.parts.limits import Corner
 

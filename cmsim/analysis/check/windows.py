@@ -12,9 +12,8 @@ from cmsim.analysis.windows import (
     on_pin,
     trip_temperature,
 )
-from cmsim.inputs.board import FET_ROLES
+from cmsim.inputs.board import FET_ROLES, THERMISTOR
 from cmsim.inputs.design import Design
-from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 
 ROUNDING = 1e-9  # a value that is this near its limit is at it
 FET_SPREAD = 0.2  # of the on-resistance; the usual gap from a datasheet's typical to its maximum

@@ -9,8 +9,8 @@ from cmsim.analysis.check.subject import ROOM
 from cmsim.analysis.check.words import amount, span
 from cmsim.analysis.sizing.draft import Draft
 from cmsim.analysis.windows import trip_temperature
+from cmsim.inputs.board import THERMISTOR
 from cmsim.inputs.design import Design
-from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.parts.thermistors import builtin_thermistor, thermistor_names
 
 _REACH = 40  # times the typical resistor, either way: some 100 °C in all

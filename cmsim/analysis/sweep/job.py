@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 from cmsim.analysis.result import Result
 from cmsim.analysis.simulation import load_scenario, run_pack
 from cmsim.analysis.sweep.variables import Value, Variable
+from cmsim.inputs.board import THERMISTOR
 from cmsim.inputs.design import Design, thermistor
 from cmsim.inputs.overwriting import require_no_input
 from cmsim.inputs.scenario import (
@@ -117,7 +118,7 @@ class Job:
                 chip[name] = float(value)
             else:
                 components[name] = components[name]._replace(value=float(value))
-                if name == thermistor.NAME and curve:
+                if name == THERMISTOR and curve:
                     curve = thermistor.with_beta(float(value), None, curve)
         return replace(design, components=components, values=chip, thermistor=curve)
 

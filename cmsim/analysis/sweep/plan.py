@@ -22,8 +22,8 @@ from cmsim.analysis.sweep.variables import Value, Variable, find_variable
 from cmsim.analysis.verdicts import require_known
 from cmsim.circuit.pack import build_pack
 from cmsim.errors import InputError
+from cmsim.files import names_a_file
 from cmsim.inputs.design import Design, DesignSource, load_design
-from cmsim.inputs.design.reader import names_a_file
 from cmsim.inputs.scenario import Expectation, Scenario, is_scenario_key, split_changes
 from cmsim.inputs.schema import located, validate
 from cmsim.version import __version__

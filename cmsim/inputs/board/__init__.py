@@ -1,6 +1,23 @@
 """A protection board: a netlist, with its protector, FETs and terminals identified."""
 
-from cmsim.inputs.board.model import FET_OF, FET_ROLES, GROUND, OUTPUT_OF, Board, BoardFet
+from cmsim.inputs.board.model import (
+    FET_OF,
+    FET_ROLES,
+    GROUND,
+    OUTPUT_OF,
+    THERMISTOR,
+    Board,
+    BoardFet,
+)
 from cmsim.inputs.board.reader import read_board
 
-__all__ = ["FET_OF", "FET_ROLES", "GROUND", "OUTPUT_OF", "Board", "BoardFet", "read_board"]
+__all__ = [
+    "FET_OF",
+    "FET_ROLES",
+    "GROUND",
+    "OUTPUT_OF",
+    "THERMISTOR",
+    "Board",
+    "BoardFet",
+    "read_board",
+]

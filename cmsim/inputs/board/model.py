@@ -11,6 +11,7 @@ GROUND = "0"
 OUTPUT_OF: dict[str, Literal["CO", "DO"]] = {"QDSG": "DO", "QCHG": "CO"}  # what drives each gate
 FET_OF: dict[str, str] = {output: role for role, output in OUTPUT_OF.items()}
 FET_ROLES = tuple(OUTPUT_OF)
+THERMISTOR = "RNTC"
 
 
 class BoardFet(NamedTuple):

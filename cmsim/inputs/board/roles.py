@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from cmsim.errors import InputError
-from cmsim.inputs.board.model import GROUND, Board, Terminals
+from cmsim.inputs.board.model import GROUND, THERMISTOR, Board, Terminals
 from cmsim.inputs.spice import Element, spice_number
 from cmsim.inputs.spice.cards import as_written
 from cmsim.parts.part import Part
@@ -14,7 +14,6 @@ from cmsim.parts.part import Part
 Roles = Mapping[str, Sequence[str]]
 
 _GENERIC = re.compile(r"(?:[RCL]|RT)\d*")  # a board's R1 is rarely the datasheet's
-_THERMISTOR = "RNTC"  # its wiring cannot tell it from the resistor that stands in for one
 _MOST_SENSE_OHMS = 1.0
 
 
@@ -74,10 +73,10 @@ def cast(
         said = (f"{' and '.join(_names(group))} as {role}" for role, group in wired.items())
         notices.append(f"Taken by their wiring: {', '.join(said)}. [roles] can say otherwise.")
     played |= wired
-    if _THERMISTOR in places and _THERMISTOR not in played:
+    if THERMISTOR in places and THERMISTOR not in played:
         notices.append(
-            f"No element plays {_THERMISTOR}, so none follows the temperature. If one is a "
-            f'thermistor, name it: [roles] {_THERMISTOR} = "RTH1".'
+            f"No element plays {THERMISTOR}, so none follows the temperature. If one is a "
+            f'thermistor, name it: [roles] {THERMISTOR} = "RTH1".'
         )
     return _renamed(elements, played, part.bom, notices)
 
@@ -125,7 +124,8 @@ def _by_wiring(
     """Work outwards from the pins. A role is given only where no other element could have it."""
     wired: dict[str, list[Element]] = {}
     taken = {each for group in played.values() for each in group}
-    roles = [role for role in places if role in part.bom and role != _THERMISTOR]
+    # A thermistor's wiring cannot tell it from the resistor that stands in for one.
+    roles = [role for role in places if role in part.bom and role != THERMISTOR]
     for role in roles * 2:  # RSENSE is found through RVINI, which may come after it
         known = {nodes[node] for node in places[role].nodes if node in nodes}
         unknown = [node for node in places[role].nodes if node not in nodes]

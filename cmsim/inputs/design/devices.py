@@ -1,4 +1,4 @@
-"""The design's FETs, diode and cells: built-in models or the user's files, with their ratings."""
+"""The design's FETs and diode: built-in models or the user's files, with their ratings."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,10 +9,9 @@ from cmsim.circuit.vendor import load_diode, load_fet
 from cmsim.errors import InputError
 from cmsim.inputs.board import FET_ROLES, Board
 from cmsim.inputs.design.recipe import Recipe
-from cmsim.inputs.design.schema import CellTable, DeviceTable, DiodeTable, FetTable
+from cmsim.inputs.design.schema import DeviceTable, DiodeTable, FetTable
 from cmsim.inputs.design.sources import BomFile
-from cmsim.inputs.schema import Table, fold_keys, located, validate
-from cmsim.parts.cells import Cell, builtin_cell, cell_from_table, cell_names
+from cmsim.inputs.schema import fold_keys, located, validate
 from cmsim.parts.diodes import Diode, builtin_diode, diode_names
 from cmsim.parts.fets import Fet, builtin_fet, fet_names
 from cmsim.units import engineering
@@ -102,7 +101,7 @@ def read_fet(role: str, device: Device, default: str, board: Board, recipe: Reci
     """The FET that plays a role. One that the netlist defines is tried like a vendor's."""
     table = validate(FetTable, device.table, f"bom.{role}")
     own = next((fet.model for fet in board.fets if fet.role == role), None)
-    ratings = _given(table, DeviceTable)
+    ratings = _ratings(table)
     with located(f"bom.{role}"):
         if (table.file or own) and (refit := [key for key in _REFITS if key in ratings]):
             raise InputError(f"{refit[0]}: your own model sets this. Remove it.")
@@ -145,7 +144,7 @@ def read_diode(device: Device, default: str, recipe: Recipe) -> Diode:
         else:
             _require_builtin("D1", table)
             diode = builtin_diode(table.model or default)
-    ratings = _given(table, DeviceTable)
+    ratings = _ratings(table)
     if device.unmodelled:
         said = (
             f"D1: cmsim has no model of {device.unmodelled}, so {diode.name} stands in, with no "
@@ -174,35 +173,6 @@ def _require_builtin(role: str, table: DeviceTable) -> None:
         )
 
 
-def read_cell(table: CellTable, overcharge: float | None, recipe: Recipe) -> Cell:
-    """One series element. By default its chemistry is the one that suits the overcharge level."""
-    with located("cell.model"):
-        if table.model is None:
-            wanted = (overcharge or 4.25) - 0.06
-            cell = min(
-                map(builtin_cell, cell_names()), key=lambda c: abs(c.charge_voltage - wanted)
-            )
-        elif "." in table.model:
-            cell = recipe.read(cell_from_table, table.model)
-        else:
-            cell = builtin_cell(table.model)
-    figures = {key: value for key, value in _given(table, Table).items() if key != "model"}
-    count = figures.pop("parallel", 1)
-    cell = replace(cell, **figures)
-    if not cell.min_voltage < cell.charge_voltage <= cell.max_voltage:
-        raise InputError(
-            f"cell: min_voltage ({cell.min_voltage:g} V), charge_voltage ({cell.charge_voltage:g} "
-            f"V) and max_voltage ({cell.max_voltage:g} V) must rise in that order. Give all three."
-        )
-    return replace(
-        cell,
-        capacity=cell.capacity * count,
-        resistance=cell.resistance / count,
-        rc_resistance=cell.rc_resistance / count,
-        rc_capacitance=cell.rc_capacitance * count,
-    )
-
-
-def _given(table: Table, besides: type[Table]) -> dict[str, Any]:
-    keys = table.model_fields_set - besides.model_fields.keys()
+def _ratings(table: DeviceTable) -> dict[str, Any]:
+    keys = table.model_fields_set - DeviceTable.model_fields.keys()
     return {key: getattr(table, key) for key in keys if getattr(table, key) is not None}

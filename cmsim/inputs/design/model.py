@@ -1,7 +1,7 @@
 """A design, read and checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from cmsim.errors import InputError, suggest
@@ -71,8 +71,8 @@ class Design:
     corner: Corner
     overrides: dict[str, float | Limit]
     values: dict[str, float]  # each IC parameter on this chip
-    chosen: frozenset[str] = frozenset()  # which of QDSG, QCHG, D1 and `cell` the user named
-    notices: tuple[str, ...] = field(default=())
+    chosen: frozenset[str] = frozenset()  # which of QDSG, QCHG and D1 the user named
+    notices: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:

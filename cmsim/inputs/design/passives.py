@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from cmsim.errors import InputError
-from cmsim.inputs.board import Board
+from cmsim.inputs.board import THERMISTOR, Board
 from cmsim.inputs.bom import Bom
 from cmsim.inputs.design import components, thermistor
 from cmsim.inputs.design.model import Fitted, Origin
@@ -28,7 +28,7 @@ class Passives:
         self.notices: list[str] = []
         self.curve: Thermistor | None = None
         self._no_beta = ""
-        if (nominal := part.nominal_thermistor) and thermistor.NAME in self.units:
+        if (nominal := part.nominal_thermistor) and THERMISTOR in self.units:
             self._no_beta = (
                 f"RNTC has no B value, so it is assumed to be the datasheet's {nominal.beta:g} K."
             )
@@ -45,13 +45,13 @@ class Passives:
                 if name not in file.roles and not bom.fitted(name):
                     self.fitted[name] = components.left_out(unit, "bom_file")
                     self.notices.append(f"{name} is left out, as {bom.path.name} says.")
-                elif name != thermistor.NAME or self.curve is None:
+                elif name != THERMISTOR or self.curve is None:
                     self.fitted[name] = components.from_bom(bom, references, unit)
                 else:
                     self._take_thermistor(bom, references, self.curve)
 
     def _take_thermistor(self, bom: Bom, references: Sequence[str], curve: Thermistor) -> None:
-        name, (reference, *others) = thermistor.NAME, references
+        name, (reference, *others) = THERMISTOR, references
         if others:
             raise InputError("name one thermistor. Draw any network in your own netlist.")
         if model := thermistor.builtin_named(bom.text(reference)):
@@ -67,10 +67,10 @@ class Passives:
     def take(self, values: Mapping[str, Any], origin: Origin, key: str) -> None:
         """Take values as the user wrote them."""
         spec = self.part.family.thermistor
-        if spec and thermistor.is_unused(values.get(thermistor.NAME)):
+        if spec and thermistor.is_unused(values.get(THERMISTOR)):
             wiring = {name: raw for name, raw in spec.unused.items() if name in self.units}
-            wiring[thermistor.NAME] += " fixed"
-            others = {name: raw for name, raw in values.items() if name != thermistor.NAME}
+            wiring[THERMISTOR] += " fixed"
+            others = {name: raw for name, raw in values.items() if name != THERMISTOR}
             if origin == "design" and (clash := sorted(set(wiring) & set(others))):
                 raise InputError(f'{key}{clash[0]}: RNTC = "unused" sets this. Remove one.')
             values = wiring | others
@@ -80,7 +80,7 @@ class Passives:
 
     def _take(self, name: str, raw: Any, origin: Origin) -> None:
         under = self.fitted.get(name) if origin == "set" else None
-        if name == thermistor.NAME and self.curve:
+        if name == THERMISTOR and self.curve:
             self.fitted[name], self.curve = thermistor.read_thermistor(
                 raw, origin, self.recipe, under, self.curve
             )
@@ -98,9 +98,9 @@ class Passives:
         curve = self.curve
         if curve is None:
             return self.fitted, None
-        if thermistor.NAME not in self.fitted:
+        if THERMISTOR not in self.fitted:
             raise InputError("RNTC: the netlist gives it no plain value. Give one under [bom].")
-        r25, _, origin, *_ = self.fitted[thermistor.NAME]
+        r25, _, origin, *_ = self.fitted[THERMISTOR]
         if origin in ("bom_file", "design") and self._no_beta in curve.assumptions:
             self.notices.append(self._no_beta)
         return self.fitted, curve if curve.r25 == r25 else thermistor.with_beta(r25, None, curve)

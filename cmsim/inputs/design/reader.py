@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from cmsim.errors import InputError, suggest
-from cmsim.files import NETLISTS
+from cmsim.files import NETLISTS, names_a_file
 from cmsim.inputs.board import FET_ROLES, Board, read_board
 from cmsim.inputs.board.roles import named
 from cmsim.inputs.design import devices, notices
+from cmsim.inputs.design.cells import read_cell
 from cmsim.inputs.design.changes import (
     DEVICE_KEYS,
     apply_keys,
@@ -61,11 +62,6 @@ def load_design(source: DesignSource, *, changes: Mapping[str, Any] | None = Non
     with located(name):
         refuse_misplaced(content)
     return build(Recipe(name, content, folder, merge_changes({}, changes or {})))
-
-
-def names_a_file(text: str) -> bool:
-    """Whether an argument is a path, and not a built-in name."""
-    return any(sign in text for sign in "./\\") or os.path.isfile(text)  # noqa: PTH113 (never raises)
 
 
 def build(recipe: Recipe) -> Design:
@@ -125,7 +121,6 @@ def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Desi
         parameters[part.trips["overcharge"].level].typ if "overcharge" in part.trips else None
     )
 
-    chosen = {role for role in given if given[role].chosen}
     design = Design(
         recipe=recipe,
         part=part,
@@ -136,14 +131,14 @@ def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Desi
         fets=fets,
         diode=diode,
         thermistor=thermistor,
-        cell=devices.read_cell(file.cell, overcharge, recipe),
+        cell=read_cell(file.cell, overcharge, recipe),
         wiring=file.wiring,
         requirements=file.requirements,
         table=table,
         corner=file.corner,
         overrides=overrides,
         values=values_at(parameters, file.corner, overrides),
-        chosen=frozenset(chosen | ({"cell"} if file.cell.model else set())),
+        chosen=frozenset(role for role in given if given[role].chosen),
     )
     said = [*board.notices, *bom_file.notices, *passives.notices]
     said += [text for device in (*fets.values(), diode) if device for text in device.notices]

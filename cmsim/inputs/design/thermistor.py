@@ -12,6 +12,7 @@ from cmsim.inputs.design.model import Fitted, Origin
 from cmsim.inputs.design.recipe import Recipe
 from cmsim.inputs.design.schema import ThermistorTable
 from cmsim.inputs.schema import validate
+from cmsim.inputs.tables import names_a_table
 from cmsim.inputs.values import Component, parse_component
 from cmsim.inputs.values.quantity import MAX_LENGTH
 from cmsim.parts.thermistors import (
@@ -21,7 +22,6 @@ from cmsim.parts.thermistors import (
     thermistor_names,
 )
 
-NAME = "RNTC"
 _TABLE = re.compile(r"(.+?)(?:\s+±?([\d.,]+ ?%))?", re.S)
 _BETAS = (1000, 9999)
 _FIXED = re.compile(r"\bfixed\b", re.I)
@@ -46,7 +46,7 @@ def read_thermistor(
         name, table = found[1], {"tolerance": found[2]} if found[2] else {}
         if model := builtin_named(name):
             raw = {"model": model, **table}
-        elif re.search(r"\.(csv|tsv|txt|xlsx)$", name, re.I):
+        elif names_a_table(name):
             raw = {"file": name, **table}
     if isinstance(raw, Mapping):
         return _from_table(validate(ThermistorTable, raw, ""), origin, recipe, under)

@@ -1,6 +1,5 @@
 """A scenario's [start] and [[step]] tables."""
 
-import re
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, PlainValidator, model_validator
@@ -8,13 +7,13 @@ from pydantic import BeforeValidator, PlainValidator, model_validator
 from cmsim.errors import InputError
 from cmsim.inputs.design.requirements import MAX_CURRENT, Charger, read_charger
 from cmsim.inputs.schema import Celsius, Table, bounded, quantity
+from cmsim.inputs.tables import names_a_table
 from cmsim.inputs.values import unit_of
 
 MAX_DURATION = 7 * 86400.0
 EDGE = 1e-6  # s; how long a step takes unless it has a ramp
 
 _LOAD_RANGES = {"Ohm": (0.0, 1e12), "A": (0.0, MAX_CURRENT), "W": (0.0, 1e6)}
-_LOG = re.compile(r"\.(csv|tsv|txt|xlsx)$", re.I)
 _MOST_CELL_VOLTS = 6.0
 
 
@@ -36,7 +35,7 @@ def _load(raw: Any) -> Load:
         return Load("log", file=str(*raw.values()))
     if _is_off(raw):
         return Load("off")
-    if isinstance(raw, str) and _LOG.search(raw.strip()):
+    if isinstance(raw, str) and names_a_table(raw.strip()):
         return Load("log", file=raw.strip())
     unit: Any = unit_of(raw) if isinstance(raw, str) else None
     if unit not in _LOAD_RANGES:

@@ -1,6 +1,6 @@
 """Users' tables: rows of text from CSV, TSV and XLSX files, and columns of numbers."""
 
 from cmsim.inputs.tables.columns import Column, read_columns
-from cmsim.inputs.tables.rows import Row, read_rows
+from cmsim.inputs.tables.rows import Row, names_a_table, read_rows
 
-__all__ = ["Column", "Row", "read_columns", "read_rows"]
+__all__ = ["Column", "Row", "names_a_table", "read_columns", "read_rows"]

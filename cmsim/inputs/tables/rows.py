@@ -44,6 +44,11 @@ class Row(NamedTuple):
         return self.cells[index] if index is not None and index < len(self.cells) else ""
 
 
+def names_a_table(text: str) -> bool:
+    """Whether a value ends in the extension of a table's file."""
+    return text.lower().endswith((".csv", ".tsv", ".txt", ".xlsx"))
+
+
 def read_rows(
     path: Path, *, max_rows: int = 1_000_000, is_header: HeaderTest | None = None
 ) -> list[Row]:

@@ -10,9 +10,8 @@ from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.windows import ROUNDING
 from cmsim.analysis.check.words import amount, listed
 from cmsim.files import NETLISTS
-from cmsim.inputs.board import FET_ROLES
+from cmsim.inputs.board import FET_ROLES, THERMISTOR
 from cmsim.inputs.design import Design
-from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.inputs.spice import read_netlist
 
 FET_MARGIN = 1.2  # of a FET's rating over the voltage that it must block

@@ -17,8 +17,7 @@ from cmsim.analysis.result import Result
 from cmsim.analysis.scenarios import BUILTIN
 from cmsim.analysis.sensing import DISCHARGE_LEVELS, sense_pin
 from cmsim.analysis.verdicts import states
-from cmsim.inputs.board import FET_OF, FET_ROLES
-from cmsim.inputs.design.thermistor import NAME as THERMISTOR
+from cmsim.inputs.board import FET_OF, FET_ROLES, THERMISTOR
 from cmsim.inputs.scenario import NORMAL
 from cmsim.parts.conditions import comparisons
 from cmsim.protector.events import Event

@@ -12,9 +12,8 @@ from cmsim.analysis.sensing import sense_pin
 from cmsim.analysis.waveforms import Array, sensed
 from cmsim.analysis.windows import level_window, temperature_window
 from cmsim.errors import InputError
-from cmsim.inputs.board import FET_OF
+from cmsim.inputs.board import FET_OF, THERMISTOR
 from cmsim.inputs.design import Design
-from cmsim.inputs.design.thermistor import NAME as THERMISTOR
 from cmsim.output.figures import BLUE, GOLD, GREEN, INK, MUTED, ORANGE, PURPLE, RULE, SERIES
 from cmsim.output.run.panels.views import main_trip, main_turn_off, switched_fet
 from cmsim.protector.events import Cause
