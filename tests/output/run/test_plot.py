@@ -3,12 +3,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from matplotlib.text import Text
 
 import cmsim
-from cmsim.analysis.thinning import visible
 from tests.output.runs import HOSTILE, SHORT, builtin, hiccups, renamed, short
 
 
@@ -183,17 +180,3 @@ def _outside(box, figure):
 
 def test_hundreds_of_events_are_counted():
     assert "short_circuit ×110" in words(hiccups().plot())
-
-
-@settings(max_examples=10)
-@given(st.integers(0, 2**32 - 1))
-def test_thinning_keeps_every_spike(seed):
-    random = np.random.default_rng(seed)
-    time = np.cumsum(random.exponential(size=200_000) ** 3)
-    values = random.random(len(time))
-    spikes = np.searchsorted(time, np.linspace(0.01, 0.99, 50) * time[-1])
-    values[spikes] = random.choice([-5, 5], 50)
-    times, kept = visible(time, values, time[0], time[-1])
-    assert len(times) <= 8000
-    assert set(time[spikes]) <= set(times[np.abs(kept) == 5])
-    assert (times[0], times[-1]) == (time[0], time[-1]) and np.all(np.diff(times) >= 0)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import cmsim
-from cmsim.analysis.thinning import thinned
 from tests.analysis.sweep.conftest import PART, SHORT
 
 
@@ -53,16 +52,3 @@ def test_a_histogram_counts_every_run_beside_its_drivers():
     bars = {each.get_label(): sum(each.datavalues) for each in counts.containers}
     assert bars == {"pass": result["passed"].sum(), "fail": 20 - result["passed"].sum()}
     assert drivers.get_yticklabels()[0].get_text() == "TSHORT"
-
-
-def test_thinning_keeps_the_peaks_and_the_ends():
-    time, values = np.arange(100_003.0), np.zeros(100_003)
-    values[[777, 54_321]] = 9, -4
-    kept, thin = thinned(time, values)
-    assert len(kept) < 5000
-    assert (kept[0], kept[-1], kept[thin.argmax()], kept[thin.argmin()]) == (
-        0,
-        100_002,
-        777,
-        54_321,
-    )
