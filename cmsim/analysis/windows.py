@@ -7,6 +7,7 @@ tolerances. They do not depend on the design's corner.
 import math
 from typing import NamedTuple
 
+from cmsim.analysis.readings import thermistor_network
 from cmsim.inputs.design import Design
 from cmsim.inputs.design.model import Fitted
 
@@ -57,18 +58,22 @@ def temperature_window(design: Design, symbol: str) -> Window | None:
     nominal, spec = part.nominal_thermistor, part.family.thermistor
     if not (curve and nominal and spec) or curve.fixed:
         return None
-    levels = level_window(design, symbol)
+    levels, network = level_window(design, symbol), thermistor_network(design)
     if point := part.set_points.get(symbol):
         resistor = design.components.get(spec.drives[point.pin])
         if resistor is None or not 0 < resistor.value < math.inf:
             return None
         ohms = (resistor.high, resistor.value, resistor.low)
-        origins = (nominal.temperature(point.ratio * each) for each in ohms)
-        levels = Window(*(origin + level for origin, level in zip(origins, levels, strict=True)))
+        origins = [nominal.temperature(point.ratio * each) for each in ohms]
+        moved = network.origins[symbol] - origins[1] if network else 0.0
+        levels = Window(*(o + moved + level for o, level in zip(origins, levels, strict=True)))
+    if not all(map(math.isfinite, levels)):
+        return None
+    read = map(nominal.resistance, levels)
+    own = map(network.own_ohms, read) if network else read
     tolerance = design.components["RNTC"].tolerance
     scales = (1 - tolerance, 1.0, 1 + tolerance)
-    pairs = zip(levels, scales, strict=True)
-    window = Window(*(curve.temperature(nominal.resistance(t) / scale) for t, scale in pairs))
+    window = Window(*(curve.temperature(r / scale) for r, scale in zip(own, scales, strict=True)))
     return window if all(map(math.isfinite, window)) else None
 
 

@@ -66,7 +66,11 @@ def test_a_failed_simulation_is_no_pass_and_exits_with_3(monkeypatch, tmp_path):
     assert ElementTree.parse(tmp_path / "out.xml").find(".//error") is not None
 
 
-def test_with_no_simulation_at_all_there_is_no_report(monkeypatch):
+def test_with_no_simulation_at_all_only_the_tables_can_pass(monkeypatch):
     break_runs(monkeypatch, lambda trial: True)
     ran = run(PART, "--json")
-    assert (ran.exit_code, ran.stdout) == (3, "") and "It broke." in ran.stderr
+    passes = {
+        each["rule"] for each in json.loads(ran.stdout)["findings"] if each["status"] == "pass"
+    }
+    assert ran.exit_code == 3 and "It broke." in ran.stdout
+    assert passes == {"bom_range"}

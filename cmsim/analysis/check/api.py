@@ -14,6 +14,7 @@ from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.result import Result
 from cmsim.analysis.scenarios import NotApplicable
 from cmsim.engine.cosimulation import TIME_LIMIT
+from cmsim.engine.library import find_library
 from cmsim.engine.workers import call_each
 from cmsim.errors import CmsimError, InputError
 from cmsim.inputs.design import Design, DesignSource, load_design
@@ -41,10 +42,11 @@ def check(
 
     Raises:
         InputError: The design is wrong.
-        SimulationError: Nothing could be simulated.
+        SimulationError: ngspice is missing.
     """
     require_limits(time_limit, jobs)
     loaded = load_design(design, changes=changes)
+    find_library()
     return apply_rules(loaded, all_rules(), jobs, time_limit, progress)
 
 
@@ -73,8 +75,8 @@ def apply_rules(
             progress(len(outcomes) / len(trials))
     runs = [Run(t, result) for t in trials if isinstance(result := outcomes[t], Result)]
     errors = [error for t in trials if isinstance(error := outcomes[t], CmsimError)]
-    if errors and not runs:
-        if not isinstance(errors[0], InputError) or all(f.status != "fail" for f in findings):
+    if errors and not runs and isinstance(errors[0], InputError):
+        if all(f.status != "fail" for f in findings):
             raise errors[0]
         unusable = Finding("fail", f"Nothing could be simulated. {errors[0]}", rule="simulation")
         return _report(subject, [*findings, unusable], runs)

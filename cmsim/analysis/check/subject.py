@@ -95,6 +95,21 @@ class Subject:
         free = (s for s in symbols if s in known and s not in self.design.overrides)
         return {symbol: limit for symbol in free if getattr(known[symbol], limit) is not None}
 
+    @cached_property
+    def shunt_share(self) -> float:
+        """How much of the current is in RSENSE, on a netlist that has resistors beside it."""
+        resistors = [each for each in self.design.board.elements if each.kind == "R"]
+        nodes = next(set(each.nodes) for each in resistors if each.name.upper() == "RSENSE")
+        names = (each.name.upper() for each in resistors if set(each.nodes) == nodes)
+        fitted = self.design.components
+        siemens = sum(1 / max(fitted[name].value, 1e-6) for name in names if name in fitted)
+        return 1 / fitted["RSENSE"].value / siemens
+
+    def shunt_watts(self, amps: float, end: str) -> float:
+        """RSENSE's power at a pack current, at the `low` or the `high` end of its tolerance."""
+        ohms: float = getattr(self.design.components["RSENSE"], end)
+        return (amps * self.shunt_share) ** 2 * ohms
+
     @property
     def sense_filter(self) -> tuple[str, ...]:
         """The resistor and capacitor that slow the sense pin, if it has both."""

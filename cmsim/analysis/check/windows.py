@@ -4,6 +4,7 @@ from itertools import product
 from typing import Literal, NamedTuple
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.readings import cell_errors
 from cmsim.analysis.sensing import Sensing, sense_pin
 from cmsim.analysis.windows import (
     Window,
@@ -20,6 +21,7 @@ FET_SPREAD = 0.2  # of the on-resistance; the usual gap from a datasheet's typic
 _UNNAMED_SHUNT = 0.01  # the tolerance of a netlist's sense resistor that is not named RSENSE
 _GATE_LOADS: dict[Literal["CO", "DO"], str] = {"CO": "RCO", "DO": "RPD"}
 _NO_SENSING = 1e6  # A; a level that takes more than this is on a pin that senses nothing
+_SLIGHT = 1e-3  # V of error in a cell's reading
 _NO_LEVEL = ("open_wire",)  # it reads a cell, but at a level that no cell has
 
 
@@ -77,18 +79,32 @@ def trip_windows(design: Design) -> dict[str, TripWindow]:
 
 
 def voltage_window(design: Design, protection: str) -> Window:
-    """A cell's own voltage at a trip. A supply current through a tap's resistor raises it."""
+    """A cell's own voltage at a trip, which is higher by whatever its reading loses on the way."""
     low, typical, high = level_window(design, design.part.trips[protection].level)
+    errors = misreadings(design, typical).values()
+    return Window(low + min([0.0, *errors]), typical, high + max([_supply_drop(design), *errors]))
+
+
+def misreadings(design: Design, volts: float) -> dict[int, float]:
+    """By cell, how much lower an own netlist reads it, where the datasheet's circuit would not."""
+    if design.board.builtin:
+        return {}
+    errors = enumerate(cell_errors(design, volts), 1)
+    usual = {design.cells: _supply_drop(design)}
+    return {n: e for n, e in errors if not -_SLIGHT < e < usual.get(n, 0.0) + _SLIGHT}
+
+
+def _supply_drop(design: Design) -> float:
+    """The most that the chip's supply current drops in a tap's resistor, if a tap feeds it."""
     supply = design.part.family.supply
     if supply.pin not in design.part.family.taps.pins:
-        return Window(low, typical, high)
+        return 0.0
     amps = level_window(design, supply.current).high
     for output, name in _GATE_LOADS.items():  # the gates' resistors draw on it too
         drive, load = design.part.family.outputs[output].level, design.components.get(name)
         if drive and load and load.value:
             amps += design.values[drive] / load.low
-    ohms = min((each.high for each in on_pin(design, supply.pin, "R")), default=0.0)
-    return Window(low, typical, high + amps * ohms)
+    return amps * min((each.high for each in on_pin(design, supply.pin, "R")), default=0.0)
 
 
 def current_windows(design: Design) -> dict[str, Window]:

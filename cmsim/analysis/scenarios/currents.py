@@ -2,6 +2,7 @@
 
 from cmsim.analysis.scenarios.script import Script, text
 from cmsim.analysis.sensing import DISCHARGE_LEVELS
+from cmsim.analysis.windows import delay_window
 from cmsim.inputs.scenario import NORMAL
 from cmsim.units import engineering
 
@@ -45,6 +46,11 @@ def _discharge(script: Script, name: str, load: str) -> None:
     script.step(load="off")
     script.releases(name, script.unplug_lag)
     script.expect(sequence=[name, NORMAL])
+    cell, rule = script.design.cell, script.part.family.protections.get("overdischarge")
+    if rule and name != "short_circuit":  # weak cells may sag into overdischarge meanwhile
+        sag = overload(script, name) * (cell.resistance + cell.rc_resistance)
+        if min(script.volts) - sag < script.level("overdischarge").high:
+            script.wait(delay_window(script.design, rule.release_delay).high)
 
 
 def overcurrent1(script: Script) -> None:
@@ -86,7 +92,9 @@ def charge_overcurrent(script: Script) -> None:
     script.trips("charge_overcurrent", script.sense_lag)
     script.stops("CO")
     script.step(charger="off", **wake_load(script))
-    script.releases("charge_overcurrent", script.turn_off("CO") + script.unplug_lag)
+    script.releases(
+        "charge_overcurrent", script.turn_off("CO") + script.unplug_lag + script.port_lag(max)
+    )
     script.expect(sequence=["charge_overcurrent", NORMAL])
 
 

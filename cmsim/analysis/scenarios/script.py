@@ -1,6 +1,6 @@
 """Writes a built-in scenario step by step, in the words of a scenario file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from cmsim.units import engineering
 
 FIRST_STEP = 0.01
 _LAG = 6.0  # time constants, within which a filter has passed any step that is used here
+_LONGEST_LAG = 600.0  # s; a pack that takes longer than this has not recovered
 _GATE_FARADS = 1e-8  # more than any one FET's gate
 
 
@@ -154,10 +155,23 @@ class Script:
     @property
     def unplug_lag(self) -> float:
         """The longest that VM takes to show that the load has gone."""
-        devices = max(fet.parallel for fet in self.design.fets.values()) * len(
-            self.design.board.fets
+        fets = self.design.fets.values()
+        own = 0.02 * max(fet.parallel for fet in fets) * len(self.design.board.fets)
+        filters = self.sense_lag + _LAG * filter_window(self.design, "VM").high
+        return own + filters + self.port_lag(min)
+
+    def port_lag(self, pull: Callable[[list[float]], float]) -> float:
+        """How long the `min` or `max` of VM's pulls may take to empty the port's capacitors."""
+        design, fitted = self.design, self.design.components
+        port = {design.board.terminals.load, design.board.terminals.charger}
+        names = (
+            e.name.upper() for e in design.board.elements if e.kind == "C" and port & {*e.nodes}
         )
-        return 0.02 * devices + self.sense_lag + _LAG * filter_window(self.design, "VM").high
+        farads = sum(fitted[name].high for name in names if name in fitted)
+        pulls = (name for name, each in self.part.family.pulls.items() if each.to == "VSS")
+        ohms = pull([level_window(design, name).high for name in pulls] or [0.0])
+        ohms += min((each.high for each in on_pin(design, "VM", "R")), default=0.0)
+        return min(_LAG * ohms * farads, _LONGEST_LAG)
 
     @property
     def light_load(self) -> float:

@@ -3,6 +3,7 @@
 from cmsim.analysis.scenarios.script import NotApplicable, Script, text
 from cmsim.analysis.windows import delay_window, level_window, on_pin, trip_temperature
 from cmsim.circuit.chip import tap_sink
+from cmsim.inputs.design.requirements import MAX_CURRENT
 
 _MARGIN = 2.0  # °C past a window's edge
 
@@ -34,7 +35,7 @@ def _noticed_load(script: Script) -> float:
     if state is None:
         return script.light_load
     least = script.sensing.window(level_window(script.design, state.level)).high
-    return max(script.light_load, 1.3 * least)
+    return min(max(script.light_load, 1.3 * least), MAX_CURRENT)
 
 
 def charge_hot(script: Script) -> None:

@@ -50,12 +50,16 @@ def cast(
     """Give out the roles: by `roles`, then by name, then by wiring like the `typical` board's."""
     places = {each.name: each for each in typical.elements} if typical else {}
     nodes = _same_nodes(typical, pins, terminals) if typical else {}
+    drives = part.family.thermistor.drives if part.family.thermistor else {}
+    drive_pins = {pins[pin] for pin in drives}
     namesakes, placed = {}, set()
     for role in part.bom:
         found = [each for each in named(elements, [role]) if each.kind == role[0]]
         if role in places and _GENERIC.fullmatch(role) and typical:
             its_pins = {nodes[n] for n in places[role].nodes if n in typical.pins.values()}
-            found = [each for each in found if its_pins - {GROUND} <= set(each.nodes)]
+            # RT1 on RT3's pin is RT1 in the wrong place, which check must see as drawn.
+            also = drive_pins if role in drives.values() else set()
+            found = [e for e in found if its_pins - {GROUND} <= set(e.nodes) or also & set(e.nodes)]
             placed |= {role} if found else set()
         namesakes[role] = found[:1]
     # Where R1 and R2 are both wired as the datasheet's, R2 = "R1" can only be about a BOM file.

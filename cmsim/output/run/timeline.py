@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from cmsim.analysis.cutoffs import interrupted
 from cmsim.analysis.result import Result
 from cmsim.inputs.scenario import MEASURES, MOMENTS, Load, Step
@@ -10,6 +12,7 @@ from cmsim.output.captions import outline, programs
 from cmsim.protector.events import Cause, Event
 from cmsim.units import engineering, shown
 
+_SAME_DEGREES = 0.3
 _MOST_LINES = 200
 _MOST_CHANGES = 8
 _SIGNALS = {"NTC": ("the thermistor", "C"), "RNTC": ("RNTC", "Ohm"), "supply": ("the supply", "V")}
@@ -58,6 +61,12 @@ def explain(result: Result, event: Event) -> str:
     else:
         rule = result.design.part.family.protections[event.protection]
         said = f"{rule.trip if event.action == 'trip' else rule.release} from {clock(event.since)}"
+    if event.cause and event.cause.signal == "NTC" and event.crossed:
+        ends = np.searchsorted(result["time"], event.since) + np.array([-1, 0])
+        around = result["temperature"][ends]
+        if not around.min() - _SAME_DEGREES < event.cause.value < around.max() + _SAME_DEGREES:
+            real = np.interp(event.since, result["time"][ends], around)
+            said += f" (as the chip reads it; it was at {engineering(real, 'C', 3)})"
     later = f"{wait} later" if event.time > event.since + 1e-9 else "at once"
     if event.outputs:
         said += (

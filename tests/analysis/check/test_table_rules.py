@@ -7,6 +7,7 @@ from cmsim.analysis.check import check_tables
 from cmsim.analysis.check.registry import all_rules
 from tests.analysis.check.helpers import PART, added, edited, findings, worst
 
+OWN_NETLISTS = {"cell_reading"}  # test_additions.py makes these fail
 WIDE = {"ambient": "-20C..60C"}
 # The rule, changes that pass, changes that just fail, and the parts to blame. On CM1048-DT, VEC1 is
 # 45 to 55 mV, VEC2 from 90 mV and VCHA from 20 mV; RSENSE is 5 mΩ ±1 % and CTEC 100 nF ±10 %.
@@ -73,14 +74,15 @@ def test_a_rule_passes_up_to_its_limit_and_fails_beyond(rule, good, bad, parts):
 
 
 def test_every_table_rule_has_a_case_that_fails():
-    assert {rule for rule, *_ in EDGES} == set(all_rules().tables)
+    assert {rule for rule, *_ in EDGES} | OWN_NETLISTS == set(all_rules().tables)
 
 
 def test_a_rule_that_lacks_its_data_is_skipped_and_says_what_to_supply():
     report = check_tables(load_design(PART))
     assert {f.rule for f in report.findings if f.status == "pass"} == {"bom_range", "thermistor"}
     skipped = [each for each in report.findings if each.status == "skipped"]
-    assert {each.rule for each in skipped} == set(all_rules().tables) - {"bom_range", "thermistor"}
+    others = set(all_rules().tables) - {"bom_range", "thermistor"} - OWN_NETLISTS
+    assert {each.rule for each in skipped} == others
     assert all(each.fix for each in skipped)
     assert report.runs == 0
 

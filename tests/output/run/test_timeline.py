@@ -70,3 +70,10 @@ def test_a_run_with_no_expectations_is_not_called_a_pass():
 def test_a_long_timeline_is_cut_short_and_the_json_is_not():
     assert "and 240 more; the JSON has every event" in str(hiccups())  # of 220 steps and 220 events
     assert len(hiccups().to_dict()["events"]) == 220
+
+
+def test_a_thermistor_that_the_chip_misreads_is_given_its_real_temperature():
+    warming = {"duration": 100, "step": [{"at": 0, "temperature": "60C", "ramp": 100}]}
+    result = cmsim.simulate("CM1048-DT", warming, changes={"RNTC": "10k B3950"})
+    # 4.1 kΩ on a B of 3950 K
+    assert "as the chip reads it; it was at 46.5 °C" in explain(result, result.events[0])

@@ -7,8 +7,9 @@ from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.subject import Subject
-from cmsim.analysis.check.windows import ROUNDING
-from cmsim.analysis.check.words import amount, span
+from cmsim.analysis.check.windows import ROUNDING, misreadings, names_on_pin
+from cmsim.analysis.check.words import amount, listed, span
+from cmsim.analysis.windows import level_window
 
 _CHARGER_TOLERANCE = 0.005
 _OVERFILL = 0.05  # V over a cell's charge voltage that makers allow
@@ -50,6 +51,36 @@ def charger_voltage(subject: Subject) -> Iterator[Finding]:
         yield finding("warn", message, fix="Check the charger and the cell count.", limit=half)
     else:
         yield finding("pass", f"{said}, and {trips}.", assumed=("the cells are in balance",))
+
+
+@table_rule
+def cell_reading(subject: Subject) -> Iterator[Finding]:
+    """On the user's own netlist, each cell reaches its pins as it is."""
+    design = subject.design
+    if design.board.builtin or "overcharge" not in subject.levels:
+        return
+    level = level_window(design, subject.part.trips["overcharge"].level)
+    limit, source = (level.high - level.low) / 2, "the netlist's operating point, at VOC"
+    errors = misreadings(design, level.typ)
+    if not errors:
+        yield Finding("pass", "Each cell is read as in the datasheet's circuit.", source=source)
+        return
+    pins = [subject.family.taps.pins[number - 1] for number in errors]
+    said = (
+        f"cell{number} {amount(abs(error), 'V')} too {'low' if error > 0 else 'high'}"
+        for number, error in errors.items()
+    )
+    worst = max(map(abs, errors.values()))
+    yield Finding(
+        "fail" if worst > limit else "warn",
+        f"The chip reads {listed(said)}; VOC itself is good to {amount(limit, 'V')}.",
+        tuple(name for pin in pins for name in names_on_pin(design, pin, "R")),
+        f"Take whatever loads {listed(pins, 'or')} from the cell's side of the tap's resistor.",
+        worst,
+        limit,
+        "V",
+        source,
+    )
 
 
 @table_rule

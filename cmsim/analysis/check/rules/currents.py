@@ -61,10 +61,10 @@ def load_current(subject: Subject) -> Iterator[Finding]:
             yield Finding("fail", message, parts, f"Wire {pin} to the top of the sense resistor.")
         return
     name, needs = subject.discharge_levels[0], subject.needs
-    if (level := subject.levels[name]).high < _ABSURD and not needs.load_current:
+    if (level := subject.levels[name]).low < _ABSURD and not needs.load_current:
         message = f"The pack can carry no real load: {name} trips at {span(level, 'A')}."
         parts, fix = subject.windows[name].components, "Check the value: milliohms are written 5m."
-        yield Finding("fail", message, parts, fix, level.high, _ABSURD, "A")
+        yield Finding("fail", message, parts, fix, level.low, _ABSURD, "A")
         return
     found = _steady(subject, name, "load", needs.load_current, "requirements.load_current")
     yield found
@@ -115,11 +115,14 @@ def peak_load(subject: Subject) -> Iterator[Finding]:
     if peak.duration < window.delay.low:
         yield finding("pass", f"{said} ends in time: {trips}.")
         return
-    fix = _raise_level(subject, name, peak.current)
+    lowest = next(each for each in reached if subject.windows[each].delay.low <= peak.duration)
+    fix = _raise_level(subject, lowest, peak.current)
     farads = sum(subject.design.components[each].value for each in window.delay_components)
     if farads and window.delay.low:
-        enough = amount(farads * peak.duration / window.delay.low, "F")
-        fix += f", or raise {listed(window.delay_components)} to over {enough}"
+        enough = farads * peak.duration / window.delay.low
+        rows = (subject.part.bom.get(each) for each in window.delay_components)
+        if all(enough < row.range[1] for row in rows if row and row.range):
+            fix += f", or raise {listed(window.delay_components)} to over {amount(enough, 'F')}"
     yield finding("fail", f"{said} can be cut off: {trips}.", fix=f"{fix}.")
 
 
@@ -139,7 +142,7 @@ def rsense_power(subject: Subject) -> Iterator[Finding]:
     if shunt is None:
         return
     amps = max(needs.load_current or 0.0, needs.charger.current if needs.charger else 0.0)
-    watts = amps**2 * shunt.high
+    watts = subject.shunt_watts(amps, "high")
     finding = partial(Finding, components=("RSENSE",), limit=shunt.power, unit="W", source="I²R")
     if not amps:
         fix = "Give requirements.load_current, and RSENSE's rating."

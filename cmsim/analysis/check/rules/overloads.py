@@ -50,7 +50,7 @@ def lasting_overload(subject: Subject, run: Run) -> Iterator[Finding]:
     yield from heat.merged(heat.steady(subject, run.result, r, when, end) for r in FET_ROLES)
     if (shunt := subject.design.components.get("RSENSE")) is None:
         return
-    watts, least = amps**2 * shunt.low, subject.levels[subject.discharge_levels[0]].low
+    watts, least = subject.shunt_watts(amps, "low"), subject.levels[subject.discharge_levels[0]].low
     said = f"{when}, RSENSE takes {amount(watts, 'W')}"
     finding = partial(Finding, components=("RSENSE",), value=watts, limit=shunt.power, unit="W")
     finding = partial(finding, case="RSENSE", fix=LARGER_SHUNT)
@@ -60,7 +60,7 @@ def lasting_overload(subject: Subject, run: Run) -> Iterator[Finding]:
         yield finding("pass", f"{said}, within its {amount(shunt.power, 'W')}.")
     else:
         said += f", over its {amount(shunt.power, 'W')}"
-        always = least**2 * shunt.high > shunt.power
+        always = subject.shunt_watts(least, "high") > shunt.power
         rest = "is over it too" if always else "is within it"
         message = f"{said}. At {amount(least, 'A')}, which no chip cuts off, it {rest}."
         yield finding("fail" if always else "warn", message)
@@ -76,7 +76,7 @@ def timed_overload(subject: Subject, run: Run) -> Iterator[Finding]:
     yield from heat.pulses(subject, result, when)
     if (shunt := subject.design.components.get("RSENSE")) is None:
         return
-    watts = amps**2 * shunt.low
+    watts = subject.shunt_watts(amps, "low")
     said = f"{when}, RSENSE takes {amount(watts, 'W')}"
     finding = partial(Finding, components=("RSENSE",), value=watts, unit="W", case="RSENSE")
     if shunt.power is None:

@@ -24,6 +24,7 @@ from cmsim.protector.events import Event
 
 GUESSED = "The cells and the wiring are only stand-ins."
 GIVE_LOOP = "Give cell.resistance and wiring.resistance."
+_STARVED = 0.4  # of the pack's voltage; with less on its supply pin, the chip has no real supply
 _GATE_RESISTORS = {"DO": ("RDO", "RPD"), "CO": ("RCO",)}
 
 
@@ -65,6 +66,13 @@ def _current(result: Result, time: float) -> float:
     return float(np.interp(time, result["time"], result["current"]))
 
 
+def _through_fet(result: Result, time: float) -> float:
+    """The size of the discharge FETs' current, which leaves out whatever the board itself draws."""
+    design = result.design
+    amps = sum(result[f"{label}_ID"] for label in design.board.labels("QDSG"))
+    return abs(float(np.interp(time, result["time"], amps))) * design.fets["QDSG"].parallel
+
+
 def _assumed(subject: Subject, name: str) -> tuple[str, ...]:
     rule = subject.family.protections[name]
     conditions = (subject.part.condition(text) for text in (rule.trip, rule.release))
@@ -98,6 +106,12 @@ def _trips_and_recovers(subject: Subject, result: Result, name: str) -> Finding:
     cut = next((e for e in trips if interrupted(e, result["time"], result["current"])), None)
     assumed, parts = _assumed(subject, name), _sensor(subject, name)
     finding = partial(Finding, components=parts, assumed=assumed)
+    supply = subject.family.supply.pin
+    if (volts := result[supply][0]) < _STARVED * (pack := result["pack"][0]):
+        feed = (*["D1"] * bool(subject.design.diode), *names_on_pin(subject.design, supply, "R"))
+        message = f"{supply} gets {amount(volts, 'V')} of the pack's {amount(pack, 'V')}."
+        fix = f"Check the values and the direction of whatever feeds {supply}."
+        return finding("fail", message, components=feed, fix=fix)
     if cut and (failure := not_stopped(subject, result, cut)):
         return failure
     if (result.measures["peak_current"] or 0.0) < 10 * LEAST_CURRENT:
@@ -120,6 +134,10 @@ def _trips_and_recovers(subject: Subject, result: Result, name: str) -> Finding:
     if states(result.events)[-1] != NORMAL:
         last = {event.protection: event.action for event in result.events}
         still = [each for each, action in last.items() if action == "trip" and each != "sleep"]
+        if idle := [each for each in still if each in result.log.at_start]:
+            message = f"The idle pack trips {listed(idle)}, so it cannot recover."
+            fix = "Check that the order code suits the cell, and the thermistor its resistors."
+            return finding("fail", message, components=("U1",), fix=fix)
         held = tuple(part for each in still for part in _releaser(subject, each))
         message = f"The pack does not recover from {listed(still)} once the fault has gone."
         return finding(
@@ -132,8 +150,8 @@ def _trips_and_recovers(subject: Subject, result: Result, name: str) -> Finding:
         return finding("pass", f"{name} trips after {delay}, {stops}.")
     message = f"{cut.protection} trips before {name} can, after {delay}; {stops}."
     fix = f"Check {listed(parts)}, and that the cells can give the current."
-    in_kind = {name, cut.protection} <= set(DISCHARGE_LEVELS)
-    return finding("warn" if in_kind or not trip else "pass", message, fix=fix)
+    by_current = cut.protection in (*DISCHARGE_LEVELS, "charge_overcurrent")
+    return finding("warn" if by_current or not trip else "pass", message, fix=fix)
 
 
 def _each_protection(subject: Subject) -> Iterator[Trial]:
@@ -181,7 +199,7 @@ def open_tap(subject: Subject, run: Run) -> Iterator[Finding]:
     waits = {}
     for pin, end in closed.items():
         last = [[at for at in result.waveforms.logic(out) if at[0] < end][-1] for out in FET_OF]
-        flowing, left = (abs(_current(result, at)) for at in (opened[pin], end))
+        flowing, left = (_through_fet(result, at) for at in (opened[pin], end))
         parts = names_on_pin(design, pin, "RC")
         if any(high for _, high in last):
             message = f"With {pin}'s tap open for {amount(end - opened[pin], 's')}, a FET stays on."

@@ -79,7 +79,8 @@ def short_hold(subject: Subject, run: Run) -> Iterator[Finding]:
     retries = sum(event.action == "release" and event.time < end for event in events)
     if retries:
         lower = listed(names_on_pin(subject.design, "VM", "R")) or "the resistance from P- to VM"
-        fix = f"Lower {lower}, so that the short holds VM up."
+        fix = f"Lower {lower} if its range allows, so that the short holds VM up."
+        fix += " Otherwise make sure that the FETs bear the retries."
         message = f"The pack turns on again into a short: {retries} times in {amount(end, 's')}."
         if run.trial.case == _EXTREME:
             message += f" This chip has both {_PULL_DOWN} and its release level at their limits."

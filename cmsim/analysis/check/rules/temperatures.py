@@ -104,10 +104,13 @@ def _unprotected(subject: Subject, name: str, what: str) -> Finding:
     if window and subject.design.thermistor is None:
         message = f"Nothing in {subject.design.circuit} is known to play RNTC."
         return Finding("skipped", message, ("RNTC",), "Name it under [roles].", case=side)
-    why = f"the design leaves {name} unused" if window else f"{subject.part.name} has no {name}"
-    parts = window.components if window else ("U1",)
-    fix = f"Fit {listed(parts)}." if window else "Choose another part, or guard it elsewhere."
-    return Finding("fail", f"Nothing stops the {what}: {why}.", parts, fix, case=side)
+    if window is None:
+        message = f"Nothing stops the {what}: {subject.part.name} has no {name}."
+        fix = "Choose another part, or guard it elsewhere."
+        return Finding("fail", message, ("U1",), fix, case=side)
+    parts = listed(window.components)
+    message = f"The {what} is not guarded: {parts} leave {name} unused, or always tripped."
+    return Finding("fail", message, window.components, f"Fit or correct {parts}.", case=side)
 
 
 def _move(subject: Subject, name: str, degrees: float) -> str:
