@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
@@ -59,7 +59,8 @@ class Scenario:
         """A copy with some values replaced: `duration`, `start.KEY` or `stepN.KEY`."""
         if not changes:
             return self
-        return read_scenario(self.name, self.content, self.folder, changes, self.logs)
+        changed = read_scenario(self.name, self.content, self.folder, changes, self.logs)
+        return replace(changed, notices=self.notices)
 
 
 def is_scenario_key(name: str) -> bool:
