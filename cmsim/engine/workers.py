@@ -41,8 +41,10 @@ class _Worker:
 
     def __init__(self) -> None:
         package_root = str(Path(__file__).resolve().parents[2])
+        # Without -P, Python 3.13 consults the working folder whenever a module lacks an attribute,
+        # and raises SystemError once ngspice's start has left the worker in a deleted one.
         self.process = subprocess.Popen(
-            [sys.executable, "-c", _START, *_import_paths(), package_root],
+            [sys.executable, "-P", "-c", _START, *_import_paths(), package_root],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,

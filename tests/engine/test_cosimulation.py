@@ -149,6 +149,15 @@ def test_ctrl_c_leaves_the_caller_able_to_run_again():
     assert_next_run_works()
 
 
+def test_what_a_module_lacks_is_an_attribute_error_after_ngspice_has_started():
+    def ask():
+        assert_next_run_works()
+        return threading.nothing
+
+    with pytest.raises(SimulationError, match="AttributeError"):
+        workers.call(ask, time_limit=60)
+
+
 def test_call_each_keeps_going_after_a_crash():
     def square(number):
         if number == 2:
