@@ -1,7 +1,9 @@
 """The thermistor, and the resistors that set the trip temperatures."""
 
 import math
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -68,6 +70,27 @@ def _demands(design: Design, pin: str) -> Iterator[_Demand]:
                 yield _Demand(f"{use}_{side}", ROOM, not hot, False)
 
 
+def _allowed(
+    demand: _Demand, values: list[float], slacks: Callable[[float], dict[_Demand, float]]
+) -> set[float]:
+    """The values that meet a demand, by bisection: on a user's netlist each try is a simulation.
+
+    In this order the slack rises, between two ends where the protection never trips.
+    """
+    ordered = values if demand.below else values[::-1]
+
+    def never(value: float) -> bool:
+        return slacks(value)[demand] == -math.inf
+
+    outwards = sorted(range(len(ordered)), key=lambda index: abs(index - len(ordered) // 2))
+    inside = next((index for index in outwards if not never(ordered[index])), None)
+    if inside is None:
+        return set()
+    end = bisect_left(ordered, True, lo=inside, key=never)
+    start = bisect_left(ordered, True, hi=end, key=lambda value: slacks(value)[demand] > 0)
+    return set(ordered[start:end])
+
+
 def _size(draft: Draft, pin: str, name: str) -> str:
     typical, demands = draft.design.components[name].value, list(_demands(draft.design, pin))
     values = draft.resistors("E96", typical / _REACH, typical * _REACH)
@@ -75,12 +98,16 @@ def _size(draft: Draft, pin: str, name: str) -> str:
         if values:
             draft.pick(draft.value(name, min(values, key=lambda v: abs(math.log(v / typical)))))
         return ""
-    designs = {value: draft.design.with_changes({name: value}) for value in values}
-    slack = {demand: {v: demand.slack(designs[v]) for v in values} for demand in demands}
-    allowed = {demand: {v for v in values if slack[demand][v] > 0} for demand in demands}
+
+    @cache
+    def slacks(value: float) -> dict[_Demand, float]:
+        design = draft.design.with_changes({name: value})
+        return {demand: demand.slack(design) for demand in demands}
+
+    allowed = {demand: _allowed(demand, values, slacks) for demand in demands}
 
     def lost(value: float) -> float:
-        return max(slack[demand][value] for demand in demands if demand.required)
+        return max(slacks(value)[demand] for demand in demands if demand.required)
 
     if feasible := set(values).intersection(*allowed.values()):
         draft.pick(draft.value(name, min(sorted(feasible), key=lost)))
@@ -99,7 +126,7 @@ def _size(draft: Draft, pin: str, name: str) -> str:
     one, other = next((a, b) for a, b in combinations(demands, 2) if not allowed[a] & allowed[b])
     one, other = sorted((one, other), key=lambda demand: not demand.below)
     edge = min(allowed[one])
-    window = trip_temperature(designs[edge], other.protection)
+    window = trip_temperature(draft.design.with_changes({name: edge}), other.protection)
     gives = f"trips at {span(window, 'C')}" if window else "never trips"
     return (
         f"At worst case, {needs(one)}, but {needs(other)}. With {amount(edge, 'Ohm')}, "
