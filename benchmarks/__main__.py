@@ -10,26 +10,28 @@ from benchmarks.scaling import measure
 from cmsim.engine.workers import cores
 from cmsim.units import engineering
 
-_SWEEPS = ((1000, 1), (1000, 2), (10_000, 2))  # runs and workers
+_PAIRS = 5
 
 
 def _methods() -> None:
     for case in CASES:
         click.echo(f"\n{case.name:<44}{'time':>10}{'÷ cmsim':>10}{'trip error':>14}")
-        rows = compare(case)
-        for method, seconds, error in rows:
+        for method, seconds, ratio, error in compare(case):
             taken, off = engineering(seconds, "s", 3), engineering(error, "s", 2)
-            click.echo(f"  {method:<42}{taken:>10}{seconds / rows[0].seconds:>10.3g}{off:>14}")
+            click.echo(f"  {method:<42}{taken:>10}{ratio:>10.3g}{off:>14}")
 
 
 def _sweeps() -> None:
     click.echo("\n    runs  workers      time  runs/s  caller MB  worker MB  file MB")
-    for runs, jobs in _SWEEPS:
-        *_, seconds, caller, worker, file = measure(runs, jobs)
+    pairs = [(measure(1000, 1), measure(1000, 2)) for _ in range(_PAIRS)]  # in turn
+    middle = [sorted(each)[_PAIRS // 2] for each in zip(*pairs, strict=True)]
+    for runs, jobs, seconds, caller, worker, file in (*middle, measure(10_000, 2)):
         click.echo(
             f"{runs:>8}{jobs:>9}{seconds:>8.1f} s{runs / seconds:>8.1f}"
             f"{caller / 1e6:>11.1f}{worker / 1e6:>11.1f}{file / 1e6:>9.1f}"
         )
+    gains = sorted(one.seconds / two.seconds for one, two in pairs)
+    click.echo(f"Two workers over one, pair by pair: {', '.join(f'{g:.2f}' for g in gains)}")
 
 
 @click.command()

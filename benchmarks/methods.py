@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from itertools import cycle
 from multiprocessing import get_context
 from statistics import median
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from cmsim.circuit.pack import build_pack
 from cmsim.engine import Deck, cosimulate
 from cmsim.engine.replay import replay
 
-_REPEATS = 31
+_REPEATS = 101
 _QUICK = 1.0  # s; a slower method is run only once
 _FIXED_STEP = 10e-6
 _WITHIN = 2e-6
@@ -27,10 +28,11 @@ Timed = tuple[float, float]
 
 
 class Row(NamedTuple):
-    """A method's time for one run, and the error in its trip time."""
+    """A method's time for one run, that time over cmsim's, and the error in its trip time."""
 
     method: str
     seconds: float
+    ratio: float
     error: float
 
 
@@ -71,10 +73,13 @@ def compare(case: Case) -> list[Row]:
         with _process() as process:
             timed = process.submit(stock.with_callbacks, cards, pack.block).result()
         runs["(b) stock callbacks, 10 µs step"] = [timed]
-    return [
-        Row(method, median(taken for taken, _ in each), each[0][1] - case.trip_time)
-        for method, each in sorted(runs.items())
-    ]
+    rows = []
+    for method, each in sorted(runs.items()):
+        seconds = [taken for taken, _ in each]
+        # The machine's speed drifts, so each run is set against cmsim's in the same round.
+        ratio = median(a / b for a, (b, _) in zip(cycle(seconds), runs["(a) cmsim"]))
+        rows.append(Row(method, median(seconds), ratio, each[0][1] - case.trip_time))
+    return rows
 
 
 def _process() -> ProcessPoolExecutor:
