@@ -25,13 +25,16 @@ def _sweeps() -> None:
     click.echo("\n    runs  workers      time  runs/s  caller MB  worker MB  file MB")
     pairs = [(measure(1000, 1), measure(1000, 2)) for _ in range(_PAIRS)]  # in turn
     middle = [sorted(each)[_PAIRS // 2] for each in zip(*pairs, strict=True)]
-    for runs, jobs, seconds, caller, worker, file in (*middle, measure(10_000, 2)):
+    before, long, after = pairs[-1][1], measure(10_000, 2), measure(1000, 2)
+    for runs, jobs, seconds, caller, worker, file in (*middle, long):
         click.echo(
             f"{runs:>8}{jobs:>9}{seconds:>8.1f} s{runs / seconds:>8.1f}"
             f"{caller / 1e6:>11.1f}{worker / 1e6:>11.1f}{file / 1e6:>9.1f}"
         )
     gains = sorted(one.seconds / two.seconds for one, two in pairs)
     click.echo(f"Two workers over one, pair by pair: {', '.join(f'{g:.2f}' for g in gains)}")
+    growth = 2 * long.seconds / (before.seconds + after.seconds)
+    click.echo(f"10,000 runs over the 1,000 just before and after them: {growth:.1f}")
 
 
 @click.command()
