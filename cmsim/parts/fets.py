@@ -73,8 +73,12 @@ class _GenericFet(Fet):
 
 def _vdmos(card: _Card, count: int) -> tuple[str, ...]:
     scale = dict.fromkeys(_GROWS, float(count)) | dict.fromkeys(_SHRINKS, 1 / count)
-    values = " ".join(f"{key}={value * scale.get(key, 1):.5g}" for key, value in card)
-    return ("M1 d g s generic_nmos", f".model generic_nmos VDMOS({values})")
+    scaled = {key: value * scale.get(key, 1) for key, value in card}
+    # ngspice's own `tcvth` is subtracted up to version 45, and added in version 46. An expression
+    # of the temperature drifts the same way in every version.
+    threshold = f"{scaled.pop('vto'):.5g}{scaled.pop('vto_drift'):+.5g}*(temper-25)"
+    values = " ".join(f"{key}={value:.5g}" for key, value in scaled.items())
+    return ("M1 d g s generic_nmos", f".model generic_nmos VDMOS(vto={{{threshold}}} {values})")
 
 
 def _channel(figures: dict[str, Any]) -> dict[str, float]:
@@ -94,7 +98,7 @@ def _channel(figures: dict[str, Any]) -> dict[str, float]:
         "rd": figures["on_resistance"] - full / kp,
         "ksubthres": slope,
         "tksubthres1": 1 / 298.15,
-        "tcvth": drift_from_slope - figures["threshold_drift"],
+        "vto_drift": figures["threshold_drift"] - drift_from_slope,
         "mu": -figures["resistance_exponent"],
         "texp0": figures["resistance_exponent"],
         "lambda": figures["channel_modulation"],

@@ -130,6 +130,9 @@ def test_temperature(name):
     assert 1.4 < hot["full"] / room["full"] < 1.8
     assert 0.6 < cold["full"] / room["full"] < 0.8
     assert -6e-3 < (hot["threshold"] - cold["threshold"]) / 165 < -2e-3
+    # The assumed drift of models/fets.toml, which must not depend on the version of ngspice.
+    drift = -2.5e-3 if CLAIMS[name].threshold < 1 else -4.5e-3
+    assert (hot["threshold"] - cold["threshold"]) / 165 == pytest.approx(drift, rel=0.1)
     assert min(cold["knee"], hot["knee"]) > CLAIMS[name].rating
 
 
