@@ -107,8 +107,13 @@ def _solve(deck: Deck, block: Block | None) -> Run:
 
 def _collect(ngspice: "Ngspice", transient: Transient, solver: str) -> Run:
     vectors = {name: ngspice.vector(name) for name in transient.deck.save}
+    time = ngspice.vector("time")
+    if len(time) != transient.points:  # leave out the points that the block did not get
+        rising = np.append(True, time[1:] > np.maximum.accumulate(time)[:-1])
+        time = time[rising]
+        vectors = {name: values[rising] for name, values in vectors.items()}
     report = transient.block.report()
-    return Run(ngspice.vector("time"), vectors, report, transient.drives, solver, ngspice.version)
+    return Run(time, vectors, report, transient.drives, solver, ngspice.version)
 
 
 def _explain(error: BaseException, time: float) -> CmsimError:

@@ -74,6 +74,12 @@ class Transient:
         breakpoints = [*self.deck.breakpoints, inf]
         rounding = 2 * ulp(self.deck.duration)
         least = max(_LEAST_STEP, 4 * rounding)
+        # ngspice ends a step that would pass the stop time a little short of it. Versions after 39
+        # then add a step of next to nothing, or a backward one. So the last step is ours, and it
+        # aims a few roundings early, since ngspice may read the stop time that much too low.
+        end = self.deck.duration - 4 * rounding
+        near_end = end - min(least, end / 1000)
+        halvings: list[float] = []
         read: Callable[[], tuple[float, ...]] | None = None
         breakpoint = limit = 0.0
         points = 0
@@ -93,7 +99,10 @@ class Transient:
                 if read is None:
                     read = ngspice.reader(address, ["time", *block.inputs])
                 values = read()
-                self.reached = time = values[0]
+                time = values[0]
+                if points and time <= self.reached:
+                    return 0
+                self.reached = time
                 limit = advance(time, values[1:-1]) + rounding
                 if block.drives is not drives:
                     if block.drives != drives:
@@ -117,8 +126,16 @@ class Transient:
                 if stopping:  # redoing with a step of zero makes ngspice give up
                     step[0] = 0.0
                     return 1
-            elif time + step[0] > limit + rounding:
+                return 0
+            if abs(time + 2 * step[0] - end) < 8 * rounding:
+                # ngspice 46 halves what is left of the run again and again. Once is enough.
+                halvings.append(time)
+                if len(halvings) > 1:
+                    step[0] *= 2
+            if time + step[0] > limit + rounding:
                 step[0] = min(step[0], max(limit - time, least))
+            if time < end and time + step[0] > near_end:
+                step[0] = end - time
             return 0
 
         def voltage(value: Any, time: float, name: int) -> int:

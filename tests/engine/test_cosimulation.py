@@ -79,6 +79,22 @@ def test_run_records_the_drives_the_solver_and_the_version():
     assert int(run.ngspice.split(".")[0].rstrip("+")) >= 30
 
 
+class Clock(Oscillator):
+    """Records the times that it is given."""
+
+    def advance(self, time, values):
+        self.flips.append(time)
+        return math.inf
+
+
+@pytest.mark.parametrize("duration", [1e-7, 3.3e-4, 0.0123456789, 0.1 + 0.2, 7.0, 1234.567])
+def test_time_only_rises_and_ends_at_the_stop_time(duration):
+    run = cosimulate(Deck(RC.lines, duration, RC.save, breakpoints=(duration,)), Clock())
+    assert run.report == list(run.time)
+    assert np.diff(run.time).min() > duration * 1e-9
+    assert run.time[-1] == pytest.approx(duration, rel=1e-14, abs=0)
+
+
 def test_tabulated_current_source():
     deck = Deck(
         ("ilog 0 a external", "r1 a 0 2"),
