@@ -13,10 +13,10 @@ import cmsim
 from benchmarks import stock
 from benchmarks.behavioural import all_spice
 from benchmarks.cases import PART, Case
-from cmsim.analysis.simulation import prepare
 from cmsim.circuit.pack import build_pack
 from cmsim.engine import Deck, cosimulate
 from cmsim.engine.replay import replay
+from cmsim.simulation.api import prepare
 
 _REPEATS = 101
 _QUICK = 1.0  # s; a slower method is run only once

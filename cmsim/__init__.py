@@ -8,11 +8,11 @@ from cmsim.version import __version__
 
 if TYPE_CHECKING:
     from cmsim.analysis.check import CheckReport, check
-    from cmsim.analysis.result import Result
-    from cmsim.analysis.simulation import simulate
     from cmsim.analysis.sizing import Sized, size
     from cmsim.analysis.sweep import SweepResult, sweep
-    from cmsim.inputs.design import Design, load_design
+    from cmsim.design import Design, load_design
+    from cmsim.simulation.api import simulate
+    from cmsim.simulation.result import Result
 
 __all__ = [
     "CheckReport",
@@ -34,13 +34,13 @@ __all__ = [
 # Each is imported on first use, which keeps `cmsim --help` quick.
 _HOMES = {
     "CheckReport": "cmsim.analysis.check",
-    "Design": "cmsim.inputs.design",
-    "Result": "cmsim.analysis.result",
+    "Design": "cmsim.design",
+    "Result": "cmsim.simulation.result",
     "Sized": "cmsim.analysis.sizing",
     "SweepResult": "cmsim.analysis.sweep",
     "check": "cmsim.analysis.check",
-    "load_design": "cmsim.inputs.design",
-    "simulate": "cmsim.analysis.simulation",
+    "load_design": "cmsim.design",
+    "simulate": "cmsim.simulation.api",
     "size": "cmsim.analysis.sizing",
     "sweep": "cmsim.analysis.sweep",
 }

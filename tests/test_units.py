@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cmsim.inputs.values import parse_value
+from cmsim.formats.values import parse_value
 from cmsim.units import engineering
 
 

@@ -1,1 +1,1 @@
-"""Questions answered by co-simulation: runs, checks, sweeps, the bench and sizing."""
+"""Studies that take many runs: check, sweep, sizing and characterize."""

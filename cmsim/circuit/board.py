@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from cmsim.circuit.chip import across
 from cmsim.circuit.stimulus import Stimulus
-from cmsim.inputs.board import GROUND, THERMISTOR, BoardFet
-from cmsim.inputs.design import Design
-from cmsim.inputs.spice import Element
+from cmsim.design import Design
+from cmsim.design.board import GROUND, THERMISTOR, BoardFet
+from cmsim.formats.spice import Element
 from cmsim.parts.thermistors import Thermistor
 from cmsim.units import KELVIN
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 from cmsim.circuit.chip import across
 from cmsim.circuit.stimulus import Stimulus
-from cmsim.inputs.board import GROUND
-from cmsim.inputs.design import Design
+from cmsim.design import Design
+from cmsim.design.board import GROUND
 
 CURRENT = "i(bsim_cell1)"  # into the bottom cell, so negative in discharge
 

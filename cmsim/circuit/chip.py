@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from cmsim.inputs.board import GROUND
+from cmsim.design.board import GROUND
 from cmsim.parts.family import SizedSink
 from cmsim.parts.part import Part
 from cmsim.protector.block import RAMP_UNIT, Protector

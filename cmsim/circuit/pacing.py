@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 
 from cmsim.circuit.board import FetProbe
 from cmsim.circuit.chip import across
-from cmsim.inputs.board import OUTPUT_OF
-from cmsim.inputs.design import Design
+from cmsim.design import Design
+from cmsim.design.board import OUTPUT_OF
 
 _USUAL_THRESHOLD = 2.0
 _STEEPNESS = 1.5  # 1/V; it gives steps of about 0.1 V

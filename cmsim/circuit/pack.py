@@ -8,11 +8,11 @@ from cmsim.circuit.chip import attach_chip
 from cmsim.circuit.pacing import pacing_cards
 from cmsim.circuit.port import LOG_SOURCE, PORT, port_cards
 from cmsim.circuit.stimulus import Stimulus
+from cmsim.design import Design
+from cmsim.design.board import GROUND
 from cmsim.engine import Deck
-from cmsim.inputs.board import GROUND
-from cmsim.inputs.design import Design
-from cmsim.inputs.scenario import Scenario
 from cmsim.protector.block import Protector
+from cmsim.scenario import Scenario
 
 
 class Pack(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from cmsim.circuit.chip import across
 from cmsim.circuit.stimulus import Stimulus
-from cmsim.inputs.design import Design
+from cmsim.design import Design
 
 PORT = "sim_port"  # the positive lead, at the far end of the wiring
 LOG_SOURCE = "isim_log"

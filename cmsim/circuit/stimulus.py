@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from cmsim.circuit.tracks import Track
+from cmsim.design import Design
+from cmsim.design.board import THERMISTOR
+from cmsim.design.requirements import Charger
 from cmsim.errors import InputError, suggest
-from cmsim.inputs.board import THERMISTOR
-from cmsim.inputs.design import Design
-from cmsim.inputs.design.requirements import Charger
-from cmsim.inputs.scenario import Load, Scenario, Start, Step
-from cmsim.inputs.scenario.steps import EDGE
-from cmsim.inputs.schema import located
+from cmsim.formats.schema import located
+from cmsim.scenario import Load, Scenario, Start, Step
+from cmsim.scenario.steps import EDGE
 
 MAX_CAPACITORS = 50
 _LEAST_OHMS = 1e-5

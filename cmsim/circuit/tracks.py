@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 
-from cmsim.inputs.scenario.steps import EDGE
+from cmsim.scenario.steps import EDGE
 
 _SHORTEST = 1e-8  # s; closer corners than this cannot be told apart in a long run
 

@@ -12,14 +12,14 @@ from rich.text import Text
 from cmsim.cli.options import jobs_option, read_changes
 from cmsim.cli.printing import console, json_option, plain_table, print_json, progress_bar
 from cmsim.errors import InputError, suggest
-from cmsim.inputs.schema import located
+from cmsim.formats.schema import located
 from cmsim.parts.catalogue import load_part, threshold_sets
 from cmsim.parts.limits import Corner, Limit
 from cmsim.parts.part import Part
 from cmsim.units import engineering
 
 if TYPE_CHECKING:
-    from cmsim.analysis.bench import Report, Row
+    from cmsim.analysis.characterize import Report, Row
 
 _STYLES = {"pass": "green", "fail": "bold red", "not measured": "yellow"}
 
@@ -57,7 +57,7 @@ def command(
 
     Exits with 1 if a row fails.
     """
-    from cmsim.analysis.bench import Job, characterize
+    from cmsim.analysis.characterize import Job, characterize
 
     if every == (name is not None):
         raise InputError("Give either a PART or --all. `cmsim parts` lists the parts.")

@@ -9,7 +9,7 @@ from cmsim.cli.options import set_option
 from cmsim.cli.printing import progress_bar
 from cmsim.errors import InputError
 from cmsim.files import require_writable, write_text
-from cmsim.inputs.text import read_text
+from cmsim.formats.text import read_text
 
 _NETLIST = "board.cir"
 
@@ -63,7 +63,7 @@ def command(
     nothing, and exits with 1.
     """
     from cmsim.analysis.sizing import Conflict, size
-    from cmsim.inputs.design import load_design
+    from cmsim.design import load_design
     from cmsim.output.design_file import design_file
     from cmsim.parts.catalogue import load_part
 

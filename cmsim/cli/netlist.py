@@ -12,8 +12,8 @@ from cmsim.cli.options import corner_option, set_option
 @corner_option
 def command(design: str, scenario: str, changes: dict[str, str], corner: str | None) -> None:
     """Print the deck that ngspice gets. The protector's logic sets its `external` sources."""
-    from cmsim.analysis.simulation import prepare
     from cmsim.circuit.pack import build_pack
+    from cmsim.simulation.api import prepare
 
     pack = build_pack(*prepare(design, scenario, changes, corner))
     click.echo("\n".join(pack.deck.cards()))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import click
 
-from cmsim.analysis.arguments import MAX_JOBS
 from cmsim.errors import InputError
+from cmsim.simulation.arguments import MAX_JOBS
 
 
 def read_changes(settings: Sequence[str], form: str) -> dict[str, str]:

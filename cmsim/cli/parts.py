@@ -9,7 +9,7 @@ from rich.table import Table
 
 from cmsim.cli.printing import console, json_option, plain_table, print_json
 from cmsim.errors import InputError, suggest
-from cmsim.inputs.schema import located
+from cmsim.formats.schema import located
 from cmsim.parts.catalogue import catalogue, find_parts
 from cmsim.parts.description import describe, summarize
 from cmsim.parts.part import Part

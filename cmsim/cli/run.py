@@ -11,7 +11,7 @@ from cmsim.errors import InputError
 from cmsim.files import PLOT_FORMATS, WAVEFORM_FORMATS, format_of
 
 if TYPE_CHECKING:
-    from cmsim.analysis.result import Result
+    from cmsim.simulation.result import Result
 
 
 @click.command("run")
@@ -54,8 +54,8 @@ def command(
     if signals and not plots:
         raise InputError("--signal adds a row to the plot. Give --plot FILE too.")
 
-    from cmsim.analysis.simulation import prepare, run_pack
-    from cmsim.inputs.overwriting import require_no_input
+    from cmsim.scenario.input_files import require_no_input
+    from cmsim.simulation.api import prepare, run_pack
 
     loaded = prepare(design, scenario, changes, corner)
     for path in (*outs, *plots):

@@ -24,8 +24,8 @@ def command(
     """
     import tomli_w
 
-    from cmsim.analysis.scenarios import BUILTIN, description
-    from cmsim.analysis.simulation import prepare
+    from cmsim.simulation.api import prepare
+    from cmsim.simulation.scenarios import BUILTIN, description
 
     if design and scenario:
         content = dict(prepare(design, scenario, changes)[1].content)
@@ -57,8 +57,8 @@ def command(
 
 
 def _applies(design: str, name: str, changes: dict[str, str]) -> dict[str, Any]:
-    from cmsim.analysis.scenarios import NotApplicable
-    from cmsim.analysis.simulation import prepare
+    from cmsim.simulation.api import prepare
+    from cmsim.simulation.scenarios import NotApplicable
 
     try:
         prepare(design, name, changes)

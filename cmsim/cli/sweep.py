@@ -89,7 +89,7 @@ def command(
     `cmsim scenarios` lists.
     """
     from cmsim.analysis.sweep import sweep
-    from cmsim.inputs.scenario.expectations import read_measure
+    from cmsim.scenario.expectations import read_measure
 
     measures = tuple(map(read_measure, measures))
     for path in (*plots, *overlays):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from cmsim.inputs.design import Design
+from cmsim.design import Design
 
 
 def outline(design: Design) -> list[str]:

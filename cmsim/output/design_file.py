@@ -9,10 +9,10 @@ from typing import Any
 import tomli_w
 
 from cmsim.analysis.check import CheckReport
-from cmsim.analysis.check.words import amount, span
-from cmsim.inputs.design.changes import DEVICE_KEYS
-from cmsim.inputs.design.content import as_content
-from cmsim.inputs.schema import FORMAT
+from cmsim.analysis.check.formatting import amount, span
+from cmsim.design.changes import DEVICE_KEYS
+from cmsim.design.content import as_content
+from cmsim.formats.schema import FORMAT
 from cmsim.parts.part import Part
 
 _COMMENT_COLUMN = 38

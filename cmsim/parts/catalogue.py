@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from cmsim.errors import InputError, suggest
-from cmsim.inputs.schema import located, validate
+from cmsim.formats.schema import located, validate
 from cmsim.parts.family import Family
 from cmsim.parts.inheritance import FAMILIES, merged_content, shipped_files
 from cmsim.parts.limits import read_parameters

@@ -101,7 +101,7 @@ def cell_from_table(path: Path) -> Cell:
 
 def _read_curve(path: Path) -> _Points:
     """The table's rows, rising, with the state of charge as a fraction."""
-    from cmsim.inputs.tables import Column, read_columns  # cmsim.inputs imports this module
+    from cmsim.formats.tables import Column, read_columns  # cmsim.formats imports this module
 
     columns = [
         Column("soc", "%", ("state of charge",)),

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from cmsim.errors import InputError
-from cmsim.inputs.schema import Celsius, Format, Table, quantity
+from cmsim.formats.schema import Celsius, Format, Table, quantity
 
 Unit = Literal["V", "A", "Ohm", "F", "s", "C", "K"]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from cmsim.errors import InputError, suggest
 from cmsim.files import MODELS
-from cmsim.inputs.schema import fold_keys, located, read_toml
+from cmsim.formats.schema import fold_keys, located, read_toml
 
 FAMILIES = MODELS / "families"
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from cmsim.errors import InputError, suggest
-from cmsim.inputs.schema import bounded, located
+from cmsim.formats.schema import bounded, located
 from cmsim.parts.family import Family
 from cmsim.units import engineering
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cmsim.errors import InputError
-from cmsim.inputs.schema import bounded, located
+from cmsim.formats.schema import bounded, located
 from cmsim.parts.conditions import Comparison, Condition, comparisons, parse_condition
 from cmsim.parts.family import Family, SetPoint
 from cmsim.parts.limits import Parameter

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 
 from cmsim.errors import InputError, suggest
-from cmsim.inputs.schema import bounded, located
+from cmsim.formats.schema import bounded, located
 from cmsim.parts.conditions import Comparison, comparisons, parse_condition
 from cmsim.parts.family import Family, SizedSink
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 
 from cmsim.errors import InputError, suggest
-from cmsim.inputs.values import parse_value
+from cmsim.formats.values import parse_value
 from cmsim.parts.part import Part
 
 _FILTER = re.compile(r"(\w+)\s*(<=|>=|==?|<|>)\s*(.+)")

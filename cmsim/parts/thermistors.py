@@ -86,7 +86,7 @@ def builtin_thermistor(name: str) -> Thermistor:
 
 def thermistor_from_table(path: Path) -> Thermistor:
     """A thermistor from the user's table of temperature and resistance, in any row order."""
-    from cmsim.inputs.tables import Column, read_columns  # cmsim.inputs imports this module
+    from cmsim.formats.tables import Column, read_columns  # cmsim.formats imports this module
 
     columns = [
         Column("temperature", "C", ("temp", "t", "celsius")),

@@ -22,7 +22,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def no_simulation(monkeypatch):
     monkeypatch.setattr(
-        "cmsim.analysis.simulation.run_pack", lambda *args, **more: pytest.fail("it simulated")
+        "cmsim.simulation.api.run_pack", lambda *args, **more: pytest.fail("it simulated")
     )
 
 

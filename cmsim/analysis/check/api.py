@@ -5,19 +5,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from cmsim.analysis.arguments import Progress, require_limits
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.finding import STATUSES, Finding
 from cmsim.analysis.check.registry import Judge, Rules, all_rules
 from cmsim.analysis.check.report import CheckReport
-from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial
-from cmsim.analysis.result import Result
-from cmsim.analysis.scenarios import NotApplicable
+from cmsim.design import Design, DesignSource, load_design
 from cmsim.engine.cosimulation import TIME_LIMIT
 from cmsim.engine.library import find_library
 from cmsim.engine.workers import call_each
 from cmsim.errors import CmsimError, InputError
-from cmsim.inputs.design import Design, DesignSource, load_design
+from cmsim.simulation.arguments import Progress, require_limits
+from cmsim.simulation.result import Result
+from cmsim.simulation.scenarios import NotApplicable
 from cmsim.version import __version__
 
 

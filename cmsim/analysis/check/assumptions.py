@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cmsim.inputs.design import Design
-from cmsim.inputs.design.changes import apply_keys
-from cmsim.inputs.schema import fold_keys
+from cmsim.design import Design
+from cmsim.design.changes import apply_keys
+from cmsim.formats.schema import fold_keys
 from cmsim.parts.fets import fet_names
 from cmsim.units import engineering
 

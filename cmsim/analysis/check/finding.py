@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from cmsim.analysis.result import Result
+from cmsim.simulation.result import Result
 
 Status = Literal["fail", "warn", "skipped", "pass"]
 STATUSES: tuple[Status, ...] = ("fail", "warn", "skipped", "pass")

@@ -12,14 +12,14 @@ from math import inf
 import numpy as np
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import ROOM, Subject
 from cmsim.analysis.check.finding import Finding
-from cmsim.analysis.check.subject import ROOM, Subject
+from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.windows import senses_across_fets
-from cmsim.analysis.check.words import amount, listed
-from cmsim.analysis.result import Result
-from cmsim.analysis.waveforms import Array
-from cmsim.inputs.board import FET_ROLES
+from cmsim.circuit.waveforms import Array
+from cmsim.design.board import FET_ROLES
 from cmsim.parts.fets import Fet
+from cmsim.simulation.result import Result
 from cmsim.units import KELVIN
 
 # Each term's share of the resistance, and its time constant.

@@ -10,8 +10,8 @@ from importlib import import_module
 from pkgutil import iter_modules
 from typing import NamedTuple
 
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.finding import Finding
-from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial
 
 TableRule = Callable[[Subject], Iterable[Finding]]

@@ -7,10 +7,10 @@ from typing import Any
 
 from cmsim.analysis.check.finding import STATUSES, Finding, finite
 from cmsim.analysis.check.windows import TripWindow
-from cmsim.analysis.windows import Window
+from cmsim.design import Design
 from cmsim.files import format_of, write_text
-from cmsim.inputs.design import Design
-from cmsim.inputs.overwriting import require_no_input
+from cmsim.scenario.input_files import require_no_input
+from cmsim.simulation.windows import Window
 
 FORMAT = 1
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from cmsim.analysis.result import Result
-from cmsim.analysis.simulation import simulate
+from cmsim.design import Design
+from cmsim.design.changes import merge_changes
 from cmsim.files import names_a_file
-from cmsim.inputs.design import Design
-from cmsim.inputs.design.changes import merge_changes
-from cmsim.inputs.schema import fold_keys
+from cmsim.formats.schema import fold_keys
 from cmsim.parts.limits import Corner
+from cmsim.simulation.api import simulate
+from cmsim.simulation.result import Result
 
 
 @dataclass(frozen=True)

@@ -4,17 +4,17 @@ from itertools import product
 from typing import Literal, NamedTuple
 
 from cmsim.analysis.check import assumptions
-from cmsim.analysis.readings import cell_errors
-from cmsim.analysis.sensing import Sensing, sense_pin
-from cmsim.analysis.windows import (
+from cmsim.design import Design
+from cmsim.design.board import FET_ROLES, THERMISTOR
+from cmsim.simulation.readings import cell_errors
+from cmsim.simulation.sensing import Sensing, sense_pin
+from cmsim.simulation.windows import (
     Window,
     delay_window,
     level_window,
     on_pin,
     trip_temperature,
 )
-from cmsim.inputs.board import FET_ROLES, THERMISTOR
-from cmsim.inputs.design import Design
 
 ROUNDING = 1e-9  # a value that is this near its limit is at it
 FET_SPREAD = 0.2  # of the on-resistance; the usual gap from a datasheet's typical to its maximum

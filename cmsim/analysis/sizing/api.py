@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cmsim.analysis.arguments import Progress
 from cmsim.analysis.check import CheckReport, check, check_tables
-from cmsim.analysis.check.words import listed
+from cmsim.analysis.check.formatting import listed
 from cmsim.analysis.sizing.currents import size_currents
 from cmsim.analysis.sizing.draft import SERIES, Conflict, Draft
 from cmsim.analysis.sizing.inrush import size_for_inrush
@@ -15,12 +14,13 @@ from cmsim.analysis.sizing.ratings import name_parts, size_power_path
 from cmsim.analysis.sizing.remedies import remedy
 from cmsim.analysis.sizing.result import Sized, power_path
 from cmsim.analysis.sizing.temperatures import size_temperatures
+from cmsim.design import load_design
+from cmsim.design.changes import plain
+from cmsim.design.requirements import Requirements
 from cmsim.errors import InputError, SimulationError, suggest
-from cmsim.inputs.design import load_design
-from cmsim.inputs.design.changes import plain
-from cmsim.inputs.design.requirements import Requirements
-from cmsim.inputs.schema import fold_keys, validate
+from cmsim.formats.schema import fold_keys, validate
 from cmsim.parts.catalogue import load_part
+from cmsim.simulation.arguments import Progress
 
 MOST_CHECKS = 10
 _MOST_PASSES = 3  # after the first, each only tries to clear a warning

@@ -5,14 +5,14 @@ from functools import partial
 from typing import Any
 
 from cmsim.analysis.check import check_tables
-from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
-from cmsim.analysis.sensing import DISCHARGE_LEVELS
 from cmsim.analysis.sizing.draft import Draft, first
 from cmsim.analysis.sizing.heating import fets_needed
-from cmsim.inputs.board import FET_ROLES
-from cmsim.inputs.design import Design
+from cmsim.design import Design
+from cmsim.design.board import FET_ROLES
 from cmsim.parts.fets import builtin_fet, fet_names
+from cmsim.simulation.sensing import DISCHARGE_LEVELS
 
 MARGIN = 1.05  # on each required current and on the peak's duration, besides the worst case
 MOST_FETS = 16

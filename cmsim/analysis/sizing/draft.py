@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from typing import Any, TypeVar
 
-from cmsim.analysis.preferred import preferred_values
+from cmsim.analysis.preferred_values import preferred_values
+from cmsim.design import Design, load_design
+from cmsim.design.content import as_content
+from cmsim.design.schema import CellTable
 from cmsim.errors import InputError
-from cmsim.inputs.design import Design, load_design
-from cmsim.inputs.design.content import as_content
-from cmsim.inputs.design.schema import CellTable
-from cmsim.inputs.schema import fold_keys
+from cmsim.formats.schema import fold_keys
 from cmsim.units import engineering
 
 T = TypeVar("T")

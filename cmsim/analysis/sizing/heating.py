@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.heat import peak_rise
-from cmsim.analysis.check.subject import Subject
 
 _HOT_RESISTANCE = 1.8  # times the on-resistance at 25 °C
 _JUNCTION = 135.0  # °C to size for

@@ -1,8 +1,8 @@
 """Rides through the load capacitance's inrush: by a slower sense pin, or else a higher trip."""
 
 from cmsim.analysis.check import apply_rules
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.registry import Rules, all_rules
-from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.sizing.currents import Change, sense_choices, size_currents
 from cmsim.analysis.sizing.draft import Draft, first
 from cmsim.analysis.sizing.ratings import size_power_path

@@ -2,12 +2,12 @@
 
 import math
 
-from cmsim.analysis.check.subject import Subject
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.windows import senses_across_fets
 from cmsim.analysis.sizing.currents import MOST_FETS
 from cmsim.analysis.sizing.draft import Draft, cells_in_parallel, written
 from cmsim.analysis.sizing.heating import fets_needed, lasting_current
-from cmsim.inputs.board import FET_ROLES
+from cmsim.design.board import FET_ROLES
 
 WATTS = (0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 75, 100, 150, 200, 300, 500)
 _VOLTS = (10, 16, 25, 35, 50, 63, 100)

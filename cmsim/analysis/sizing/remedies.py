@@ -5,14 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 from cmsim.analysis.check import CheckReport, Finding
-from cmsim.analysis.check.subject import MOST_PARALLEL
+from cmsim.analysis.check.context import MOST_PARALLEL
 from cmsim.analysis.check.windows import senses_across_fets
-from cmsim.analysis.sensing import DISCHARGE_LEVELS
 from cmsim.analysis.sizing.currents import MOST_FETS, Change
 from cmsim.analysis.sizing.draft import Draft, cells_in_parallel
 from cmsim.analysis.sizing.ratings import WATTS, at_least
-from cmsim.inputs.board import FET_ROLES
+from cmsim.design.board import FET_ROLES
 from cmsim.parts.fets import builtin_fet, fet_names
+from cmsim.simulation.sensing import DISCHARGE_LEVELS
 
 _STEP = 1.5
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from cmsim.analysis.check import CheckReport
-from cmsim.analysis.check.words import amount, listed, span
+from cmsim.analysis.check.formatting import amount, listed, span
 from cmsim.analysis.sizing.draft import cells_in_parallel
+from cmsim.design import Design
 from cmsim.errors import InputError
 from cmsim.files import write_text
-from cmsim.inputs.design import Design
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,13 +7,13 @@ from functools import cache
 from itertools import combinations
 from typing import NamedTuple
 
-from cmsim.analysis.check.subject import ROOM
-from cmsim.analysis.check.words import amount, span
+from cmsim.analysis.check.context import ROOM
+from cmsim.analysis.check.formatting import amount, span
 from cmsim.analysis.sizing.draft import Draft
-from cmsim.analysis.windows import trip_temperature
-from cmsim.inputs.board import THERMISTOR
-from cmsim.inputs.design import Design
+from cmsim.design import Design
+from cmsim.design.board import THERMISTOR
 from cmsim.parts.thermistors import builtin_thermistor, thermistor_names
+from cmsim.simulation.windows import trip_temperature
 
 _REACH = 40  # times the typical resistor, either way: some 100 °C in all
 

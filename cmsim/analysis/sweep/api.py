@@ -10,8 +10,6 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cmsim.analysis.arguments import Progress, require_limits
-from cmsim.analysis.simulation import ScenarioSource, with_corner
 from cmsim.analysis.sweep.axes import named_values, read_ends, require_few
 from cmsim.analysis.sweep.cluster import cluster_backend
 from cmsim.analysis.sweep.job import Job, Parcel
@@ -23,13 +21,15 @@ from cmsim.analysis.sweep.runner import Runner, local_backend
 from cmsim.analysis.sweep.table import FORMATS
 from cmsim.analysis.sweep.tolerances import DISTRIBUTIONS, samples, toleranced
 from cmsim.analysis.sweep.worst import find_worst_case
+from cmsim.design import DesignSource
 from cmsim.engine.cosimulation import TIME_LIMIT
 from cmsim.engine.library import find_library
 from cmsim.errors import InputError, suggest
 from cmsim.files import format_of
-from cmsim.inputs.design import DesignSource
-from cmsim.inputs.scenario.expectations import read_measure
-from cmsim.inputs.schema import located
+from cmsim.formats.schema import located
+from cmsim.scenario.expectations import read_measure
+from cmsim.simulation.api import ScenarioSource, with_corner
+from cmsim.simulation.arguments import Progress, require_limits
 
 Expect = str | Mapping[str, Any]
 

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sized
 from itertools import islice
 from typing import Any, NamedTuple
 
-from cmsim.analysis.preferred import SERIES_NAMES, preferred_values
+from cmsim.analysis.preferred_values import SERIES_NAMES, preferred_values
 from cmsim.analysis.sweep.variables import Value, Variable
+from cmsim.design.changes import merge_changes
 from cmsim.errors import InputError
-from cmsim.inputs.design.changes import merge_changes
-from cmsim.inputs.values import parse_value, unit_of
+from cmsim.formats.values import parse_value, unit_of
 
 MAX_RUNS = 1_000_000
 POINTS = 9  # in a range that does not say how many

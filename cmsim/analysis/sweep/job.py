@@ -6,20 +6,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
-from cmsim.analysis.result import Result
-from cmsim.analysis.simulation import load_scenario, run_pack
 from cmsim.analysis.sweep.variables import Value, Variable
-from cmsim.inputs.board import THERMISTOR
-from cmsim.inputs.design import Design, thermistor
-from cmsim.inputs.overwriting import require_no_input
-from cmsim.inputs.scenario import (
+from cmsim.design import Design, thermistor
+from cmsim.design.board import THERMISTOR
+from cmsim.protector.events import first_trip
+from cmsim.scenario import (
     MEASURES,
     Expectation,
     Load,
     Scenario,
     split_changes,
 )
-from cmsim.protector.events import first_trip
+from cmsim.scenario.input_files import require_no_input
+from cmsim.simulation.api import load_scenario, run_pack
+from cmsim.simulation.result import Result
 
 
 class Point(NamedTuple):

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, product
 from typing import Any
 
-from cmsim.analysis.simulation import ScenarioSource, load_scenario
 from cmsim.analysis.sweep.axes import (
     Axis,
     named_values,
@@ -19,13 +18,14 @@ from cmsim.analysis.sweep.axes import (
 )
 from cmsim.analysis.sweep.job import Job
 from cmsim.analysis.sweep.variables import Value, Variable, find_variable
-from cmsim.analysis.verdicts import require_known
 from cmsim.circuit.pack import build_pack
+from cmsim.design import Design, DesignSource, load_design
 from cmsim.errors import InputError
 from cmsim.files import names_a_file
-from cmsim.inputs.design import Design, DesignSource, load_design
-from cmsim.inputs.scenario import Expectation, Scenario, is_scenario_key, split_changes
-from cmsim.inputs.schema import located, validate
+from cmsim.formats.schema import located, validate
+from cmsim.scenario import Expectation, Scenario, is_scenario_key, split_changes
+from cmsim.simulation.api import ScenarioSource, load_scenario
+from cmsim.simulation.verdicts import require_known
 from cmsim.version import __version__
 
 _EXPECT = re.compile(r"\s*([\w -]+?)\s*(<=|>=|≤|≥|==?)\s*([^=\s].*)", re.S)

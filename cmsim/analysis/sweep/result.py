@@ -14,7 +14,7 @@ from cmsim.analysis.sweep.job import Job, Row
 from cmsim.analysis.sweep.table import FORMATS, TEXTS, column_names, row_line, write_table
 from cmsim.errors import suggest
 from cmsim.files import format_of
-from cmsim.inputs.scenario import MEASURES, Expectation
+from cmsim.scenario import MEASURES, Expectation
 from cmsim.version import __version__
 
 if TYPE_CHECKING:

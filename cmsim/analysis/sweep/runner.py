@@ -5,11 +5,11 @@ from contextlib import closing
 from itertools import islice
 from operator import attrgetter
 
-from cmsim.analysis.arguments import Progress
 from cmsim.analysis.sweep.job import Outcome, Parcel, Point, Row, failed_run, run_point
 from cmsim.analysis.sweep.journal import Journal
 from cmsim.analysis.sweep.variables import Value
 from cmsim.engine import workers
+from cmsim.simulation.arguments import Progress
 
 # Takes points as it needs them, and yields each with its outcome as it finishes.
 Backend = Callable[[Iterable[Point]], Generator[tuple[Point, Outcome], None, None]]

@@ -8,8 +8,8 @@ from scipy.special import betaincinv, stdtr
 
 from cmsim.analysis.sweep.job import Row
 from cmsim.analysis.sweep.variables import Variable
-from cmsim.analysis.waveforms import Array
-from cmsim.inputs.scenario import MEASURES
+from cmsim.circuit.waveforms import Array
+from cmsim.scenario import MEASURES
 
 CONFIDENCE = 0.95
 

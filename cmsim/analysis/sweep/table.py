@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from cmsim.analysis.sweep.job import Outcome, Row
 from cmsim.analysis.sweep.variables import Value, Variable
 from cmsim.files import atomic_path
-from cmsim.inputs.scenario import MEASURES
+from cmsim.scenario import MEASURES
 
 FORMATS = ("csv",)
 TEXTS = ("error", "failure", "trip", "notes")

@@ -7,8 +7,8 @@ from statistics import NormalDist
 import numpy as np
 
 from cmsim.analysis.sweep.variables import Variable, component_variable, parameter_variable
+from cmsim.design import Design
 from cmsim.errors import InputError
-from cmsim.inputs.design import Design
 from cmsim.parts.limits import values_at
 
 DISTRIBUTIONS = {

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from cmsim.analysis.sweep.job import Parcel, Point, Row, simulate_point
 from cmsim.analysis.sweep.result import Record
-from cmsim.analysis.thinning import thinned
-from cmsim.analysis.waveforms import Array
+from cmsim.circuit.waveforms import Array
 from cmsim.engine import workers
 from cmsim.errors import CmsimError, SimulationError
+from cmsim.simulation.thinning import thinned
 
 SIGNALS = {"CO": "V", "DO": "V", "current": "A"}
 

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple, get_args
 
+from cmsim.design import Design
+from cmsim.design.changes import KEYS, sort_changes
+from cmsim.design.components import units_of
+from cmsim.design.schema import SECTIONS, DiodeTable, FetTable
 from cmsim.errors import InputError
-from cmsim.inputs.design import Design
-from cmsim.inputs.design.changes import KEYS, sort_changes
-from cmsim.inputs.design.components import units_of
-from cmsim.inputs.design.schema import SECTIONS, DiodeTable, FetTable
-from cmsim.inputs.scenario import Start, Step, is_scenario_key
-from cmsim.inputs.scenario.reader import ScenarioFile
-from cmsim.inputs.schema import Table
+from cmsim.formats.schema import Table
 from cmsim.parts.limits import Parameter
+from cmsim.scenario import Start, Step, is_scenario_key
+from cmsim.scenario.reader import ScenarioFile
 from cmsim.units import shown
 
 Value = float | str

@@ -8,7 +8,7 @@ from cmsim.analysis.sweep.plan import nominal_values
 from cmsim.analysis.sweep.runner import Runner
 from cmsim.analysis.sweep.tolerances import in_order
 from cmsim.errors import InputError, SimulationError
-from cmsim.inputs.scenario import MOMENTS
+from cmsim.scenario import MOMENTS
 
 MOST_ROUNDS = 6
 # A smaller effect than these cannot be told from the solver's error.

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from cmsim.analysis.check.assumptions import knows_cell
+from cmsim.analysis.check.formatting import amount, span
 from cmsim.analysis.check.report import CheckReport
 from cmsim.analysis.check.windows import ROUNDING, TripWindow
-from cmsim.analysis.check.words import amount, span
-from cmsim.analysis.windows import Window
-from cmsim.inputs.design import Design
+from cmsim.design import Design
+from cmsim.simulation.windows import Window
 
 _EDGE = 22.0  # per cent of the track that is left free at each end, for labels
 

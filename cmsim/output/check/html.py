@@ -8,9 +8,9 @@ from markupsafe import Markup
 
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.formatting import amount
 from cmsim.analysis.check.report import CheckReport
-from cmsim.analysis.check.words import amount
-from cmsim.inputs.design import Design
+from cmsim.design import Design
 from cmsim.output.check.bars import bar_groups
 from cmsim.output.check.text import details, footer, heading, references, tally
 from cmsim.output.html import render

@@ -4,9 +4,9 @@ import textwrap
 from collections.abc import Iterator
 
 from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.formatting import amount, span
 from cmsim.analysis.check.report import CheckReport
-from cmsim.analysis.check.words import amount, span
-from cmsim.inputs.design import Design
+from cmsim.design import Design
 from cmsim.output.captions import outline, programs
 
 LABELS = {"fail": "FAIL", "warn": "WARN", "skipped": "skip", "pass": "pass"}

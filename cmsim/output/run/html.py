@@ -1,8 +1,8 @@
 """A result as a piece of HTML, which a notebook shows."""
 
-from cmsim.analysis.result import Result
 from cmsim.output.html import render
 from cmsim.output.run import timeline
+from cmsim.simulation.result import Result
 
 
 def result_html(result: Result) -> str:

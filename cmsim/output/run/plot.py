@@ -12,9 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
-from cmsim.analysis.result import Result
 from cmsim.files import PLOT_FORMATS, format_of
-from cmsim.inputs.overwriting import require_no_input
 from cmsim.output.figures import (
     FAIL,
     INK,
@@ -35,6 +33,8 @@ from cmsim.output.run.panels.rows import choose_rows
 from cmsim.output.run.panels.states import draw_states, find_states, lane_count, shade
 from cmsim.output.run.panels.traces import draw_row, legend_entries
 from cmsim.output.run.panels.views import View, choose_views, main_trip
+from cmsim.scenario.input_files import require_no_input
+from cmsim.simulation.result import Result
 
 # The page, in inches.
 _WIDTH, _MARGIN, _LEFT, _GUTTER = 11.0, 0.25, 0.85, 0.72

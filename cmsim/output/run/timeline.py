@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cmsim.analysis.cutoffs import interrupted
-from cmsim.analysis.result import Result
-from cmsim.inputs.scenario import MEASURES, MOMENTS, Load, Step
-from cmsim.inputs.scenario.steps import EDGE
 from cmsim.output.captions import outline, programs
 from cmsim.protector.events import Cause, Event
+from cmsim.scenario import MEASURES, MOMENTS, Load, Step
+from cmsim.scenario.steps import EDGE
+from cmsim.simulation.cutoffs import interrupted
+from cmsim.simulation.result import Result
 from cmsim.units import engineering, shown
 
 _SAME_DEGREES = 0.3

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 from vcd import VCDWriter
 
-from cmsim.analysis.result import Result
-from cmsim.analysis.waveforms import Array
+from cmsim.circuit.waveforms import Array
 from cmsim.files import WAVEFORM_FORMATS, atomic_path, format_of
-from cmsim.inputs.overwriting import require_no_input
 from cmsim.output.captions import programs
 from cmsim.output.run.timeline import heading
+from cmsim.scenario.input_files import require_no_input
+from cmsim.simulation.result import Result
 
 _RAW_TYPES = {"s": "time", "V": "voltage", "A": "current"}
 _TICKS = 1e12  # of a VCD file in a second; 64 bits hold a hundred days of them

@@ -13,9 +13,7 @@ from matplotlib.figure import Figure
 from cmsim.analysis.sweep.job import Row
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.variables import Value, Variable
-from cmsim.analysis.thinning import evenly
-from cmsim.analysis.waveforms import Array
-from cmsim.inputs.scenario import MEASURES, Expectation
+from cmsim.circuit.waveforms import Array
 from cmsim.output.figures import (
     BLUE,
     FAIL,
@@ -38,6 +36,8 @@ from cmsim.output.sweep.marks import (
     short,
     verdict_of,
 )
+from cmsim.scenario import MEASURES, Expectation
+from cmsim.simulation.thinning import evenly
 
 _MOST_LINES = 8
 _MOST_MARKERS = 2000  # past this, they are drawn as pixels

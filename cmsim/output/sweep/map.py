@@ -13,7 +13,6 @@ from matplotlib.colors import ListedColormap
 from cmsim.analysis.sweep.job import Row
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.variables import Value, Variable
-from cmsim.inputs.scenario import MEASURES
 from cmsim.output.figures import (
     INK,
     MUTED,
@@ -24,6 +23,7 @@ from cmsim.output.sweep.marks import (
     short,
     verdict_of,
 )
+from cmsim.scenario import MEASURES
 from cmsim.units import shown
 
 _MOST_CELLS = 2000  # past this, they are drawn as pixels

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cmsim.analysis.sweep.job import Row
-from cmsim.inputs.scenario import MEASURES, MOMENTS, Expectation
 from cmsim.output.figures import FAIL, INK, MUTED, PASS, SMALL_SIZE
+from cmsim.scenario import MEASURES, MOMENTS, Expectation
 from cmsim.units import shown
 
 Bounds = tuple[float, float]

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from cmsim.analysis.scenarios import BUILTIN
 from cmsim.analysis.sweep.result import Record
-from cmsim.inputs.scenario import Scenario
-from cmsim.inputs.scenario.expectations import read_measure
+from cmsim.scenario import Scenario
+from cmsim.scenario.expectations import read_measure
+from cmsim.simulation.scenarios import BUILTIN
 
 _MOST = 4
 _USUAL = ("trip_time", "turn_off_time", "peak_current")

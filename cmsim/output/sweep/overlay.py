@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from cmsim.analysis.sweep.job import Row
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.traces import SIGNALS, traces
-from cmsim.analysis.thinning import evenly
 from cmsim.errors import SimulationError
-from cmsim.inputs.scenario import MEASURES
 from cmsim.output.figures import SERIES, engineering_axis, new_figure, style_axes
 from cmsim.output.sweep.marks import shared_legend, short
 from cmsim.output.sweep.text import where
+from cmsim.scenario import MEASURES
+from cmsim.simulation.thinning import evenly
 from cmsim.units import shown
 
 MOST_RUNS = 9

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cmsim.analysis.sweep.result import Record
-from cmsim.inputs.scenario import MEASURES
 from cmsim.output.figures import (
     BLUE,
     FAIL,
@@ -27,6 +26,7 @@ from cmsim.output.sweep.marks import (
     narrowest,
     shared_legend,
 )
+from cmsim.scenario import MEASURES
 from cmsim.units import shown
 
 _MOST_DRIVERS = 6

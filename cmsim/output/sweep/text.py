@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from cmsim.analysis.sweep.job import Row
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.tolerances import DISTRIBUTIONS
-from cmsim.analysis.thinning import evenly
-from cmsim.inputs.scenario import MEASURES, MOMENTS
 from cmsim.output.sweep.measures import chosen_measures
+from cmsim.scenario import MEASURES, MOMENTS
+from cmsim.simulation.thinning import evenly
 from cmsim.units import shown
 
 _MOST_ROWS = 60

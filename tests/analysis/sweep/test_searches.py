@@ -9,7 +9,7 @@ from cmsim.analysis.sweep.limit import find_limit
 from cmsim.analysis.sweep.runner import Runner
 from cmsim.analysis.sweep.variables import Variable
 from cmsim.analysis.sweep.worst import find_worst_case
-from cmsim.inputs.scenario import MEASURES
+from cmsim.scenario import MEASURES
 from tests.analysis.sweep.conftest import PART, RAMP, SHORT
 
 

@@ -3,8 +3,8 @@ import re
 import pytest
 
 import cmsim
-from cmsim.inputs.scenario import read_scenario
 from cmsim.output.run.timeline import clock, describe, explain, heading
+from cmsim.scenario import read_scenario
 from tests.output.runs import builtin, hiccups, short
 
 

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from functools import partial
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.finding import Finding, Status
+from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import table_rule
-from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.windows import ROUNDING
-from cmsim.analysis.check.words import amount, listed
+from cmsim.design import Design
+from cmsim.design.board import FET_ROLES, THERMISTOR
 from cmsim.files import NETLISTS
-from cmsim.inputs.board import FET_ROLES, THERMISTOR
-from cmsim.inputs.design import Design
-from cmsim.inputs.spice import read_netlist
+from cmsim.formats.spice import read_netlist
 
 FET_MARGIN = 1.2  # of a FET's rating over the voltage that it must block
 _R25_SLACK = 0.05

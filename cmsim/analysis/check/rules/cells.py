@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.formatting import amount, listed, span
 from cmsim.analysis.check.registry import table_rule
-from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.windows import ROUNDING, misreadings, names_on_pin
-from cmsim.analysis.check.words import amount, listed, span
-from cmsim.analysis.windows import level_window
+from cmsim.simulation.windows import level_window
 
 _CHARGER_TOLERANCE = 0.005
 _OVERFILL = 0.05  # V over a cell's charge voltage that makers allow

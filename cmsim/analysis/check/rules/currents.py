@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.formatting import amount, listed, span
 from cmsim.analysis.check.registry import table_rule
-from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
-from cmsim.analysis.check.words import amount, listed, span
-from cmsim.analysis.sensing import DISCHARGE_LEVELS, sense_pin
+from cmsim.simulation.sensing import DISCHARGE_LEVELS, sense_pin
 
 LARGER_SHUNT = "Fit a resistor of a higher rating, or several in parallel."
 RATE_SHUNT = 'Add the rating to its value, as in "5m 1% 2W".'

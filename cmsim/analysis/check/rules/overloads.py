@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 
 from cmsim.analysis.check import assumptions, heat
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.formatting import amount
 from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.rules.currents import LARGER_SHUNT, RATE_SHUNT
 from cmsim.analysis.check.rules.protections import gate_parts, not_stopped
-from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial
-from cmsim.analysis.check.words import amount
-from cmsim.analysis.result import Result
-from cmsim.analysis.windows import delay_window
-from cmsim.inputs.board import FET_ROLES
+from cmsim.design.board import FET_ROLES
+from cmsim.simulation.result import Result
+from cmsim.simulation.windows import delay_window
 
 # The usual short-time overload test of a resistor.
 _OVERLOAD, _OVERLOAD_TIME = 5.0, 5.0

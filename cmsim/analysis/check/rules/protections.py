@@ -6,21 +6,21 @@ from functools import partial
 import numpy as np
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
-from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import names_on_pin
-from cmsim.analysis.check.words import amount, listed
-from cmsim.analysis.cutoffs import LEAST_CURRENT, STOPPED, interrupted
-from cmsim.analysis.result import Result
-from cmsim.analysis.scenarios import BUILTIN
-from cmsim.analysis.sensing import DISCHARGE_LEVELS, sense_pin
-from cmsim.analysis.verdicts import states
-from cmsim.inputs.board import FET_OF, FET_ROLES, THERMISTOR
-from cmsim.inputs.scenario import NORMAL
+from cmsim.design.board import FET_OF, FET_ROLES, THERMISTOR
 from cmsim.parts.conditions import comparisons
 from cmsim.protector.events import Event
+from cmsim.scenario import NORMAL
+from cmsim.simulation.cutoffs import LEAST_CURRENT, STOPPED, interrupted
+from cmsim.simulation.result import Result
+from cmsim.simulation.scenarios import BUILTIN
+from cmsim.simulation.sensing import DISCHARGE_LEVELS, sense_pin
+from cmsim.simulation.verdicts import states
 
 GUESSED = "The cells and the wiring are only stand-ins."
 GIVE_LOOP = "Give cell.resistance and wiring.resistance."

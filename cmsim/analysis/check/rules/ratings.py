@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.finding import Finding, Status
+from cmsim.analysis.check.formatting import amount
 from cmsim.analysis.check.registry import survey_rule
 from cmsim.analysis.check.rules.protections import gate_parts
-from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run
 from cmsim.analysis.check.windows import names_on_pin
-from cmsim.analysis.check.words import amount
-from cmsim.analysis.measures import Excursion
-from cmsim.analysis.windows import filter_window
-from cmsim.inputs.board import OUTPUT_OF
+from cmsim.design.board import OUTPUT_OF
+from cmsim.simulation.measures import Excursion
+from cmsim.simulation.windows import filter_window
 
 _BRIEF = 0.01  # s
 _SETTLING = 5.0  # time constants

@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
-from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import names_on_pin
-from cmsim.analysis.check.words import amount, listed
-from cmsim.analysis.result import Result
 from cmsim.parts.limits import Corner
 from cmsim.protector.events import Event
+from cmsim.simulation.result import Result
 
 _PULL_DOWN = "RVMS"
 _EXTREME = "extreme chip"

@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 
 from cmsim.analysis.check import assumptions, heat
+from cmsim.analysis.check.context import ROOM, Subject
 from cmsim.analysis.check.finding import Finding, Status
+from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.rules.protections import (
     GIVE_LOOP,
@@ -16,12 +18,10 @@ from cmsim.analysis.check.rules.protections import (
     not_stopped,
     out_of_reach,
 )
-from cmsim.analysis.check.subject import ROOM, Subject
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
-from cmsim.analysis.check.words import amount, listed
-from cmsim.analysis.result import Result
-from cmsim.analysis.windows import level_window
+from cmsim.simulation.result import Result
+from cmsim.simulation.windows import level_window
 
 _ROLE = "QDSG"
 _USUAL_BREAKDOWN = 1.3  # times the rating, at a short circuit's current

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from functools import partial
 
+from cmsim.analysis.check.context import ROOM, Subject
 from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.formatting import amount, listed, span
 from cmsim.analysis.check.registry import table_rule
-from cmsim.analysis.check.subject import ROOM, Subject
-from cmsim.analysis.check.words import amount, listed, span
 
 _SPARE = 0.5  # °C that a suggested resistor leaves in hand
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import Subject
 from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
-from cmsim.analysis.check.subject import Subject
 from cmsim.analysis.check.trial import Run, Trial
-from cmsim.analysis.check.words import amount, listed
-from cmsim.analysis.scenarios.script import text
 from cmsim.protector.events import Event, first_trip
+from cmsim.simulation.scenarios.builder import text
 
 _MONTH = 730.5  # hours
 _STORED = 0.5  # of the capacity

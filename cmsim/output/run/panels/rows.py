@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cmsim.analysis.result import Result
-from cmsim.analysis.sensing import sense_pin
-from cmsim.analysis.waveforms import Array, sensed
-from cmsim.analysis.windows import level_window, temperature_window
+from cmsim.circuit.waveforms import Array, sensed
+from cmsim.design import Design
+from cmsim.design.board import FET_OF, THERMISTOR
 from cmsim.errors import InputError
-from cmsim.inputs.board import FET_OF, THERMISTOR
-from cmsim.inputs.design import Design
 from cmsim.output.figures import BLUE, GOLD, GREEN, INK, MUTED, ORANGE, PURPLE, RULE, SERIES
 from cmsim.output.run.panels.views import main_trip, main_turn_off, switched_fet
 from cmsim.protector.events import Cause
+from cmsim.simulation.result import Result
+from cmsim.simulation.sensing import sense_pin
+from cmsim.simulation.windows import level_window, temperature_window
 from cmsim.units import engineering
 
 MOST_SIGNALS = 12

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
-from cmsim.analysis.result import Result
-from cmsim.inputs.scenario import Step
 from cmsim.output.figures import BLUE, FAIL, GREEN, INK, MUTED, PURPLE, SMALL_SIZE, as_written
 from cmsim.output.run.panels.views import View, main_trip
 from cmsim.output.run.timeline import describe
+from cmsim.scenario import Step
+from cmsim.simulation.result import Result
 from cmsim.units import engineering
 
 _COLOURS = (FAIL, BLUE, "#a16207", PURPLE, GREEN, "#475569", "#be185d", "#0e7490")

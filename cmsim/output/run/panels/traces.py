@@ -9,11 +9,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullLocator
 
-from cmsim.analysis.thinning import visible
-from cmsim.analysis.waveforms import Array
+from cmsim.circuit.waveforms import Array
 from cmsim.output.figures import INK, MUTED, RULE, SMALL_SIZE, engineering_axis
 from cmsim.output.run.panels.rows import Level, Row, Trace
 from cmsim.output.run.panels.views import View
+from cmsim.simulation.thinning import visible
 from cmsim.units import engineering
 
 Handle = Line2D | tuple[Patch, Line2D]

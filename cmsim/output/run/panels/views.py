@@ -4,11 +4,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cmsim.analysis.cutoffs import LEAST_CURRENT, interrupted
-from cmsim.analysis.result import Result
-from cmsim.inputs.board import FET_OF
+from cmsim.design.board import FET_OF
 from cmsim.output.run.timeline import clock
 from cmsim.protector.events import Event
+from cmsim.simulation.cutoffs import LEAST_CURRENT, interrupted
+from cmsim.simulation.result import Result
 
 _BRIEF = 0.3  # of the run; a longer close-up would show nothing new
 _FALLEN = 0.1  # of a gate's voltage at the trip, or of a surge's peak

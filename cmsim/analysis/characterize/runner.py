@@ -1,0 +1,99 @@
+"""Runs every test on one chip, or on many chips at once."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from cmsim.analysis.characterize import wires
+from cmsim.analysis.characterize.report import Notebook, Report
+from cmsim.analysis.characterize.rig import Chip, Phase, Rig
+from cmsim.analysis.characterize.sheet import Sheet
+from cmsim.analysis.characterize.states import measure_state
+from cmsim.analysis.characterize.statics import measure_statics
+from cmsim.engine import workers
+from cmsim.errors import CmsimError
+from cmsim.parts.limits import Corner, Limit, values_at
+from cmsim.parts.part import Part
+from cmsim.protector.events import Log
+from cmsim.units import engineering
+
+_TIME_LIMIT = 600.0  # s for one chip
+
+
+class Job(NamedTuple):
+    """A part, one of its limit tables, and the corner and overrides that make one chip of it.
+
+    `chip` puts some other chip in the socket, to be judged as this one.
+    """
+
+    part: Part
+    table: str | None = None
+    corner: Corner = "typ"
+    overrides: Mapping[str, float | Limit] | None = None
+    chip: Chip | None = None
+
+
+def characterize(
+    jobs: Sequence[Job],
+    processes: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> list[Report]:
+    """Each job's report, in order.
+
+    Raises:
+        SimulationError: One of the runs failed.
+    """
+    reports: dict[int, Report] = {}
+    numbered = workers.call_each(_numbered, enumerate(jobs), time_limit=_TIME_LIMIT, jobs=processes)
+    for (number, job), result in numbered:
+        if isinstance(result, CmsimError):
+            numbered.close()
+            raise type(result)(f"{job.part.name}: {result}")
+        reports[number] = result
+        if progress:
+            progress(len(reports) / len(jobs))
+    return [reports[number] for number in range(len(jobs))]
+
+
+def _numbered(item: tuple[int, Job]) -> Report:
+    job = item[1]
+    part, family = job.part, job.part.family
+    table = job.table or part.table_for()
+    values = values_at(part.tables[table], job.corner, job.overrides)
+    sheet = Sheet(part, part.tables[table], values)
+    rig = Rig(part, job.chip or Chip(part, values), family.bench.resistors)
+    notebook = Notebook(sheet)
+    if fault := _fault_at_rest(sheet, rig):
+        notebook.fail_all(fault)
+    else:
+        for state in sheet.rules:
+            if state == wires.STATE and family.taps.sink:
+                wires.measure_open_wire(sheet, rig, notebook)
+            else:
+                measure_state(sheet, rig, notebook, state)
+        measure_statics(sheet, rig, notebook)
+    adapted = (*sheet.adapted, *_kept_in_order(job, sheet))
+    ambient = family.tables[table].ambient
+    return Report(part.name, part.names, table, ambient, job.corner, notebook.rows(), adapted)
+
+
+def _fault_at_rest(sheet: Sheet, rig: Rig) -> str | None:
+    """Every test starts from rest, so a chip that trips there fails them all."""
+    wait = max(sheet.patience(rule.delay) for rule in sheet.rules.values())
+    trace = rig.run([Phase(sheet.rest, wait)])
+    low = [pin for pin in sheet.family.outputs if trace.low(pin).any()]
+    log: Log = trace.run.report
+    tripped = ", ".join(dict.fromkeys(event.protection for event in log.events))
+    why = f" (the event log shows {tripped})" if tripped else ""
+    return f"{' and '.join(low)} went low at rest{why}" if low else None
+
+
+def _kept_in_order(job: Job, sheet: Sheet) -> list[str]:
+    notes = []
+    for symbol, parameter in sheet.parameters.items():
+        asked = (job.overrides or {}).get(symbol, parameter.at_corner(job.corner))
+        asked = parameter.at(asked) if isinstance(asked, str) else asked
+        if (kept := sheet.values[symbol]) != asked:
+            other = parameter.at_least if kept > asked else parameter.at_most
+            shown = [engineering(value, parameter.unit) for value in (kept, asked)]
+            notes.append(f"{symbol} is {shown[0]} on this chip, as {shown[1]} would pass {other}.")
+    return notes

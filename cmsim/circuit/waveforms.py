@@ -1,0 +1,134 @@
+"""A run's vectors under the names that users know."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmsim.circuit.board import FetProbe
+from cmsim.circuit.cells import CURRENT
+from cmsim.circuit.pack import Pack
+from cmsim.circuit.port import PORT
+from cmsim.design import Design
+from cmsim.design.board import GROUND
+from cmsim.engine import Run
+from cmsim.errors import suggest
+from cmsim.protector.compiler import signal_pins
+
+Array = NDArray[np.float64]
+
+
+class Waveforms(Mapping[str, Array]):
+    """NumPy arrays by name, in any letter case. Voltages are from B-, and discharge is positive.
+
+    The names are `time`, each pin of the IC, `current`, `pack`, `load`, `cell1` and `soc1` and
+    up, `temperature`, `QDSG_VDS` and its like, and `V(name)` for each node of the netlist.
+    """
+
+    def __init__(self, design: Design, pack: Pack, run: Run) -> None:
+        self._design = design
+        self._tops = pack.tops
+        self._temperature = pack.stimulus.temperature
+        self._vectors = run.vectors
+        self._fets = pack.fets
+        self._time = run.time
+        self._drives = run.drives
+        self._controls = pack.block.program.controls
+
+    def __getitem__(self, name: str) -> Array:
+        return self._columns[self.spelling(name)][1]()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __repr__(self) -> str:
+        return f"<Waveforms of {len(self._time)} points: {', '.join(self)}>"
+
+    def unit(self, name: str) -> str:
+        """A waveform's unit: s, V, A, C for °C, or nothing for a fraction."""
+        return self._columns[self.spelling(name)][0]
+
+    def logic(self, output: str) -> list[tuple[float, bool]]:
+        """Whether the chip drives CO or DO high, at the start and at each change."""
+        place = self._controls.index(output.lower())
+        levels = ((time, bool(drives[place])) for time, drives in self._drives)
+        return [next(same) for _, same in groupby(levels, key=lambda level: level[1])]
+
+    def spelling(self, name: str) -> str:
+        """A waveform's own name, from that name or its node's in any letter case."""
+        if name in self._columns:
+            return name
+        known = {column.lower(): column for column in self._columns}
+        for wanted in (str(name).strip().lower(), f"v({str(name).strip().lower()})"):
+            if wanted in known:
+                return known[wanted]
+        raise KeyError(f"no waveform is named `{str(name)[:60]}`. {suggest(str(name), self)}")
+
+    @cached_property
+    def _columns(self) -> dict[str, tuple[str, Callable[[], Array]]]:
+        board = self._design.board
+        columns: dict[str, tuple[str, Callable[[], Array]]] = {"time": ("s", self._time.copy)}
+
+        def add_voltage(name: str, plus: str, minus: str = GROUND) -> None:
+            columns.setdefault(name, ("V", partial(across, self._vectors, plus, minus)))
+
+        for pin in ("CO", "DO", "VM"):
+            if pin in board.pins:
+                add_voltage(pin, board.pins[pin], board.pins["VSS"])
+        columns["current"] = "A", partial(np.negative, self._vectors[CURRENT])
+        add_voltage("pack", self._tops[-1])
+        add_voltage("load", PORT, board.terminals.load)
+        for pin, node in board.pins.items():
+            if pin != "VSS":
+                add_voltage(pin, node, board.pins["VSS"])
+        for n, (bottom, top) in enumerate(zip([GROUND, *self._tops], self._tops, strict=False), 1):
+            add_voltage(f"cell{n}", top, bottom)
+        for n in range(1, len(self._tops) + 1):
+            columns[f"soc{n}"] = "", self._vectors[f"v(sim_soc{n})"].copy
+        track = self._temperature
+        columns["temperature"] = "C", partial(_along, self._time, track.times, track.values)
+        for fet in self._fets:
+            add_voltage(f"{fet.label}_VGS", fet.gate, fet.source)
+            add_voltage(f"{fet.label}_VDS", fet.drain, fet.source)
+            columns[f"{fet.label}_ID"] = "A", partial(drain_current, self._vectors, fet)
+        for name, node in board.nodes.items():
+            add_voltage(f"V({name})", node)
+        return columns
+
+
+def across(vectors: Mapping[str, Array], plus: str, minus: str = GROUND) -> Array:
+    """The voltage between two nodes of a deck."""
+    if plus == minus:
+        return np.zeros_like(vectors[CURRENT])
+    if plus == GROUND:
+        return -vectors[f"v({minus})"]
+    return vectors[f"v({plus})"] - (0.0 if minus == GROUND else vectors[f"v({minus})"])
+
+
+def drain_current(vectors: Mapping[str, Array], fet: FetProbe) -> Array:
+    """The current into the drain of one of a FET's parallel devices."""
+    return vectors[fet.current] / fet.parallel
+
+
+def sensed(design: Design, waveforms: Waveforms, signal: str) -> Array:
+    """What a comparator sees: `Cause.signal` as a waveform.
+
+    NTC is the temperature that the chip takes its thermistor to be at, and RNTC is in ohms while
+    the thermistor is connected.
+    """
+    curve, nominal = design.thermistor, design.part.nominal_thermistor
+    if signal in ("NTC", "RNTC") and curve and nominal:
+        ohms = [curve.resistance(celsius) for celsius in waveforms["temperature"]]
+        return np.array(ohms if signal == "RNTC" else [nominal.temperature(r) for r in ohms])
+    name, _, reference = signal.partition("-")
+    plus, minus = signal_pins(design.part, name, reference or "VSS")
+    return waveforms[plus] - (0.0 if minus == "VSS" else waveforms[minus])
+
+
+def _along(time: Array, times: list[float], values: list[float]) -> Array:
+    return np.interp(time, times, values)

@@ -1,0 +1,200 @@
+"""The usual slips in a netlist's wiring."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+
+from cmsim.design.board.model import GROUND, OUTPUT_OF, Board, BoardFet, Terminals
+from cmsim.design.board.nodes import sensed
+from cmsim.errors import InputError
+from cmsim.formats.spice import Element, spice_number
+from cmsim.parts.part import Part
+
+_UNCONNECTED = re.compile(r"nc(_|\d|$)|unconnected")
+_LINK_OHMS = 1.0  # a fuse, a shunt or a trace
+
+
+def refuse_grounded(written: Element, renamed: Element) -> None:
+    """0, GND and B- are one node, which shorts a part that was meant to lie between them."""
+    if written.kind in "RLV" and set(renamed.nodes) == {GROUND} and len(set(written.nodes)) > 1:
+        raise InputError(
+            f"{written.where}: {written.name} lies between {' and '.join(written.nodes)}, which "
+            "cmsim joins: ground is B-. Give the other node a name of its own, such as P-, or "
+            "delete the element if it only grounds B-."
+        )
+
+
+def refuse_loose_ends(
+    elements: Sequence[Element],
+    chip: Element,
+    part: Part,
+    terminals: Terminals,
+    written: Mapping[str, str],
+) -> list[str]:
+    """Refuse floating pins and nodes. Returns a notice for each pin that may be left open."""
+    family = part.family
+    drives = family.thermistor.drives if family.thermistor else {}
+    optional = {*family.ramps, *drives}
+    silent = {"NC", *([family.taps.select.pin] if family.taps.select else [])}
+    outside = terminals.nodes
+    uses = Counter(node for element in elements for node in element.nodes)
+    if not uses[GROUND]:
+        raise InputError(
+            f"{chip.where}: nothing on the board is connected to B-, the bottom of the cells. Name "
+            "that node B-, 0 or GND."
+        )
+    notices = []
+    for pin, node in zip(family.pins, chip.nodes, strict=True):
+        if not uses[node] and node not in outside and pin not in silent:
+            said = f"{chip.where}: pin {pin} of {chip.name} (node {written[node]}) is floating"
+            if pin not in optional:
+                raise InputError(f"{said}. Connect it, or correct the node's spelling.")
+            notices.append(f"{said}.")
+    known = outside | set(chip.nodes) | {node for each in elements for node in sensed(each)}
+    for element in elements:
+        # A source may be there to be plotted, and a subcircuit may have pins to spare.
+        spare = element.kind in "BEV" or (element.kind == "X" and len(element.nodes) > 3)
+        for node in () if spare else element.nodes:
+            if uses[node] == 1 and node not in known and not _UNCONNECTED.match(node):
+                raise _floating(element, written[node])
+    held = {*optional, *silent, *family.outputs}
+    pins = dict(zip(chip.nodes, family.pins, strict=True))
+    start = outside | {node for node, pin in pins.items() if pin in held}
+    reached = _reach(_conductors(elements), start)
+    for node, pin in pins.items():
+        if node not in reached:
+            raise InputError(
+                f"{chip.where}: pin {pin} of {chip.name} (node {written[node]}) is floating: no "
+                "direct current can reach it. Add its resistor."
+            )
+    return notices
+
+
+def _floating(element: Element, node: str) -> InputError:
+    return InputError(
+        f"{element.where}: the node {node} of {element.name} is floating. Correct its spelling, "
+        "or name it nc1 if that is meant."
+    )
+
+
+def refuse_second_pack(elements: Sequence[Element], terminals: Terminals) -> list[str]:
+    """A schematic's own test bench would fight cmsim's. Returns a notice where it only may."""
+    notices = []
+    joined = dict.fromkeys(terminals.stack, terminals.stack)  # by what has no resistance
+    ports = terminals.stack | {terminals.positive or GROUND}, {terminals.load, terminals.charger}
+    for each in elements:
+        if each.kind in "VL":
+            small, large = sorted((joined.setdefault(n, {n}) for n in each.nodes), key=len)
+            if small is large:
+                raise InputError(
+                    f"{each.where}: {each.name} closes a loop with no resistance. cmsim supplies "
+                    "the cells, and joins B+ to the top tap: delete it, or add a resistor."
+                )
+            large |= small
+            joined |= dict.fromkeys(small, large)
+        across = all(side & (set(each.nodes) - {GROUND}) for side in ports)
+        if (each.kind in "VI" and not _is_link(each)) or (across and 0 < _ohms(each) < 1e3):
+            notices.append(
+                f"{each.where}: {each.name} acts besides the cells, load and charger that cmsim "
+                "supplies. Delete it if it stands for one of those."
+            )
+    return notices
+
+
+def leaks(elements: Sequence[Element], chip: Element, terminals: Terminals) -> Iterator[Element]:
+    """A teraohm for each node that only capacitors reach, such as that between two in series."""
+    reached = _reach(_conductors(elements), terminals.nodes | set(chip.nodes))
+    for element in elements:
+        for node in element.nodes:
+            if node not in reached:
+                reached.add(node)
+                yield leak(node, element.where)
+
+
+def leak(node: str, where: str) -> Element:
+    """A teraohm to ground, which is no component of the user's."""
+    return Element(
+        f"Gsim_leak_{node}", "G", (node, GROUND, node, GROUND), None, None, "1e-12", where
+    )
+
+
+def check_power_path(board: Board) -> Iterator[str]:
+    """Notices of FETs that cannot work as wired. Raises InputError if one is not wired at all."""
+    terminals = board.terminals
+    links = [each.nodes for each in board.elements if _is_link(each)]
+    cell_side = _reach(links, [GROUND])
+    sources = {"QDSG": cell_side, "QCHG": _reach(links, [terminals.charger])}
+    power = {node for fet in board.fets for node in fet.terminals[::2]}
+    power |= _reach(links, [GROUND, terminals.load, terminals.charger])
+    attached = {node for each in board.elements for node in each.nodes}
+    attached |= {*terminals.nodes, *board.pins.values()}
+    barred = power | terminals.nodes
+    signals = [{*each.nodes, *sensed(each)} - barred for each in board.elements if each.kind != "C"]
+    for fet in board.fets:
+        drain, gate, source = fet.terminals
+        about = f"{fet.element.where}: {fet.element.name}"
+        others = {
+            node for other in board.fets if other.role != fet.role for node in other.terminals
+        }
+        for node in fet.terminals:
+            if node not in attached and node not in others:
+                raise _floating(fet.element, board.written(node))
+        if gate in power:
+            raise InputError(
+                f"{about} has its gate on {board.written(gate)}, which is in the power path. Give "
+                f"its nodes in the order {_order(fet)}."
+            )
+        if (pin := OUTPUT_OF[fet.role]) in board.pins and gate not in _reach(
+            signals, [board.pins[pin]]
+        ):
+            yield f"{about} plays {fet.role}, but its gate is not driven from {pin}."
+        if source in _reach(links, [drain]):
+            yield f"{about} is bypassed, so it cannot stop the current."
+        elif drain in sources[fet.role]:
+            yield (
+                f"{about} seems to be in backwards, so its body diode will carry the current that "
+                f"it should stop. The order of its nodes is {_order(fet)}."
+            )
+    if terminals.positive:
+        closed = [each.nodes for each in board.elements if each.kind not in "CD"]
+        ends = {GROUND, terminals.load, terminals.charger}
+        if not terminals.stack & _reach((set(n) - ends for n in closed), [terminals.positive]):
+            raise InputError(
+                f"{board.path.name}: nothing joins P+ to B+. Add the fuse or link between them, or "
+                "name both B+."
+            )
+
+
+def _order(fet: BoardFet) -> str:
+    return " ".join(fet.model.pins if fet.model else "DGS")
+
+
+def _ohms(element: Element) -> float:
+    """A resistor's plain value, or infinity."""
+    value = spice_number(element.value or "") if element.kind == "R" else None
+    return float("inf") if value is None else value
+
+
+def _is_link(element: Element) -> bool:
+    volts = re.sub(r"^dc[ =]", "", element.rest.lower())
+    ammeter = element.kind == "V" and (not volts or spice_number(volts) == 0)
+    return ammeter or element.kind == "L" or _ohms(element) < _LINK_OHMS
+
+
+def _conductors(elements: Iterable[Element]) -> Iterator[tuple[str, ...]]:
+    return (element.nodes for element in elements if element.kind not in "CI")
+
+
+def _reach(groups: Iterable[Collection[str]], start: Iterable[str]) -> set[str]:
+    """The nodes that can be reached from these, where the nodes of each group are joined."""
+    neighbours: dict[str, list[Collection[str]]] = {}
+    for group in groups:
+        for node in group:
+            neighbours.setdefault(node, []).append(group)
+    reached = set(start)
+    waiting = list(reached)
+    while waiting:
+        for group in neighbours.pop(waiting.pop(), ()):
+            waiting += set(group) - reached
+            reached.update(group)
+    return reached

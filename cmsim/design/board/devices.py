@@ -1,0 +1,151 @@
+"""Finds the protector, the power FETs and the supply diode among a netlist's elements."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from cmsim.design.board.model import FET_ROLES, BoardFet
+from cmsim.design.board.roles import Roles, bare, named
+from cmsim.errors import InputError
+from cmsim.formats.spice import Element, Netlist, spice_number
+from cmsim.parts.catalogue import catalogue
+from cmsim.parts.fets import MAX_PARALLEL
+from cmsim.parts.part import Part
+
+_FET_NAME = re.compile(r"Q?(DSG|CHG)_?(?:\d*|\d*[A-H])")
+_MULTIPLIER = re.compile(r"(?:^| )m=(\S+)", re.I)
+
+
+def find_protector(netlist: Netlist, elements: Sequence[Element], part: Part) -> Element:
+    """The one call of the part, or of any part with the same pins."""
+    family = part.family
+    ours = {name.lower() for name in (family.family, *part.names)}
+    calls = [each for each in elements if each.kind == "X"]
+    found = [each for each in calls if (each.model or "").lower() in ours]
+    if not found:
+        pinouts = {other.family.family.lower(): other.family.pins for other in catalogue().values()}
+        found = [each for each in calls if _family_of(each) in pinouts]
+        for each in found:
+            if pinouts[_family_of(each)] != family.pins:
+                raise InputError(
+                    f"{each.where}: {each.name} is a {each.model}, but the design's part is "
+                    f"{part.name}. Make the two agree."
+                )
+    if len(found) != 1:
+        raise InputError(
+            f"{found[1].where if found else netlist.path.name}: the netlist must have one "
+            f"protector outside its subcircuits, and has {len(found)}. Write it as: "
+            f"XU1 {' '.join(family.pins)} {family.family}"
+        )
+    (chip,) = found
+    if len(chip.nodes) != len(family.pins):
+        raise InputError(
+            f"{chip.where}: {chip.name} has {len(chip.nodes)} nodes, but {family.family} has "
+            f"{len(family.pins)} pins. Give them in this order: {' '.join(family.pins)}."
+        )
+    return chip
+
+
+def _family_of(element: Element) -> str:
+    return re.split("[-_]", (element.model or "").lower())[0]
+
+
+def pin_nodes(chip: Element, part: Part, written: Mapping[str, str]) -> dict[str, str]:
+    """The node at each of the protector's pins."""
+    pins: dict[str, str] = {}
+    for number, (pin, node) in enumerate(zip(part.family.pins, chip.nodes, strict=True), 1):
+        if pin != "NC" and pins.setdefault(pin, node) != node:
+            raise InputError(
+                f"{chip.where}: pin {number} of {chip.name} is {pin} too, but it is on another "
+                f"node. Put both on {written[pins[pin]]}."
+            )
+    return pins
+
+
+def is_defined(netlist: Netlist, element: Element) -> bool:
+    """Whether the netlist has the element's model."""
+    known = netlist.subcircuits if element.kind == "X" else netlist.models
+    return (element.model or "").lower() in known
+
+
+def find_fets(
+    netlist: Netlist, elements: Sequence[Element], roles: Roles
+) -> dict[Element, list[BoardFet]]:
+    """The power FETs that each element stands for: more than one if it has `m=`."""
+    candidates = [each for each in elements if each.kind in "MQX"]
+    given = {role: named(candidates, roles.get(role, ())) for role in FET_ROLES}
+    found: dict[Element, list[BoardFet]] = {}
+    claims = {each: role for each in candidates if (role := _fet_role(each, given))}
+    for role in FET_ROLES:
+        count = 0
+        for each in (each for each in claims if claims[each] == role):
+            own = is_defined(netlist, each)
+            single, copies = _without_multiplier(each)
+            _check_fet(single, own)
+            labels = (
+                f"{role}_{n}" if n > 1 else role for n in range(count + 1, count + copies + 1)
+            )
+            found[each] = [BoardFet(label, role, single, own) for label in labels]
+            if (count := count + copies) > MAX_PARALLEL:
+                raise InputError(f"{each.where}: more than {MAX_PARALLEL} FETs play {role}.")
+        if not count:
+            raise InputError(
+                f"{netlist.path.name}: no FET plays {role}. Write it as `X{role} drain gate source "
+                f'{role}`, or name yours in the design: [roles] {role} = "M1".'
+            )
+    return found
+
+
+def _fet_role(element: Element, given: Mapping[str, list[Element]]) -> str | None:
+    claims = {role for role in FET_ROLES if element in given[role]}
+    if not claims:
+        claims = {role for role in FET_ROLES if (element.model or "").upper() == role}
+        if name := _FET_NAME.fullmatch(bare(element)):
+            claims.add(f"Q{name[1]}")
+    if len(claims) > 1:
+        raise InputError(
+            f"{element.where}: {element.name} is named as both QDSG and QCHG. Give it one role."
+        )
+    return claims.pop() if claims else None
+
+
+def _without_multiplier(element: Element) -> tuple[Element, int]:
+    """ngspice's own `m=` leaves a VDMOS with the gate charge of one device."""
+    if not (found := _MULTIPLIER.search(element.rest)):
+        return element, 1
+    count = spice_number(found[1]) or 0
+    if count != int(count) or not 1 <= count <= MAX_PARALLEL:
+        raise InputError(
+            f"{element.where}: m on {element.name} must be a whole number from 1 to "
+            f"{MAX_PARALLEL}. To vary it, use `parallel` in the design."
+        )
+    rest = _MULTIPLIER.sub("", element.rest).strip()
+    return replace(element, rest="" if rest.lower() == "params:" else rest), int(count)
+
+
+def _check_fet(element: Element, own: bool) -> None:
+    if own and element.kind == "Q":
+        raise InputError(
+            f"{element.where}: to SPICE, {element.name} is a bipolar transistor. Name it "
+            f"M{element.name}."
+        )
+    if len(element.nodes) < 3 or (not own and len(element.nodes) > 3 + (element.kind == "M")):
+        raise InputError(f"{element.where}: {element.name} needs three nodes: drain, gate, source.")
+    if element.rest and (element.model or "").upper() in FET_ROLES and not own:
+        raise InputError(
+            f"{element.where}: the design gives {element.name} its model, so `{element.rest[:40]}` "
+            "would have no effect. Delete it."
+        )
+
+
+def find_diode(netlist: Netlist, elements: Sequence[Element], roles: Roles) -> Element | None:
+    """The diode that `roles` names as D1, or else the one whose model is left to cmsim."""
+    diodes = [each for each in elements if each.kind in "DX"]
+    found = named(diodes, roles.get("D1", ())) or [
+        each
+        for each in diodes
+        if (each.model or "").upper() == "D1" and not is_defined(netlist, each)
+    ]
+    if found and len(found[0].nodes) != 2:
+        raise InputError(f"{found[0].where}: {found[0].name} needs two nodes: anode and cathode.")
+    return found[0] if found else None

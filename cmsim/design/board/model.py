@@ -1,0 +1,98 @@
+"""A board as the deck needs it. Every node has a plain lower-case name, and B- is ground."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from cmsim.formats.spice import Element, Param
+from cmsim.parts.fets import Fet
+
+GROUND = "0"
+OUTPUT_OF: dict[str, Literal["CO", "DO"]] = {"QDSG": "DO", "QCHG": "CO"}  # what drives each gate
+FET_OF: dict[str, str] = {output: role for role, output in OUTPUT_OF.items()}
+FET_ROLES = tuple(OUTPUT_OF)
+THERMISTOR = "RNTC"
+
+
+class BoardFet(NamedTuple):
+    """One power FET. `own` is set if the netlist defines its model; `model` is that, once tried."""
+
+    label: str
+    role: str
+    element: Element
+    own: bool
+    model: Fet | None = None
+
+    @property
+    def terminals(self) -> tuple[str, str, str]:
+        """The nodes at its drain, gate and source."""
+        order, nodes = self.model.pins if self.model else "DGS", self.element.nodes
+        return nodes[order.index("D")], nodes[order.index("G")], nodes[order.index("S")]
+
+
+class Terminals(NamedTuple):
+    """Where the pack is attached. `taps` has the node of each cell's top, bottom cell first."""
+
+    taps: tuple[str, ...]
+    top: str | None  # B+, if the netlist has it besides the top tap
+    positive: str | None  # P+, if the board is also in the positive lead
+    load: str
+    charger: str
+
+    @property
+    def stack(self) -> set[str]:
+        """The nodes that the cells join."""
+        return {GROUND, *self.taps, self.top or GROUND}
+
+    @property
+    def nodes(self) -> set[str]:
+        """The nodes that anything outside the board is attached to."""
+        return self.stack | {self.positive or GROUND, self.load, self.charger}
+
+
+@dataclass(frozen=True, eq=False)
+class Board:
+    """A netlist that is known to hold one protector and its FETs.
+
+    Attributes:
+        elements: All but the protector and the power FETs. Those with a role bear its name.
+        pins: The node at each pin of the protector.
+        nodes: The deck's name for each node, by the netlist's name.
+        aliases: The role of each element that has one, by its own name in upper case.
+        diode: The name of the element that takes the design's D1, if any does.
+        own_diode: The name of the element that plays D1 with a model of the netlist's.
+        origins: The file and line of each of the definitions.
+    """
+
+    path: Path
+    builtin: bool
+    elements: tuple[Element, ...]
+    fets: tuple[BoardFet, ...]
+    pins: dict[str, str]
+    terminals: Terminals
+    nodes: dict[str, str]
+    aliases: dict[str, str]
+    diode: str | None
+    own_diode: str | None
+    params: tuple[Param, ...]
+    definitions: tuple[str, ...]
+    origins: dict[str, str]
+    pspice: bool
+    notices: tuple[str, ...]
+
+    @property
+    def split_port(self) -> bool:
+        """Whether the charger has a terminal of its own."""
+        return self.terminals.load != self.terminals.charger
+
+    def labels(self, role: str) -> list[str]:
+        """The labels of the FETs that play a role."""
+        return [fet.label for fet in self.fets if fet.role == role]
+
+    def has_model(self, role: str) -> bool:
+        """Whether the netlist defines the model of the FETs that play a role."""
+        return any(fet.own for fet in self.fets if fet.role == role)
+
+    def written(self, node: str) -> str:
+        """What the netlist calls one of the deck's nodes."""
+        return next((name for name, plain in self.nodes.items() if plain == node), "B-")

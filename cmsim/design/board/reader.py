@@ -1,0 +1,73 @@
+"""Makes a board of a netlist."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from cmsim.design.board import common_mistakes, connections, devices
+from cmsim.design.board.model import Board
+from cmsim.design.board.nodes import Renaming, find_terminals
+from cmsim.design.board.roles import Roles, cast
+from cmsim.files import NETLISTS
+from cmsim.formats.spice import Netlist, read_netlist
+from cmsim.parts.part import Part
+
+
+def read_board(netlist: Netlist, part: Part, cells: int, roles: Roles) -> Board:
+    """Identify a netlist's parts. `roles` names the elements that bear no datasheet designator."""
+    common_mistakes.refuse_reserved(netlist)
+    common_mistakes.refuse_misread(netlist)
+    renaming = Renaming(netlist)
+    elements = [renaming.element(element) for element in netlist.elements]
+    for written, renamed in zip(netlist.elements, elements, strict=True):
+        connections.refuse_grounded(written, renamed)
+    chip = devices.find_protector(netlist, elements, part)
+    elements.remove(chip)
+    terminals = find_terminals(renaming, cells, netlist.path.name)
+    pins = devices.pin_nodes(chip, part, renaming.written)
+    drawn = devices.find_fets(netlist, elements, roles)
+    notices = connections.refuse_loose_ends(elements, chip, part, terminals, renaming.written)
+    notices += connections.refuse_second_pack(elements, terminals)
+    leaks = connections.leaks(elements, chip, terminals)
+
+    elements = [each for each in elements if each not in drawn]
+    diode = devices.find_diode(netlist, elements, roles)
+    supplied = diode if diode and not devices.is_defined(netlist, diode) else None
+    common_mistakes.refuse_undefined(netlist, [each for each in elements if each is not supplied])
+    builtin = netlist.path.parent == NETLISTS
+    typical = None if builtin else _typical(part, cells, terminals.load != terminals.charger)
+    played = cast(elements, part, roles, pins, terminals, typical)
+    common_mistakes.refuse_milliohms(netlist, elements, played.elements, part)
+
+    fets = tuple(fet for group in drawn.values() for fet in group)
+    parts = (*elements, *(fet.element for fet in fets))
+    used = {*pins.values(), *(node for each in parts for node in each.nodes)}
+    definitions = list(renaming.definitions(netlist))
+    return Board(
+        path=netlist.path,
+        builtin=builtin,
+        elements=(*common_mistakes.with_namesakes(played.elements, netlist.params), *leaks),
+        fets=fets,
+        pins=pins,
+        terminals=terminals,
+        nodes={name: node for name, node in renaming.names.items() if node in used},
+        aliases=played.aliases,
+        diode=supplied.name if supplied else None,
+        own_diode=diode.name if diode and not supplied and diode.kind == "D" else None,
+        params=netlist.params,
+        definitions=tuple(line for line, _ in definitions),
+        origins=dict(reversed(definitions)),
+        pspice=netlist.pspice,
+        notices=(*netlist.notices, *notices, *played.notices),
+    )
+
+
+def _typical(part: Part, cells: int, split_port: bool) -> Board | None:
+    """The datasheet's circuit that is most like the user's."""
+    files = [circuit[cells] for circuit in part.family.circuits.values() if cells in circuit]
+    boards = [_shipped(NETLISTS / file, part, cells) for file in files]
+    return min(boards, key=lambda board: board.split_port != split_port, default=None)
+
+
+@lru_cache(maxsize=16)
+def _shipped(path: Path, part: Part, cells: int) -> Board:
+    return read_board(read_netlist(path), part, cells, {})

@@ -1,0 +1,197 @@
+"""Which of a netlist's resistors and capacitors plays each of the datasheet's designators."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from cmsim.design.board.model import GROUND, THERMISTOR, Board, Terminals
+from cmsim.errors import InputError
+from cmsim.formats.spice import Element, spice_number
+from cmsim.formats.spice.cards import as_written
+from cmsim.parts.part import Part
+
+Roles = Mapping[str, Sequence[str]]
+
+_GENERIC = re.compile(r"(?:[RCL]|RT)\d*")  # a board's R1 is rarely the datasheet's
+_MOST_SENSE_OHMS = 1.0
+
+
+class Cast(NamedTuple):
+    """The elements, each under its role's name if it has one."""
+
+    elements: list[Element]
+    aliases: dict[str, str]
+    notices: list[str]
+
+
+def named(elements: Sequence[Element], references: Sequence[str]) -> list[Element]:
+    """The elements with these references, before which an export may put a letter: XQ1, R_R1."""
+    found: dict[Element, None] = {}
+    for reference in map(str.upper, references):
+        exact = [each for each in elements if as_written(each.name).upper() == reference]
+        found |= dict.fromkeys(exact or [each for each in elements if bare(each) == reference])
+    return list(found)
+
+
+def bare(element: Element) -> str:
+    """An element's name in upper case, less the letter that gives its kind."""
+    return as_written(element.name)[1:].lstrip("_").upper()
+
+
+def cast(
+    elements: Sequence[Element],
+    part: Part,
+    roles: Roles,
+    pins: Mapping[str, str],
+    terminals: Terminals,
+    typical: Board | None,
+) -> Cast:
+    """Give out the roles: by `roles`, then by name, then by wiring like the `typical` board's."""
+    places = {each.name: each for each in typical.elements} if typical else {}
+    nodes = _same_nodes(typical, pins, terminals) if typical else {}
+    drives = part.family.thermistor.drives if part.family.thermistor else {}
+    drive_pins = {pins[pin] for pin in drives}
+    namesakes, placed = {}, set()
+    for role in part.bom:
+        found = [each for each in named(elements, [role]) if each.kind == role[0]]
+        if role in places and _GENERIC.fullmatch(role) and typical:
+            its_pins = {nodes[n] for n in places[role].nodes if n in typical.pins.values()}
+            # RT1 on RT3's pin is RT1 in the wrong place, which check must see as drawn.
+            also = drive_pins if role in drives.values() else set()
+            found = [e for e in found if its_pins - {GROUND} <= set(e.nodes) or also & set(e.nodes)]
+            placed |= {role} if found else set()
+        namesakes[role] = found[:1]
+    # Where R1 and R2 are both wired as the datasheet's, R2 = "R1" can only be about a BOM file.
+    drawn = {role: roles[role] for role in roles if not _all_in(placed, role, *roles[role])}
+    played = _given(elements, part, drawn)
+    taken = {each for group in played.values() for each in group}
+    for role, found in namesakes.items():
+        if found and role not in played and found[0] not in taken:
+            played[role] = found
+            taken.update(found)
+    wired = _by_wiring(elements, part, played, places, nodes)
+
+    notices = []
+    if wired:
+        said = (f"{' and '.join(_names(group))} as {role}" for role, group in wired.items())
+        notices.append(f"Taken by their wiring: {', '.join(said)}. [roles] can say otherwise.")
+    played |= wired
+    if THERMISTOR in places and THERMISTOR not in played:
+        notices.append(
+            f"No element plays {THERMISTOR}, so none follows the temperature. If one is a "
+            f'thermistor, name it: [roles] {THERMISTOR} = "RTH1".'
+        )
+    return _renamed(elements, played, part.bom, notices)
+
+
+def _all_in(known: Collection[str], *names: str) -> bool:
+    return all(name.upper() in known for name in names)
+
+
+def _names(group: Sequence[Element]) -> list[str]:
+    return [as_written(each.name) for each in group]
+
+
+def _given(elements: Sequence[Element], part: Part, roles: Roles) -> dict[str, list[Element]]:
+    played: dict[str, list[Element]] = {}
+    owners: dict[Element, str] = {}
+    for role in roles:
+        for each in named(elements, roles[role]) if role in part.bom else ():
+            if each.kind != role[0]:
+                raise InputError(f"{each.where}: {each.name} cannot play {role}. Correct [roles].")
+            if owners.setdefault(each, role) != role:
+                raise InputError(
+                    f"{each.where}: {each.name} cannot play both {owners[each]} and {role}. "
+                    "Correct [roles]."
+                )
+            played.setdefault(role, []).append(each)
+    return played
+
+
+def _same_nodes(typical: Board, pins: Mapping[str, str], terminals: Terminals) -> dict[str, str]:
+    """This board's node for each pin and terminal of the typical one."""
+    theirs = typical.terminals
+    nodes = {node: pins[pin] for pin, node in typical.pins.items()}
+    nodes |= dict(zip(theirs.taps, terminals.taps, strict=True))
+    nodes |= {theirs.top: terminals.top or terminals.taps[-1]} if theirs.top else {}
+    return nodes | {theirs.charger: terminals.charger, theirs.load: terminals.load}
+
+
+def _by_wiring(
+    elements: Sequence[Element],
+    part: Part,
+    played: Mapping[str, list[Element]],
+    places: Mapping[str, Element],
+    nodes: dict[str, str],
+) -> dict[str, list[Element]]:
+    """Work outwards from the pins. A role is given only where no other element could have it."""
+    wired: dict[str, list[Element]] = {}
+    taken = {each for group in played.values() for each in group}
+    # A thermistor's wiring cannot tell it from the resistor that stands in for one.
+    roles = [role for role in places if role in part.bom and role != THERMISTOR]
+    for role in roles * 2:  # RSENSE is found through RVINI, which may come after it
+        known = {nodes[node] for node in places[role].nodes if node in nodes}
+        unknown = [node for node in places[role].nodes if node not in nodes]
+        if role not in played and role not in wired and known - {GROUND}:
+            found = [
+                each
+                for each in elements
+                if each.kind == role[0]
+                and set(each.nodes) & set(nodes.values()) == known
+                and len(set(each.nodes)) == 2
+                and each not in taken
+                and (role != "RSENSE" or (spice_number(each.value or "") or 0) < _MOST_SENSE_OHMS)
+            ]
+            plain = all(spice_number(each.value or "") for each in found)
+            if len(found) == 1 or (found and not unknown and plain):
+                wired[role] = found
+                taken.update(found)
+        if group := played.get(role) or wired.get(role):
+            others = set(group[0].nodes) - set(nodes.values())
+            if len(unknown) == len(others) == 1:
+                nodes[unknown[0]] = others.pop()
+    return wired
+
+
+def _renamed(
+    elements: Sequence[Element],
+    played: Mapping[str, list[Element]],
+    designators: Collection[str],
+    notices: list[str],
+) -> Cast:
+    """A designator always means the datasheet's part, so no other element may keep the name."""
+    roles = {each: role for role, group in played.items() for each in group}
+    names = {each.name.upper() for each in elements}
+    renamed, aliases = [], {}
+    for each in elements:
+        own, role = as_written(each.name).upper(), roles.get(each)
+        name = role or each.name
+        if not role and own in designators:
+            name = f"{own}_OWN"
+            while name in names:
+                name += "_"
+        if own in designators and name.upper() != own:
+            notices.append(f"{each.where}: {own} is not the datasheet's {own}. Set it as {name}.")
+        elif name.upper() != own and (not role or len(played[role]) == 1):
+            aliases[own] = name.upper()
+        if not role or len(played[role]) == 1:
+            renamed.append(replace(each, name=name))
+        elif each is played[role][0]:
+            renamed.append(_parallel(role, played[role]))
+    return Cast(renamed, aliases, notices)
+
+
+def _parallel(role: str, group: Sequence[Element]) -> Element:
+    """Several elements as one."""
+    values = []
+    for each in group:
+        value = spice_number(each.value or "")
+        if set(each.nodes) != set(group[0].nodes) or not value or each.rest != group[0].rest:
+            raise InputError(
+                f"{each.where}: the elements that play {role} must be in parallel, each with a "
+                "plain value. Name only one of them in [roles]."
+            )
+        values.append(value)
+    total = sum(values) if role[0] == "C" else 1 / sum(1 / value for value in values)
+    return replace(group[0], name=role, value=repr(total))

@@ -1,0 +1,134 @@
+"""Overrides, as `--set` names them: a design key, a component or an IC parameter."""
+
+import os
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cmsim.design.board import FET_ROLES
+from cmsim.design.schema import SECTIONS, TABLES, DiodeTable, FetTable
+from cmsim.errors import InputError, suggest
+from cmsim.formats.schema import fold_keys
+
+_TOP = ("part", "circuit", "cells", "corner", "bom_file")
+KEYS = {key: (key,) for key in _TOP} | {
+    f"{section}.{key}": (section, key)
+    for section, table in SECTIONS.items()
+    for key in table.model_fields
+}
+_SHORT = {key: ("requirements", key) for key in SECTIONS["requirements"].model_fields}
+_SHORT["cell"] = ("cell", "model")
+DEVICE_KEYS = {
+    **{role: tuple(FetTable.model_fields) for role in FET_ROLES},
+    "D1": tuple(DiodeTable.model_fields),
+}
+_MAY_NAME_A_FILE = {"PART", "CIRCUIT", "BOM_FILE", "CELL", "MODEL", "FILE", "RNTC", *DEVICE_KEYS}
+_AFTER_A_FILE = re.compile(r"(?<=\.toml)#.*|\s+±?[\d.,]+ ?%$", re.IGNORECASE)  # code, tolerance
+_DEEPEST = 4  # no key of a design lies deeper
+
+
+class Sorted(NamedTuple):
+    """Changes to the BOM and the IC, by upper-case designator or symbol."""
+
+    components: dict[str, Any]
+    devices: dict[str, dict[str, Any]]  # `name` holds a device that replaces the whole
+    ic: dict[str, Any]
+
+
+def merge_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """Later changes win. A file that one names is relative to the working folder."""
+    if not isinstance(new, Mapping):
+        raise InputError('changes: give a mapping of names to values, such as {"RSENSE": "3m"}.')
+    fresh: dict[str, Any] = {}
+    for written, given in new.items():
+        name, value = str(written).strip(), plain(given)
+        whole = isinstance(value, dict) and name.lower() in TABLES
+        flat = {f"{name}.{key}": each for key, each in value.items()} if whole else {name: value}
+        fresh |= {key: _anchored(key, each) for key, each in flat.items()}
+    replaced = {name.lower() for name in fresh}
+    return {name: value for name, value in old.items() if name.lower() not in replaced} | fresh
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A copy of a Python value in the types that TOML has: paths and NumPy's become plain."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if depth < _DEEPEST and isinstance(value, Mapping):
+        return {str(key): plain(each, depth + 1) for key, each in value.items()}
+    if depth < _DEEPEST and isinstance(value, list | tuple):
+        return [plain(each, depth + 1) for each in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _anchored(name: str, value: Any) -> Any:
+    if name.strip().upper().rpartition(".")[2] not in _MAY_NAME_A_FILE:
+        return value
+    if isinstance(value, dict):
+        return {key: _anchored(key, v) if isinstance(v, str) else v for key, v in value.items()}
+    named = isinstance(value, str) and "." in value
+    if named and os.path.isfile(_AFTER_A_FILE.sub("", value[:5000])):  # noqa: PTH113 (never raises)
+        return str(Path(value).absolute())
+    return value
+
+
+def apply_keys(
+    content: Mapping[str, Any], changes: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The file's content with the changes to its keys made, and the changes that remain."""
+    changed, remaining = fold_keys(content), {}
+    for name, value in changes.items():
+        folded = name.lower()
+        role = ("roles", folded[6:]) if folded.startswith("roles.") else None
+        match KEYS.get(folded) or _SHORT.get(folded) or role:
+            case (key,):
+                changed[key] = value
+            case (section, key):
+                table = changed.get(section, {})
+                changed[section] = (
+                    fold_keys(table) | {key: value} if isinstance(table, Mapping) else table
+                )
+            case _:
+                remaining[name] = value
+    return changed, remaining
+
+
+def sort_changes(
+    changes: Mapping[str, Any],
+    components: Collection[str],
+    symbols: Collection[str],
+    aliases: Mapping[str, str],
+    designators: Collection[str],
+) -> Sorted:
+    """Say what each change is to. `bom.NAME` and `ic.NAME` settle a name that could be either."""
+    found = Sorted({}, {}, {})
+    for written, value in changes.items():
+        name = written.upper()
+        prefix = name.partition(".")[0] if name.startswith(("BOM.", "IC.")) else ""
+        name = name.removeprefix(f"{prefix}.")
+        device, _, key = name.partition(".")
+        if prefix != "IC" and aliases.get(name, name) in components:
+            found.components[aliases.get(name, name)] = value
+        elif prefix != "IC" and device in DEVICE_KEYS:
+            table = found.devices.setdefault(device, {})
+            if not key and isinstance(value, Mapping):
+                table |= fold_keys(value)
+            elif key:
+                table[key.lower()] = value
+            else:
+                for replaced in ("model", "file"):
+                    table.pop(replaced, None)
+                table["name"] = value
+        elif prefix != "BOM" and name in symbols:
+            found.ic[name] = value
+        elif prefix != "IC" and name in designators:
+            raise InputError(f"this circuit has no {name}, so it cannot be set. Remove it.")
+        elif device in components:
+            raise InputError(f'`{written[:60]}` cannot be set alone. Write {device}="VALUE 1%".')
+        else:
+            devices = [f"{role}.{key}" for role, keys in DEVICE_KEYS.items() for key in keys]
+            known = [*components, *DEVICE_KEYS, *symbols, *KEYS, *devices]
+            ending = [key for key in known if key.lower().endswith(f".{name.lower()}")]
+            hint = f"Did you mean {' or '.join(ending)}?" if ending else suggest(written, known)
+            raise InputError(f"nothing is named `{written[:60]}`, so it cannot be set. {hint}")
+    return found

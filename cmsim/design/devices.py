@@ -1,0 +1,178 @@
+"""The design's FETs and diode: built-in models or the user's files, with their ratings."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from cmsim.design.board import FET_ROLES, Board
+from cmsim.design.netlist_devices import try_drawn
+from cmsim.design.schema import DeviceTable, DiodeTable, FetTable
+from cmsim.design.sources import BomFile
+from cmsim.design.spec import Recipe
+from cmsim.errors import InputError
+from cmsim.formats.schema import fold_keys, located, validate
+from cmsim.parts.diodes import Diode, builtin_diode, diode_names
+from cmsim.parts.fets import Fet, builtin_fet, fet_names
+from cmsim.parts.vendor.loading import load_diode, load_fet
+from cmsim.units import engineering
+
+_REFITS = ("on_resistance", "ciss")  # figures that only a built-in model can take
+
+
+class Device(NamedTuple):
+    """What a design says of a device. `unmodelled` is a BOM's part number that has no model."""
+
+    table: dict[str, Any]
+    unmodelled: str = ""
+
+    @property
+    def chosen(self) -> bool:
+        """Whether the user named its model."""
+        return bool(self.table.get("model") or self.table.get("file"))
+
+
+def gather(
+    role: str, given: Any, changes: Mapping[str, Any], file: BomFile, board: Board
+) -> Device:
+    """Lay [bom] over the BOM file, and any changes over that."""
+    with located(f"bom.{role}"):
+        table = changed_table(role, given, changes)
+    if not (file.bom and (references := file.references(role))):
+        return Device(table)
+    with located(f"roles.{role}"):
+        text = file.one_part(references)
+        drawn = [fet for fet in board.fets if fet.role == role]
+        if drawn and len(references) > len(drawn) and "parallel" not in table:
+            table["parallel"], rest = divmod(len(references), len(drawn))
+            if rest:
+                raise InputError(
+                    f"{len(references)} FETs cannot be shared among the netlist's {len(drawn)}. "
+                    "Make the two agree."
+                )
+    in_netlist = any(fet.own for fet in drawn) if drawn else not (board.diode or board.builtin)
+    if Device(table).chosen or in_netlist:
+        return Device(table)
+    if _is_builtin(role, text):
+        return Device(table | {"model": text})
+    return Device(table, f"{text[:60] or 'a nameless part'} ({', '.join(references)})")
+
+
+def _as_table(given: Any) -> dict[str, Any]:
+    if isinstance(given, Mapping):
+        return fold_keys(given)
+    if not isinstance(given, str):
+        raise InputError('give a model\'s name, or a table such as { model = "..." }.')
+    return {"file" if "." in given else "model": given}
+
+
+def changed_table(role: str, given: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A device's table. Another model is another device, so the old one's pins and ratings go."""
+    table = _as_table(given)
+    new = _as_table(changes["name"]) if "name" in changes else {}
+    new |= {key: value for key, value in changes.items() if key != "name"}
+    if table.keys() & {"model", "file"} and any(
+        key in new and new[key] != table.get(key) for key in ("model", "file")
+    ):
+        same_file = "file" not in new and not _is_builtin(role, str(new["model"]))
+        kept = {"parallel", "file"} if same_file else {"parallel"}
+        table = {key: table[key] for key in table.keys() & kept}
+    return table | new
+
+
+def _builtins(role: str) -> tuple[str, ...]:
+    return diode_names() if role == "D1" else fet_names()
+
+
+def _is_builtin(role: str, name: str) -> bool:
+    return name.strip().casefold() in map(str.casefold, _builtins(role))
+
+
+def with_drawn(board: Board, given: Mapping[str, Device], recipe: Recipe) -> Board:
+    """A user's board with its own FETs tried. With no `file`, `pins` is about those."""
+    if board.builtin:
+        return board
+    tables = {role: validate(FetTable, given[role].table, f"bom.{role}") for role in FET_ROLES}
+    pins = {role: table.pins for role, table in tables.items() if table.pins and not table.file}
+    chosen = frozenset(role for role in given if given[role].chosen)
+    return recipe.once((board, chosen, *pins.items()), lambda: try_drawn(board, chosen, pins))
+
+
+def read_fet(role: str, device: Device, default: str, board: Board, recipe: Recipe) -> Fet:
+    """The FET that plays a role. One that the netlist defines is tried like a vendor's."""
+    table = validate(FetTable, device.table, f"bom.{role}")
+    own = next((fet.model for fet in board.fets if fet.role == role), None)
+    ratings = _ratings(table)
+    with located(f"bom.{role}"):
+        if (table.file or own) and (refit := [key for key in _REFITS if key in ratings]):
+            raise InputError(f"{refit[0]}: your own model sets this. Remove it.")
+        if table.file:
+            fet = recipe.read(load_fet, table.file, model=table.model, pins=table.pins)
+        elif own:
+            fet = own
+        else:
+            drawn = {} if board.builtin else {"pins": None}  # see with_drawn
+            _require_builtin(role, table.model_copy(update=drawn))
+            fet = builtin_fet(table.model or default, table.vds, table.on_resistance, table.ciss)
+            ratings.pop("ciss", None)
+    if device.unmodelled:
+        # The stand-in's ratings say nothing of the real part, so no rule may pass on them.
+        said = (
+            f"{role}: cmsim has no model of {device.unmodelled}, so {fet.name} stands in, with "
+            f"{engineering(fet.on_resistance, 'Ohm')} and no ratings but those that you give. "
+            f"Under [bom], give {role} a model `file`, or its datasheet's on_resistance, ciss, "
+            "vds, vgs and avalanche_energy."
+        )
+        complete = ratings.keys() >= {"on_resistance", "vds", "vgs"}
+        fet = replace(
+            fet,
+            name=f"{fet.name} for {device.unmodelled}",
+            vds=None,
+            vgs=None,
+            avalanche_energy=None,
+            notices=() if complete else (said,),
+            assumptions=(f"{fet.name} stands in for {device.unmodelled}.", *fet.assumptions),
+        )
+    return replace(fet, **ratings) if ratings else fet
+
+
+def read_diode(device: Device, default: str, recipe: Recipe) -> Diode:
+    """D1."""
+    table = validate(DiodeTable, device.table, "bom.D1")
+    with located("bom.D1"):
+        if table.file:
+            diode = recipe.read(load_diode, table.file, model=table.model, pins=table.pins)
+        else:
+            _require_builtin("D1", table)
+            diode = builtin_diode(table.model or default)
+    ratings = _ratings(table)
+    if device.unmodelled:
+        said = (
+            f"D1: cmsim has no model of {device.unmodelled}, so {diode.name} stands in, with no "
+            "ratings but those that you give. Under [bom], give D1 a model `file`, or its "
+            "datasheet's forward_voltage and reverse_voltage."
+        )
+        diode = replace(
+            diode,
+            name=f"{diode.name} for {device.unmodelled}",
+            reverse_voltage=None,
+            forward_voltage=None,
+            notices=() if len(ratings) == 2 else (said,),
+            assumptions=(f"{diode.name} stands in for {device.unmodelled}.", *diode.assumptions),
+        )
+    return replace(diode, **ratings)
+
+
+def _require_builtin(role: str, table: DeviceTable) -> None:
+    if table.pins:
+        raise InputError("pins: these order the pins of a model in a `file`. Give one.")
+    if table.model and not _is_builtin(role, table.model):
+        known = _builtins(role)
+        raise InputError(
+            f"there is no built-in model `{table.model[:60]}`. Choose from {', '.join(known)}, or "
+            'give the maker\'s model, as { file = "maker.lib", model = "NAME" }.'
+        )
+
+
+def _ratings(table: DeviceTable) -> dict[str, Any]:
+    keys = table.model_fields_set - DeviceTable.model_fields.keys()
+    return {key: getattr(table, key) for key in keys if getattr(table, key) is not None}

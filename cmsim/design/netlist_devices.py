@@ -1,0 +1,119 @@
+"""The FETs and the diode that a user's netlist draws with models of its own."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from cmsim.design.board import FET_ROLES, GROUND, Board, BoardFet
+from cmsim.design.board.connections import check_power_path, leak
+from cmsim.errors import InputError
+from cmsim.formats.spice import Element
+from cmsim.parts.vendor.loading import load_drawn_fet
+
+
+def try_drawn(board: Board, chosen: Collection[str], pins: Mapping[str, Sequence[str]]) -> Board:
+    """The board, with each FET's pins known and its wiring checked.
+
+    Args:
+        board: A user's board, as read.
+        chosen: The roles whose model the design gives, in place of the netlist's.
+        pins: The order of pins that the design gives for a role's model in the netlist.
+    """
+    tried = {
+        element: _tried(board, fet, fet.role in chosen, pins.get(fet.role))
+        for element, fet in {fet.element: fet for fet in board.fets}.items()
+    }
+    fets = [tried[fet.element]._replace(label=fet.label) for fet in board.fets]
+    notices = list(check_power_path(replace(board, fets=tuple(fets))))
+    for role in FET_ROLES:
+        _refuse_unlike([fet for fet in fets if fet.role == role and role not in chosen])
+    fets = [_supplied(fet) if fet.role in chosen else fet for fet in fets]
+    notices += [text for fet in fets for text in _cold_pins(fet)]
+    diode = board.diode or (board.own_diode if "D1" in chosen else None)
+    if "D1" in chosen and not diode:
+        notices.append(
+            f"No diode in {board.path.name} plays D1, so its model is not used. Name one: [roles] "
+            'D1 = "D3".'
+        )
+    elements = (*board.elements, *_spare_pins(board, fets))
+    parts = (*elements, *(fet.element for fet in fets))
+    used = {*board.pins.values(), *(node for each in parts for node in each.nodes)}
+    return replace(
+        board,
+        elements=elements,
+        fets=tuple(fets),
+        nodes={name: node for name, node in board.nodes.items() if node in used},
+        diode=diode,
+        notices=(*board.notices, *notices),
+    )
+
+
+def _tried(board: Board, fet: BoardFet, replaced: bool, pins: Sequence[str] | None) -> BoardFet:
+    element = fet.element
+    if not (fet.own or replaced or (element.model or "").upper() in FET_ROLES):
+        raise InputError(
+            f"{element.where}: {element.name} uses {element.model}, which is not defined. Add its "
+            f".model or .subckt, or an .include of it, or give {fet.role} under the design's [bom]."
+        )
+    if pins and not fet.own:
+        raise InputError(
+            f"{element.where}: the netlist has no model of {element.name}, so `pins` has nothing "
+            "to order. Remove it, or give the model's `file`."
+        )
+    if not fet.own or (replaced and element.kind == "M"):
+        return fet
+    return fet._replace(model=load_drawn_fet(board.path, element, pins))
+
+
+def _refuse_unlike(fets: Sequence[BoardFet]) -> None:
+    """One set of ratings serves a role."""
+    for fet in fets:
+        first, other = fets[0].element, fet.element
+        if fet.own != fets[0].own or (
+            fet.own and str(other.model).lower() != str(first.model).lower()
+        ):
+            raise InputError(
+                f"{other.where}: {other.name} is a {other.model}, but {first.name} is a "
+                f"{first.model}. The FETs that play {fet.role} must have one model."
+            )
+
+
+def _supplied(fet: BoardFet) -> BoardFet:
+    element = replace(fet.element, nodes=fet.terminals, model=fet.role, rest="")
+    return BoardFet(fet.label, fet.role, element, own=False)
+
+
+def _extra_pins(fet: BoardFet) -> list[tuple[str, str]]:
+    pins = zip(fet.model.pins if fet.model else (), fet.element.nodes, strict=False)
+    return [(role, node) for role, node in pins if role in ("TJ", "TC", "NC")]
+
+
+def _cold_pins(fet: BoardFet) -> Iterator[str]:
+    for role, node in _extra_pins(fet):
+        if role != "NC" and node == GROUND:
+            yield (
+                f"{fet.element.where}: {role} of {fet.element.name} is grounded, which means 0 °C. "
+                "Left unconnected, it follows the simulation."
+            )
+
+
+def _spare_pins(board: Board, fets: Sequence[BoardFet]) -> Iterator[Element]:
+    """Treat the pins that the netlist leaves unconnected as those of a model from a file."""
+    board_nodes = {
+        GROUND,
+        *(n for each in board.elements if each.kind in "VRB" for n in each.nodes),
+    }
+    wired = board_nodes | {node for fet in fets for node in fet.terminals}
+    for fet in fets:
+        pins, where = _extra_pins(fet), fet.element.where
+        held = "TC" if "TC" in dict(pins) else "TJ"
+        driven = any(role != "NC" and node in board_nodes for role, node in pins)
+        for role, node in pins:
+            if node in wired:
+                continue
+            if role == held and not driven:
+                yield Element(
+                    f"Bsim_heat_{node}", "B", (node, GROUND), None, None, "V=temper", where
+                )
+            else:
+                yield leak(node, where)
+        wired.update(node for _, node in pins)

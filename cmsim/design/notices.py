@@ -1,0 +1,74 @@
+"""What a user should know about a design that can be simulated all the same."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+from cmsim.design.board import FET_ROLES
+from cmsim.design.model import Design
+from cmsim.units import engineering
+
+_FAR = 100  # times outside a range: a slip of the prefix, not a choice
+
+
+def slips(design: Design) -> Iterator[str]:
+    """Values that can be meant, but more likely lack a prefix or have the wrong one."""
+    for name, fitted in design.components.items():
+        if fitted.origin != "typical" and fitted.unit and 0 < fitted.value < math.inf:
+            limits = design.part.bom.get(name)
+            low, high = limits.range if limits and limits.range else (0.0, math.inf)
+            usual = 1.0 if name == "RSENSE" else 0.01 if fitted.unit == "F" else math.inf
+            if not low / _FAR <= fitted.value < min(high * _FAR, usual):
+                yield _slip(name, fitted.value, fitted.unit)
+    for name, value, usual, unit in (
+        ("The cell's resistance", design.cell.resistance, 5.0, "Ohm"),
+        ("The cell's capacity", design.cell.capacity, 1000.0, "Ah"),
+        ("wiring.resistance", design.wiring.resistance, 1.0, "Ohm"),
+        ("wiring.inductance", design.wiring.inductance, 1e-3, "H"),
+    ):
+        if value >= usual:
+            yield _slip(name, value, unit)
+
+
+def _slip(name: str, value: float, unit: str) -> str:
+    return (
+        f"{name} is {engineering(value, unit)}, which is far from usual. Check its prefix: a bare "
+        "number is in base units, m is milli and M is mega."
+    )
+
+
+def overrides(design: Design) -> Iterator[str]:
+    """IC parameters that do not have the value that was meant."""
+    for symbol, given in design.overrides.items():
+        if isinstance(given, str):
+            continue
+        parameter, value = design.parameters[symbol], design.values[symbol]
+        if value != given:
+            other = parameter.at_least if value > given else parameter.at_most
+            yield (
+                f"{symbol} cannot pass {other}, so it is {engineering(value, parameter.unit)} and "
+                f"not {engineering(given, parameter.unit)}."
+            )
+        elif parameter.unit == "V" and given * parameter.typ < 0:
+            yield (
+                f"{symbol} is {engineering(given, 'V')}, but typically "
+                f"{engineering(parameter.typ, 'V')}. Check its sign."
+            )
+        elif parameter.typ and parameter.unit in ("V", "s") and given / parameter.typ > _FAR:
+            yield _slip(symbol, given, parameter.unit)
+
+
+def bom_gaps(design: Design, roles: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """What a BOM file and its roles leave open."""
+    if not roles:
+        yield "The design has no [roles] to say which of the BOM's references plays which part."
+    played = Counter(r.upper() for role in roles if role not in FET_ROLES for r in roles[role])
+    for reference in (reference for reference, count in played.items() if count > 1):
+        shared = [role for role in roles if reference in map(str.upper, roles[role])]
+        yield f"{reference} plays {' and '.join(shared)}. Unless it is an array, correct [roles]."
+    typical = [name for name, fitted in design.components.items() if fitted.origin == "typical"]
+    if design.board.builtin:
+        devices = [*FET_ROLES, *(["D1"] if design.diode else [])]
+        typical += [role for role in devices if role not in design.chosen and role not in roles]
+    if typical:
+        yield f"The BOM gives no {', '.join(typical)}, so typical values are used."

@@ -1,0 +1,106 @@
+"""Lays a design's values over its board's: the BOM file, then [bom], then any changes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from cmsim.design import components, thermistor
+from cmsim.design.board import THERMISTOR, Board
+from cmsim.design.model import Fitted, Origin
+from cmsim.design.sources import BomFile
+from cmsim.design.spec import Recipe
+from cmsim.errors import InputError
+from cmsim.formats.bom import Bom
+from cmsim.formats.schema import located
+from cmsim.parts.part import Part
+from cmsim.parts.thermistors import Thermistor
+
+
+class Passives:
+    """The values in force so far."""
+
+    def __init__(self, recipe: Recipe, part: Part, board: Board) -> None:
+        self.recipe = recipe
+        self.part = part
+        self.units = components.units_of(board)
+        values, self._linked = components.board_values(board, part)
+        self.fitted = dict(values)
+        self.notices: list[str] = []
+        self.curve: Thermistor | None = None
+        self._no_beta = ""
+        if (nominal := part.nominal_thermistor) and THERMISTOR in self.units:
+            self._no_beta = (
+                f"RNTC has no B value, so it is assumed to be the datasheet's {nominal.beta:g} K."
+            )
+            self.curve = replace(nominal, assumptions=(self._no_beta,))
+
+    def take_file(self, file: BomFile, overridden: Mapping[str, Any]) -> None:
+        """Take the value of each designator that the BOM file has references for."""
+        if (bom := file.bom) is None:
+            return
+        for name, unit in self.units.items():
+            if name in overridden or not unit or not (references := file.references(name)):
+                continue
+            with located(f"roles.{name}" if name in file.roles else name):
+                if name not in file.roles and not bom.fitted(name):
+                    self.fitted[name] = components.left_out(unit, "bom_file")
+                    self.notices.append(f"{name} is left out, as {bom.path.name} says.")
+                elif name != THERMISTOR or self.curve is None:
+                    self.fitted[name] = components.from_bom(bom, references, unit)
+                else:
+                    self._take_thermistor(bom, references, self.curve)
+
+    def _take_thermistor(self, bom: Bom, references: Sequence[str], curve: Thermistor) -> None:
+        name, (reference, *others) = THERMISTOR, references
+        if others:
+            raise InputError("name one thermistor. Draw any network in your own netlist.")
+        if model := thermistor.builtin_named(bom.text(reference)):
+            tolerance = bom.ratings(reference).get("tolerance")
+            self._take(name, {"model": model, "tolerance": tolerance}, "bom_file")
+            self.fitted[name] = self.fitted[name]._replace(references=(reference,))
+            return
+        self.fitted[name] = components.from_bom(bom, references, "Ohm")
+        beta = bom.component(reference, "Ohm").beta
+        with located(bom.where(reference)):
+            self.curve = thermistor.with_beta(self.fitted[name].value, beta, curve)
+
+    def take(self, values: Mapping[str, Any], origin: Origin, key: str) -> None:
+        """Take values as the user wrote them."""
+        spec = self.part.family.thermistor
+        if spec and thermistor.is_unused(values.get(THERMISTOR)):
+            wiring = {name: raw for name, raw in spec.unused.items() if name in self.units}
+            wiring[THERMISTOR] += " fixed"
+            others = {name: raw for name, raw in values.items() if name != THERMISTOR}
+            if origin == "design" and (clash := sorted(set(wiring) & set(others))):
+                raise InputError(f'{key}{clash[0]}: RNTC = "unused" sets this. Remove one.')
+            values = wiring | others
+        for name, raw in values.items():
+            with located(f"{key}{name}"):
+                self._take(name, raw, origin)
+
+    def _take(self, name: str, raw: Any, origin: Origin) -> None:
+        under = self.fitted.get(name) if origin == "set" else None
+        if name == THERMISTOR and self.curve:
+            self.fitted[name], self.curve = thermistor.read_thermistor(
+                raw, origin, self.recipe, under, self.curve
+            )
+        else:
+            self.fitted[name] = components.read_component(raw, self.units[name], origin, under)
+
+    def finish(self, bom: Bom | None) -> tuple[dict[str, Fitted], Thermistor | None]:
+        """The components, and the thermistor's curve."""
+        for name, param in self._linked.items():
+            if name not in self.fitted and param in self.fitted:
+                unit = self.units[name]
+                tolerance = components.TOLERANCES[unit]
+                self.fitted[name] = Fitted(self.fitted[param].value, unit, "netlist", tolerance)
+        components.refuse_absurd(self.fitted, bom)
+        curve = self.curve
+        if curve is None:
+            return self.fitted, None
+        if THERMISTOR not in self.fitted:
+            raise InputError("RNTC: the netlist gives it no plain value. Give one under [bom].")
+        r25, _, origin, *_ = self.fitted[THERMISTOR]
+        if origin in ("bom_file", "design") and self._no_beta in curve.assumptions:
+            self.notices.append(self._no_beta)
+        return self.fitted, curve if curve.r25 == r25 else thermistor.with_beta(r25, None, curve)

@@ -1,0 +1,91 @@
+"""RNTC: a value and a B value, a table, a fixed resistor, or the wiring that leaves it unused."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from cmsim.design.components import from_component, read_component
+from cmsim.design.model import Fitted, Origin
+from cmsim.design.schema import ThermistorTable
+from cmsim.design.spec import Recipe
+from cmsim.errors import InputError
+from cmsim.formats.schema import validate
+from cmsim.formats.tables import names_a_table
+from cmsim.formats.values import Component, parse_component
+from cmsim.formats.values.quantity import MAX_LENGTH
+from cmsim.parts.thermistors import (
+    Thermistor,
+    builtin_thermistor,
+    thermistor_from_table,
+    thermistor_names,
+)
+
+_TABLE = re.compile(r"(.+?)(?:\s+±?([\d.,]+ ?%))?", re.S)
+_BETAS = (1000, 9999)
+_FIXED = re.compile(r"\bfixed\b", re.I)
+
+
+def is_unused(raw: Any) -> bool:
+    """Whether a value asks for the datasheet's wiring without temperature protection."""
+    return isinstance(raw, str) and raw.strip().lower() == "unused"
+
+
+def builtin_named(text: str) -> str | None:
+    """The built-in thermistor that a text is, also as `NTC 103AT-2`, which adds a lead style."""
+    bare = re.sub(r"^(?:NTC|thermistor)\s+|-\d{1,2}$", "", text.strip(), flags=re.I).casefold()
+    return next((name for name in thermistor_names() if name.casefold() == bare), None)
+
+
+def read_thermistor(
+    raw: Any, origin: Origin, recipe: Recipe, under: Fitted | None, curve: Thermistor
+) -> tuple[Fitted, Thermistor]:
+    """A thermistor as the user wrote it. A bare value keeps the shape of `curve`."""
+    if isinstance(raw, str) and (found := _TABLE.fullmatch(raw.strip()[:MAX_LENGTH])):
+        name, table = found[1], {"tolerance": found[2]} if found[2] else {}
+        if model := builtin_named(name):
+            raw = {"model": model, **table}
+        elif names_a_table(name):
+            raw = {"file": name, **table}
+    if isinstance(raw, Mapping):
+        return _from_table(validate(ThermistorTable, raw, ""), origin, recipe, under)
+    if isinstance(raw, str) and _FIXED.search(raw):
+        fitted = read_component(_FIXED.sub(" ", raw), "Ohm", origin, under)
+        return fitted, Thermistor("fixed resistor", fitted.value, 0.0)
+    try:
+        fitted = read_component(raw, "Ohm", origin, under)
+    except InputError as error:
+        raise InputError(
+            f"{error} A thermistor may also be {', '.join(thermistor_names())}, a CSV file "
+            'or "unused".'
+        ) from None
+    beta = parse_component(raw, "Ohm").beta if 0 < fitted.value < math.inf else None
+    return fitted, with_beta(fitted.value, beta, curve)
+
+
+def with_beta(r25: float, beta: float | None, curve: Thermistor) -> Thermistor:
+    """A thermistor of this B value, or else `curve` scaled to this resistance."""
+    if not 0 < r25 < math.inf:
+        return Thermistor("fixed resistor", r25, 0.0)
+    if beta is not None:
+        if not _BETAS[0] <= beta <= _BETAS[1]:
+            raise InputError(
+                f"B{beta:g} is no NTC's B value. Give {_BETAS[0]} to {_BETAS[1]} K, as in B3435."
+            )
+        return Thermistor(f"B{beta:g}", r25, beta)
+    table = tuple((celsius, ohms * r25 / curve.r25) for celsius, ohms in curve.table)
+    return replace(curve, r25=r25, table=table)
+
+
+def _from_table(
+    table: ThermistorTable, origin: Origin, recipe: Recipe, under: Fitted | None
+) -> tuple[Fitted, Thermistor]:
+    if table.file and not table.model:
+        curve = recipe.read(thermistor_from_table, table.file)
+    elif table.model and not table.file:
+        curve = builtin_thermistor(table.model)
+    else:
+        raise InputError("give either a built-in `model` or the `file` of a table.")
+    read = Component(curve.r25, table.tolerance, text=curve.name)
+    return from_component(read, "Ohm", origin, under), curve

@@ -1,0 +1,83 @@
+"""Which column of a BOM holds what."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cmsim.formats.values.quantity import normalise
+
+# Headings in lower case without spaces or punctuation. Within a kind, the earlier is preferred.
+_HEADINGS = {
+    "reference": "designator designators referencedesignator referencedesignators refdes "
+    "references reference refs ref partreference topdesignator bottomdesignator "
+    "位号 元件位号 器件位号 标号 parts part",
+    "value": "value values val partvalue componentvalue 数值 值 参数 标称值 comment designation "
+    "name 注释 名称 规格 libref",
+    "number": "manufacturerpartnumber manufacturerpartnumber1 manufacturerpart mpn mfrpartnumber "
+    "mfrpart mfgpartnumber partnumber 型号 制造商编号 厂家型号",
+    "description": "description desc partdescription 描述 规格描述",
+    "footprint": "footprint package 封装",
+    "remark": "notes note remarks remark comments config status 备注",
+    "quantity": "quantityperpcb quantity qty qnty 数量 用量",
+    "omit": "dnp dnf dni donotpopulate donotplace donotfit donotinstall donotmount dontpopulate "
+    "notfitted notpopulated nopop nc excludefromboard excludefrombom 不贴 不焊接",
+    "fit": "fitted fit populate populated mount mounted install installed assemble 是否贴装",
+    "tolerance": "tolerance tol 精度 误差 容差",
+    "voltage": "voltage voltagerating ratedvoltage voltagerated 耐压 额定电压 电压",
+    "power": "power powerrating ratedpower wattage 功率 额定功率",
+    "beta": "beta bvalue bconstant b值",
+}
+_KINDS = {
+    heading: (kind, rank)
+    for kind, headings in _HEADINGS.items()
+    for rank, heading in enumerate(headings.split())
+}
+RATING_UNITS = {"tolerance": "%", "voltage": "V", "power": "W", "beta": "K"}
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table's header: the columns of each kind, the preferred one first."""
+
+    headings: tuple[str, ...]
+    columns: dict[str, list[int]]
+
+    def of(self, *kinds: str) -> list[int]:
+        """The columns of these kinds."""
+        return [index for kind in kinds for index in self.columns.get(kind, ())]
+
+    def unit_text(self, index: int) -> str:
+        """The unit that a heading such as `Power (mW)` gives its cells."""
+        heading = normalise(self.headings[index])
+        match = _BRACKETS.search(heading)
+        return match[1] if match else "%" * heading.endswith("%")
+
+
+def read_layout(cells: Sequence[str]) -> Layout | None:
+    """The layout that a row announces, or None if it is not a header."""
+    known = sorted((found, index) for index, cell in enumerate(cells) if (found := _kind(cell)))
+    columns: dict[str, list[int]] = {}
+    for (kind, _), index in known:
+        columns.setdefault(kind, []).append(index)
+    if "reference" not in columns or not columns.keys() & {"value", "number", "description"}:
+        return None
+    # JLCPCB lists the two sides of a board apart; elsewhere a second such column is not ours.
+    sides = [i for i in columns["reference"] if cells[i].lower().startswith(("top", "bottom"))]
+    columns["reference"] = sides or columns["reference"][:1]
+    return Layout(tuple(cells), columns)
+
+
+def _kind(cell: str) -> tuple[str, int] | None:
+    if len(cell) > 60:
+        return None
+    text = normalise(cell).lower()
+    whole = re.sub(r"[\W_]", "", text)
+    spellings = [whole]
+    if not whole.isascii():  # a heading in two languages
+        spellings += re.findall(r"[a-z]+|[^a-z]+", whole)[:2]
+    for spelling in spellings:
+        if spelling in _KINDS:
+            return _KINDS[spelling]
+    kind = _KINDS.get(re.sub(r"[\W_]", "", _BRACKETS.sub("", text)))
+    return kind if kind and kind[0] != "value" else None  # `Value (uF)` would need its scale

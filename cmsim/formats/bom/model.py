@@ -1,0 +1,122 @@
+"""A BOM as read: plain data, and the questions that a design asks of it."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from cmsim.errors import InputError, suggest
+from cmsim.formats.bom.references import key, unit_for
+from cmsim.formats.values import Component, parse_component
+from cmsim.formats.values.component import spelled_unit
+from cmsim.formats.values.quantity import describe, quote
+
+_KINDS = {"Ohm": "a resistor", "F": "a capacitor", "H": "an inductor"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A fitted reference. `value` is in base units, or None where the text gives none."""
+
+    reference: str
+    text: str
+    value: float | None
+    row: int
+
+
+@dataclass(frozen=True)
+class Listing:
+    """What the file says of one reference."""
+
+    reference: str
+    row: int
+    place: str  # the row, as a message names it
+    cell: str = ""  # the value cell
+    text: str = ""  # the value cell or, where that is empty, the part number or description
+    value: float | None = None
+    unit: str | None = None
+    ratings: dict[str, float] = field(default_factory=dict)
+    fitted: bool = True
+    problem: str = ""  # why nothing about this reference can be trusted
+    notices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Bom:
+    """A BOM file. `problems` bar the references that they name; `notices` only inform."""
+
+    path: Path
+    listings: dict[str, Listing] = field(repr=False)
+    notices: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
+
+    @property
+    def entries(self) -> tuple[Entry, ...]:
+        """One entry for each fitted reference, in file order."""
+        return tuple(
+            Entry(each.reference, each.text, None if each.problem else each.value, each.row)
+            for each in self.listings.values()
+            if each.fitted
+        )
+
+    def fitted(self, reference: str) -> bool:
+        """False if the reference is marked do-not-populate."""
+        return self._listing(reference).fitted
+
+    def text(self, reference: str) -> str:
+        """What names a part such as a FET: its value cell, or else its part number."""
+        return self._fitted_listing(reference).text
+
+    def where(self, reference: str) -> str:
+        """A reference with its file and row, as a message names it."""
+        listing = self._listing(reference)
+        return f"{self.path}: {listing.place}, {listing.reference}"
+
+    def ratings(self, reference: str) -> dict[str, float]:
+        """The ratings that a reference's row gives."""
+        return self._listing(reference).ratings
+
+    def notices_for(self, reference: str) -> tuple[str, ...]:
+        """The notices that bear on one reference."""
+        return self._listing(reference).notices
+
+    def component(self, reference: str, unit: str) -> Component:
+        """A reference's value in `unit`, with the ratings that its row gives."""
+        listing = self._fitted_listing(reference)
+        where = self.where(reference)
+        if not listing.cell:
+            raise InputError(f"{where}: the value is empty. Give {describe(unit)}.")
+        try:
+            component = parse_component(listing.cell, unit, lenient=True)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        kind = unit_for(listing.reference)
+        if kind and kind != unit and spelled_unit(listing.cell) != unit:
+            raise InputError(
+                f"{where}: {quote(listing.cell)} is on {_KINDS[kind]}, but the role needs "
+                f"{describe(unit)}. Check the reference."
+            )
+        ratings = listing.ratings
+        return replace(
+            component,
+            tolerance=ratings.get("tolerance", component.tolerance),
+            voltage=ratings.get("voltage", component.voltage),
+            power=ratings.get("power", component.power),
+            beta=ratings.get("beta", component.beta),
+        )
+
+    def _listing(self, reference: str) -> Listing:
+        listing = self.listings.get(key(reference))
+        if listing is None:
+            hint = suggest(reference, (each.reference for each in self.listings.values()))
+            raise InputError(f"{self.path}: no row lists {reference}. {hint}")
+        if listing.problem:
+            raise InputError(listing.problem)
+        return listing
+
+    def _fitted_listing(self, reference: str) -> Listing:
+        listing = self._listing(reference)
+        if not listing.fitted:
+            raise InputError(
+                f"{self.path}: {listing.place}: {listing.reference} is marked as not fitted. "
+                "Name a fitted part, or give the value under [bom]."
+            )
+        return listing

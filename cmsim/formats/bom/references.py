@@ -1,0 +1,65 @@
+"""Board references: lists, ranges, and what kind of part a reference names."""
+
+import re
+
+from cmsim.errors import InputError
+from cmsim.formats.values.quantity import normalise, quote
+
+MAX_REFERENCES = 100_000
+
+_DASH = re.compile(r"(?<=\d) ?(?:-|—|~|\.{2,3}|\bto\b) ?(?=[A-Za-z]{0,8}\d)")
+_BREAK = re.compile(r"[\s,;/&]+")
+_RANGE = re.compile(r"([A-Za-z_]+)(\d{1,9})-(\1)?(\d{1,9})", re.IGNORECASE)
+_NUMBERED = re.compile(r"[A-Za-z][A-Za-z_$]{0,15}\d[\w.+-]{0,30}")
+_NAMED = re.compile(r"[A-Za-z][A-Za-z_$+-]{0,30}|[+-]?\d+V\d*")  # VIN, B+, RSENSE, 3V3
+_PLACEHOLDER = re.compile(r"[A-Za-z]*[?*]+")  # R? and REF** are not annotated yet
+_FOOTER = re.compile(r"(?:sub)?totals?|sum|notes?|approved|checked|date|author|rev|end", re.I)
+_KINDS = (
+    (re.compile(r"R(?!EF|EG|EL|LY|F\d)|NTC|PTC|TH\d|SHUNT", re.IGNORECASE), "Ohm"),
+    (re.compile(r"C(?!N|ON|R\d|ELL)", re.IGNORECASE), "F"),
+    (re.compile(r"L\d", re.IGNORECASE), "H"),
+)
+
+
+def key(reference: str) -> str:
+    """The form in which references are compared."""
+    return normalise(reference).upper()
+
+
+def unit_for(reference: str) -> str | None:
+    """The unit of a resistor's, capacitor's or inductor's value, judged by its reference."""
+    return next((unit for pattern, unit in _KINDS if pattern.match(reference)), None)
+
+
+def is_numbered(word: str) -> bool:
+    """Whether a word is a reference of the usual kind, letters and then a number."""
+    return bool(_NUMBERED.fullmatch(word))
+
+
+def split_references(cell: str) -> list[str]:
+    """The references in a cell; none if it holds something else, such as a footer."""
+    text = _DASH.sub("-", normalise(cell))
+    words = [w for w in _BREAK.split(text) if w and w != "and" and not _PLACEHOLDER.fullmatch(w)]
+    names = [word for word in words if not is_numbered(word)]
+    if not all(_NAMED.fullmatch(name) and not _FOOTER.fullmatch(name) for name in names):
+        return []
+    if re.search(r"[^,;\s]\s+[^,;\s]", text) and not all(name.isupper() for name in names):
+        return []  # a sentence
+    references: list[str] = []
+    for word in words:
+        references += _expand(word)
+        if len(references) > MAX_REFERENCES:
+            raise InputError(f"{quote(cell)} names over {MAX_REFERENCES:,} parts. Correct it.")
+    return references
+
+
+def _expand(word: str) -> list[str]:
+    match = _RANGE.fullmatch(word)
+    if not match:
+        return [word]
+    prefix, first, repeated, last = match.groups()
+    if not repeated and int(last) <= int(first):
+        return [word]  # R5-1 is one part, in channel 1
+    low, high = sorted((int(first), int(last)))
+    digits = len(first) if first.startswith("0") else 0
+    return [f"{prefix}{n:0{digits}}" for n in range(low, min(high, low + MAX_REFERENCES) + 1)]

@@ -1,0 +1,127 @@
+"""One device, picked by name from a vendor's model library."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from cmsim.errors import InputError, suggest
+from cmsim.formats.spice.cards import CONTROL, Card, excerpt, plain_text, split_cards
+from cmsim.formats.spice.contents import PARAM_CARDS, Contents, Notices, encrypted_error
+from cmsim.formats.spice.elements import Element
+from cmsim.formats.spice.includes import Reader
+from cmsim.formats.spice.linker import Linker
+from cmsim.formats.spice.models import Model, model_head
+from cmsim.formats.spice.scopes import Scope, sort_cards
+from cmsim.formats.spice.spelling import needs_pspice
+
+_NODES = {"M": ("d", "g", "s", "s"), "D": ("a", "k")}
+
+
+@dataclass(frozen=True)
+class Device:
+    """A subcircuit or a bare `.model` card. `lines` define it, inside a subcircuit of ours.
+
+    `origins` gives the file and line of each of the `lines`.
+    """
+
+    name: str
+    where: str
+    reference: str  # what an element calls it, with the element's settings
+    pins: tuple[str, ...]  # of a subcircuit
+    card: Model | None  # if it is a bare card
+    lines: tuple[str, ...]
+    origins: dict[str, str]
+    pspice: bool
+    notices: tuple[str, ...]
+
+
+def read_device(
+    path: Path, name: str | None, kind: str, types: tuple[str, ...], settings: str = ""
+) -> Device:
+    """The subcircuit of that name, or the card, which must be of one of the `types`.
+
+    `kind` is the letter of the element that would use a card. The name may be None if the file
+    holds one device. Faults in the library's other devices do not matter. `settings` is what
+    follows the name on that element, such as `W=1 L=2u`.
+    """
+    reader, notices = Reader(), Notices()
+    cards = list(reader.inline(path, list(split_cards(reader.text(path), path.name))))
+    top, _ = sort_cards(cards)
+    key = _pick(top, name, types, path)
+    digest = hashlib.sha256("\n".join([key, *(card.text for card in cards)]).encode()).hexdigest()
+    contents = Contents()
+    linker = Linker(top, contents, notices, suffix=digest[:8])
+    for card in top.cards:
+        if card.keyword in (*PARAM_CARDS, ".func"):
+            linker.offer(card)
+        elif card.keyword in (CONTROL, ".opt", ".option", ".options", ".temp"):
+            contents.add(card, notices)
+
+    model = None
+    if key in top.subcircuits:
+        scope = top.subcircuits[key][0]
+        assert scope.header
+        title, where, pins = scope.name, scope.header.where, scope.pins
+        contents.elements.append(Element("X1", "X", pins, key, None, "", where))
+        reference = linker.link()[0].model or ""
+        lines = linker.definitions()
+        lines += [(item.line(), item.where) for item in linker.needed([f"X1 {settings}"])]
+    else:
+        found = linker.model(key, top)
+        assert found
+        model, where, pins = found[0], found[1].where, ()
+        title = reference = model.name
+        _check_type(model, found[1], types)
+        contents.elements.append(Element(f"{kind}1", kind, _NODES[kind], key, None, "", where))
+        linker.link()
+        lines = [
+            (item.line(), item.where) for item in linker.needed([f"{model.line()} {settings}"])
+        ]
+        lines.append((model.line(), where))
+        linker.check_functions(lines, top)
+    texts = tuple(text for text, _ in lines)
+    pspice = any(map(needs_pspice, texts))
+    said = (*reader.notices, *notices.lines())
+    reference = f"{reference} {settings}".strip()
+    return Device(title, where, reference, pins, model, texts, dict(lines[::-1]), pspice, said)
+
+
+def _check_type(model: Model, card: Card, types: tuple[str, ...]) -> None:
+    if model.type not in types:
+        raise card.error(
+            f"{model.name} is a model of type {model.type.upper()}, where "
+            f"{types[0].upper()} or a subcircuit is needed. Pick another model."
+        )
+
+
+def _pick(top: Scope, name: str | None, types: tuple[str, ...], path: Path) -> str:
+    """The lower-case name of the device that the user means."""
+    if name is not None:
+        key = plain_text(name.strip()).lower()
+        if key in top.subcircuits or (key and key in top.models):
+            return key
+    if card := top.encrypted():
+        raise encrypted_error(card)
+    heads = (model_head(found[0]) for found in top.models.values())
+    cards = [title for title, kind in heads if kind in types]
+    subcircuits = [found[0] for found in top.subcircuits.values()]
+    names = [scope.name for scope in subcircuits] + cards
+    if not names:
+        raise InputError(
+            f"{path.name}: found no .subckt, and no .model of type {types[0].upper()}. "
+            "Is this the vendor's SPICE model file?"
+        )
+    if name is not None:
+        raise InputError(f"{path.name}: no model is named {excerpt(name)}. {suggest(name, names)}")
+    used = {word for scope in subcircuits for card in scope.cards for word in _words(card)}
+    outermost = [title for title in names if title.lower() not in used] or names
+    if len(outermost) > 1:
+        raise InputError(
+            f'{path.name}: this file holds {len(outermost)} models, so add model = "NAME". '
+            + suggest("", outermost)
+        )
+    return outermost[0].lower()
+
+
+def _words(card: Card) -> list[str]:
+    return card.text.lower().split()[1:]

@@ -1,0 +1,96 @@
+"""`.model` cards: the allowed types, and what ngspice must not be shown."""
+
+import re
+from dataclasses import dataclass
+
+from cmsim.formats.spice.cards import Card, excerpt
+from cmsim.formats.spice.elements import checked_name, tidy, words
+from cmsim.formats.spice.numbers import plain_numbers, spice_number
+
+# Any other type is a code model, a compiled model or a numerical device, and those open files.
+_TYPES = {"d", "npn", "pnp", "lpnp", "njf", "pjf", "nmf", "pmf", "nmos", "pmos", "vdmos"}
+_TYPES |= {"vdmosn", "vdmosp", "sw", "csw", "vswitch", "iswitch", "r", "res", "c", "l"}
+_RENAMED = {"cap": "c", "ind": "l"}
+# LTspice's catalogue entries. They do not change the simulation, and ngspice trips over some.
+_CATALOGUE = {"mfg", "type", "pn", "iave", "ipk", "vpk", "irms", "diss", "vceo", "icrating"}
+_VDMOS_CATALOGUE = {"vds", "ron", "qg"}
+_HEAD = re.compile(r"\S+ ([^ (]+) ?(?:ako: ?([^ (]+) ?)?([a-z]\w*+(?!=))?(.*)", re.I)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A `.model` card. `settings` holds lower-case keys, with None for a flag such as pchan."""
+
+    name: str
+    type: str
+    settings: dict[str, str | None]
+    base: str | None
+
+    def number(self, key: str) -> float | None:
+        """A setting's value, if it is a plain number."""
+        return spice_number(self.settings.get(key) or "")
+
+    def ignored(self) -> list[str]:
+        """The settings that change the result in PSpice, and that ngspice passes over."""
+        classic = self.type in ("nmos", "pmos") and (self.number("level") or 1) <= 3
+        return [key for key in ("rg", "rds", "rb", "tt") if classic and self.number(key)]
+
+    def line(self) -> str:
+        """The card as ngspice gets it."""
+        hidden = _CATALOGUE | (_VDMOS_CATALOGUE if self.type.startswith("vdmos") else set())
+        settings = [
+            key if value is None else f"{key}={value}"
+            for key, value in self.settings.items()
+            if key not in hidden
+        ]
+        if self.type == "d" and {"n", "bv"} <= self.settings.keys() and "nbv" not in self.settings:
+            settings.append("nbv=1")  # as in SPICE3, PSpice and LTspice; ngspice would copy n
+        return f".model {self.name} {self.type} ({' '.join(settings)})".removesuffix(" ()")
+
+
+def model_head(card: Card) -> tuple[str, str]:
+    """A card's name and lower-case type, without checking it. Both are empty if it has none."""
+    match = _HEAD.match(card.text[:1000])
+    return (match[1], (match[3] or "").lower()) if match else ("", "")
+
+
+def parse_model(card: Card) -> Model:
+    """Split a `.model` card. Raises InputError if its type is not allowed."""
+    match = _HEAD.fullmatch(tidy(card))
+    if not match or not (match[2] or match[3]):
+        raise card.error("write this card as .model NAME TYPE(...).")
+    name, base, kind = checked_name(match[1], card), match[2], (match[3] or "").lower()
+    kind = _RENAMED.get(kind, kind)
+    if kind and kind not in _TYPES:
+        raise card.error(
+            f"the model {name} is of type {excerpt(kind)}. cmsim allows only SPICE's built-in "
+            "diodes, transistors, switches and passives, because others can load code or files."
+        )
+    settings: dict[str, str | None] = {}
+    tolerance = False
+    for word in words(_outside_braces(match[4])):
+        key, equals, value = word.partition("=")
+        key = key.lower()
+        if re.fullmatch(r"(?:dev|lot)(?:/.*)?", key):  # PSpice's Monte Carlo tolerance
+            tolerance = not equals
+        elif tolerance and not equals:
+            tolerance = False
+        elif equals and value and re.fullmatch(r"\w+", key):
+            settings[key] = plain_numbers(value)
+        elif key in ("pchan", "nchan"):
+            settings[key] = None
+        elif key in (*_CATALOGUE, "noiseless"):
+            settings["mfg"] = None
+        elif not (settings and next(reversed(settings)) in _CATALOGUE):  # mfg=Two Words
+            raise card.error(f"the model {name} has {excerpt(word)} where KEY=VALUE belongs.")
+    return Model(name, kind, settings, base)
+
+
+def _outside_braces(text: str) -> str:
+    """Blank the brackets and commas that only separate settings."""
+    depth = 0
+    kept = []
+    for char in text:
+        depth += (char == "{") - (char == "}")
+        kept.append(" " if not depth and char in "()," else char)
+    return re.sub(r" ?= ?", "=", " ".join("".join(kept).split()))

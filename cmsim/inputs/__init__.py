@@ -1,1 +1,0 @@
-"""Readers for what users write: values, designs, scenarios, BOMs and SPICE files."""

@@ -1,6 +1,0 @@
-"""Users' tables: rows of text from CSV, TSV and XLSX files, and columns of numbers."""
-
-from cmsim.inputs.tables.columns import Column, read_columns
-from cmsim.inputs.tables.rows import Row, names_a_table, read_rows
-
-__all__ = ["Column", "Row", "names_a_table", "read_columns", "read_rows"]

@@ -1,0 +1,169 @@
+"""Builds a scenario from a scenario file's content."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any
+
+from cmsim.design.requirements import MAX_CURRENT
+from cmsim.errors import InputError
+from cmsim.formats.schema import Format, Table, fold_keys, located, quantity, validate
+from cmsim.formats.tables import Column, read_columns
+from cmsim.scenario.expectations import Expectation
+from cmsim.scenario.steps import MAX_DURATION, Load, Start, Step
+from cmsim.units import engineering
+
+MAX_STEPS = 2000
+MAX_EXPECTATIONS = 2000
+MAX_LOG_ROWS = 200_000
+
+_KEY = re.compile(r"duration|(start|step(\d{1,6}))\.(\w+)", re.I)
+_LOG_COLUMNS = (
+    Column("time", "s", ("t", "seconds", "elapsed", "timestamp")),
+    Column("current", "A", ("i", "amps", "load")),
+)
+
+
+class ScenarioFile(Table):
+    """A whole scenario file. docs/scenarios.md describes each key."""
+
+    format: Format = 1
+    description: str = ""
+    duration: Annotated[float, quantity("s", 1e-6, MAX_DURATION)]
+    start: Start = Start()
+    step: tuple[Step, ...] = ()
+    expect: tuple[Expectation, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A scenario, read and checked. `steps` are in the order written.
+
+    `content` is the file's, with any changes made, and `logs` holds the load logs that it names.
+    """
+
+    name: str
+    description: str
+    duration: float
+    start: Start
+    steps: tuple[Step, ...] = field(repr=False)
+    expectations: tuple[Expectation, ...] = field(repr=False)
+    content: Mapping[str, Any] = field(repr=False)
+    folder: Path = field(repr=False)
+    logs: Mapping[str, Load] = field(repr=False)
+    notices: tuple[str, ...] = field(default=(), repr=False)
+
+    def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with some values replaced: `duration`, `start.KEY` or `stepN.KEY`."""
+        if not changes:
+            return self
+        changed = read_scenario(self.name, self.content, self.folder, changes, self.logs)
+        return replace(changed, notices=self.notices)
+
+
+def is_scenario_key(name: str) -> bool:
+    """Whether a `--set` name belongs to the scenario, and not to the design."""
+    return bool(_KEY.fullmatch(name.strip()))
+
+
+def split_changes(changes: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The changes to the design, and those to the scenario."""
+    its = {name: value for name, value in changes.items() if is_scenario_key(str(name))}
+    return {name: value for name, value in changes.items() if name not in its}, its
+
+
+def read_scenario(
+    name: str,
+    content: Mapping[str, Any],
+    folder: Path = Path(),
+    changes: Mapping[str, Any] | None = None,
+    logs: Mapping[str, Load] | None = None,
+) -> Scenario:
+    """Check a scenario's content, and read the logs that it names from `folder`."""
+    with located(name):
+        content = fold_keys(content)
+        if "part" in content:
+            raise InputError("this is a design file. Give the design first, then the scenario.")
+        for key, most in (("step", MAX_STEPS), ("expect", MAX_EXPECTATIONS)):
+            if isinstance(content.get(key), list | tuple) and len(content[key]) > most:
+                raise InputError(
+                    f"{key}: there may be {most:,} at most. Split the scenario, or put a long "
+                    "load profile in a CSV log."
+                )
+        for key, value in (changes or {}).items():
+            with located(key):
+                _change(content, key, value.item() if hasattr(value, "item") else value)
+    file = validate(ScenarioFile, content, name)
+    logs = dict(logs or {})
+    steps = []
+    for number, step in enumerate(file.step, 1):
+        with located(f"{name}: step {number}"):
+            if step.at >= file.duration:
+                raise InputError(
+                    f"at: {engineering(step.at, 's')} is not before the end, "
+                    f"{engineering(file.duration, 's')}. Correct it, or lengthen `duration`."
+                )
+            if step.load and (log := step.load.file):
+                logs[log] = logs.get(log) or _read_log(folder / log.replace("\\", "/"))
+                step = step.model_copy(update={"load": logs[log]})
+        steps.append(step)
+    for number, expectation in enumerate(file.expect, 1):
+        if expectation.between and expectation.between[0] >= file.duration:
+            raise InputError(
+                f"{name}: expect {number}.between: it begins after the run has ended. Correct it, "
+                "or lengthen `duration`."
+            )
+    return Scenario(
+        name,
+        file.description,
+        file.duration,
+        file.start,
+        tuple(steps),
+        file.expect,
+        content,
+        folder,
+        logs,
+    )
+
+
+def changed_start(start: Any, key: str, value: Any) -> dict[str, Any]:
+    """A [start] table with one key set. `cells` and `soc` displace each other."""
+    table = fold_keys(start) if isinstance(start, Mapping) else {}
+    if key in ("cells", "soc"):
+        table = {name: raw for name, raw in table.items() if name not in ("cells", "soc")}
+    return table | {key: value}
+
+
+def _change(content: dict[str, Any], name: str, value: Any) -> None:
+    found = _KEY.fullmatch(name.strip().lower())
+    if not found:
+        raise InputError("a scenario's keys are duration, start.KEY and stepN.KEY.")
+    table, number, key = found.groups()
+    if table is None:
+        content["duration"] = value
+    elif number is None:
+        content["start"] = changed_start(content.get("start"), key, value)
+    else:
+        steps = list(content["step"]) if isinstance(content.get("step"), list | tuple) else []
+        index = int(number) - 1
+        if not (0 <= index < len(steps) and isinstance(steps[index], Mapping)):
+            raise InputError(f"the scenario has {len(steps)} steps, counted from 1.")
+        steps[index] = fold_keys(steps[index]) | {key: value}
+        content["step"] = steps
+
+
+def _read_log(path: Path) -> Load:
+    """The log, with its times counted from its first row."""
+    times, currents = read_columns(path, _LOG_COLUMNS, max_rows=MAX_LOG_ROWS)
+    if len(times) < 2:
+        raise InputError(f"{path}: a log needs at least two rows of time and current.")
+    for before, after in pairwise(times):
+        if after < before:
+            raise InputError(
+                f"{path}: the time goes back from {before:g} s to {after:g} s. Sort it."
+            )
+    if (peak := max(map(abs, currents))) > MAX_CURRENT:
+        raise InputError(f"{path}: {peak:g} A is too large. Name the unit, as in current_mA.")
+    return Load("log", file=path.name, log=(tuple(time - times[0] for time in times), currents))

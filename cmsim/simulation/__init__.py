@@ -1,0 +1,1 @@
+"""One run of a pack: the built-in scenarios, `simulate`, its result and its measures."""

@@ -1,0 +1,165 @@
+"""One co-simulation of a pack, from its design and scenario to its result."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cmsim.circuit.cells import CURRENT
+from cmsim.circuit.failures import explain
+from cmsim.circuit.pack import Pack, build_pack
+from cmsim.circuit.waveforms import Waveforms
+from cmsim.design import Design, DesignSource, load_design
+from cmsim.engine import Run, cosimulate
+from cmsim.engine.cosimulation import TIME_LIMIT
+from cmsim.errors import InputError, SimulationError
+from cmsim.files import names_a_file
+from cmsim.formats.schema import read_toml
+from cmsim.protector.events import Log
+from cmsim.scenario import Scenario, read_scenario, split_changes
+from cmsim.simulation.arguments import Progress, require_limits
+from cmsim.simulation.cutoffs import with_cutoffs
+from cmsim.simulation.measures import Excursion, find_excursions, take_measures
+from cmsim.simulation.result import Result
+from cmsim.simulation.scenarios import builtin_scenario
+from cmsim.simulation.verdicts import judge, require_known
+from cmsim.units import engineering
+from cmsim.version import __version__
+
+ScenarioSource = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+_RERUNS = 3
+
+
+def simulate(
+    design: DesignSource,
+    scenario: ScenarioSource,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    corner: str | None = None,
+    time_limit: float = TIME_LIMIT,
+    progress: Progress | None = None,
+) -> Result:
+    """Run one co-simulation.
+
+    Args:
+        design: A design file, a part number, a mapping with a design file's keys, or a Design.
+        scenario: A scenario file, a built-in scenario's name, or a mapping with a file's keys.
+        changes: Values to replace, each named as for `--set`.
+        corner: `typ`, `earliest` or `latest`; by default the design's own.
+        time_limit: Seconds of real time after which the run is given up.
+        progress: Is called now and then with the fraction done.
+
+    Raises:
+        InputError: The design or the scenario is wrong.
+        SimulationError: The run did not reach its end.
+    """
+    loaded = prepare(design, scenario, changes, corner)
+    return run_pack(*loaded, time_limit=time_limit, progress=progress)
+
+
+def prepare(
+    design: DesignSource,
+    scenario: ScenarioSource,
+    changes: Mapping[str, Any] | None = None,
+    corner: str | None = None,
+) -> tuple[Design, Scenario]:
+    """Load a design and a scenario, and make each change to whichever it belongs to."""
+    to_design, to_scenario = split_changes(with_corner(changes, corner))
+    loaded = load_design(design, changes=to_design)
+    return loaded, load_scenario(scenario, loaded, to_scenario)
+
+
+def with_corner(changes: Mapping[str, Any] | None, corner: str | None) -> dict[str, Any]:
+    """The changes, with a corner among them if one is given."""
+    if not isinstance(changes, Mapping | None):
+        raise InputError('changes: give a mapping of names to values, such as {"RSENSE": "3m"}.')
+    return {**(changes or {}), **({"corner": corner} if corner else {})}
+
+
+def load_scenario(
+    source: ScenarioSource, design: Design, changes: Mapping[str, Any] | None = None
+) -> Scenario:
+    """A scenario. A built-in one is scaled to the design."""
+    if isinstance(source, Scenario):
+        return source.with_changes(changes or {})
+    if isinstance(source, Mapping):
+        return read_scenario("scenario", source, changes=changes)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"a scenario cannot be a {type(source).__name__}. Give a file, a name or a mapping."
+        )
+    if names_a_file(name := os.fspath(source)):
+        return read_scenario(name, read_toml(Path(name)), Path(name).parent, changes)
+    return builtin_scenario(name, design, changes or {})
+
+
+def run_pack(
+    design: Design,
+    scenario: Scenario,
+    *,
+    time_limit: float = TIME_LIMIT,
+    progress: Progress | None = None,
+    tighten: float = 1.0,
+) -> Result:
+    """Run a loaded design and scenario. `tighten` divides every numerical tolerance."""
+    require_limits(time_limit)
+    require_known(design, scenario)
+    pack = build_pack(design, scenario, tighten)
+    run = _solve(design, pack, time_limit, progress)
+    log: Log = run.report
+    if log.cells != design.cells:
+        raise InputError(
+            f"{design.name}: the select pin chooses {log.cells} cells, but the design has "
+            f"{design.cells}. Correct `cells`, or the resistor on that pin."
+        )
+    events = with_cutoffs(log.events, run.time, -run[CURRENT], scenario)
+    excursions = find_excursions(design, run)
+    measures = take_measures(design, pack.fets, run, events, excursions)
+    return Result(
+        design=design,
+        scenario=scenario,
+        events=tuple(events),
+        measures=measures,
+        verdicts=tuple(judge(scenario, events, measures)),
+        waveforms=Waveforms(design, pack, run),
+        excursions=tuple(excursions),
+        notices=(*design.notices, *scenario.notices, *_notices(design, pack, log, excursions)),
+        solver=run.solver,
+        versions={"cmsim": __version__, "ngspice": run.ngspice},
+        log=log,
+    )
+
+
+def _solve(design: Design, pack: Pack, time_limit: float, progress: Progress | None) -> Run:
+    """Run, and run again with a timepoint at any crossing that a long step showed too late."""
+    deck = pack.deck
+    for _ in range(_RERUNS + 1):
+        try:
+            run = cosimulate(deck, pack.block, time_limit=time_limit, progress=progress)
+        except SimulationError as error:
+            raise explain(error, design, deck) from None
+        if not run.report.late:
+            break
+        deck = replace(deck, breakpoints=sorted({*deck.breakpoints, *run.report.late}))
+    return run
+
+
+def _notices(
+    design: Design, pack: Pack, log: Log, excursions: Sequence[Excursion]
+) -> Iterator[str]:
+    for name, cause in log.at_start.items():
+        side = "above" if cause and cause.above else "below"
+        why = f" ({cause.signal} is {side} {cause.level})" if cause else ""
+        yield f"The start state already trips {name}{why}. Check the cells and the temperature."
+    if excursions:
+        listed = "; ".join(map(str, excursions))
+        yield f"Past an absolute maximum (the model has no clamps inside the chip): {listed}."
+    if pack.stimulus.temperature.moves and not design.thermistor:
+        yield "A step's temperature reaches only the thermistor, and this design has none."
+    if log.late:
+        yield (
+            f"A crossing near {engineering(log.late[0], 's', 7)} was seen only after a long step, "
+            "so what followed it may be late."
+        )

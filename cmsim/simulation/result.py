@@ -1,0 +1,133 @@
+"""What one co-simulation gives back."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from cmsim.circuit.waveforms import Array, Waveforms
+from cmsim.design import Design
+from cmsim.protector.events import Event, Log
+from cmsim.scenario import Scenario
+from cmsim.simulation.measures import Excursion
+from cmsim.simulation.verdicts import Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """One run. `result["DO"]` is short for `result.waveforms["DO"]`.
+
+    Attributes:
+        design: The design, with any changes made.
+        scenario: The scenario, likewise.
+        events: Each trip and release, in order.
+        measures: By name, in SI base units. None where the thing did not happen.
+        verdicts: One for each of the scenario's expectations.
+        waveforms: NumPy arrays by name.
+        excursions: Each absolute maximum rating that a pin passed.
+        notices: What the user should know, though it fails nothing.
+        solver: The solver settings that reached the end.
+        versions: Of cmsim and ngspice.
+        log: The logic's own record. It is cmsim's own, and may change between releases.
+    """
+
+    design: Design
+    scenario: Scenario
+    events: tuple[Event, ...]
+    measures: dict[str, float | None]
+    verdicts: tuple[Verdict, ...]
+    waveforms: Waveforms
+    excursions: tuple[Excursion, ...]
+    notices: tuple[str, ...]
+    solver: str
+    versions: dict[str, str]
+    log: Log
+
+    @property
+    def passed(self) -> bool:
+        """Whether every expectation held."""
+        return all(verdict.passed for verdict in self.verdicts)
+
+    def __getitem__(self, name: str) -> Array:
+        if name in self.measures:
+            raise KeyError(f"{name} is a measure, not a waveform. Use result.measures[{name!r}].")
+        return self.waveforms[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.waveforms
+
+    __iter__ = None  # or Python would try result[0]
+
+    def assert_passed(self) -> None:
+        """Raise AssertionError, with the timeline and what failed, unless `passed`."""
+        __tracebackhide__ = True
+        if not self.passed:
+            failed = next(verdict for verdict in self.verdicts if not verdict.passed)
+            raise AssertionError(
+                f"Expected that {failed.expectation}, but {failed.message}.\n\n{self}"
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `cmsim run --json` prints."""
+        from cmsim.output.run.timeline import explain
+
+        return {
+            "format": FORMAT,
+            "design": self.design.name,
+            "part": self.design.part.name,
+            "corner": self.design.corner,
+            "scenario": self.scenario.name,
+            "passed": self.passed,
+            "events": [
+                {
+                    "time": event.time,
+                    "protection": event.protection,
+                    "action": event.action,
+                    "since": event.since,
+                    "outputs": list(event.outputs),
+                    "cutoff": event.cutoff,
+                    "why": explain(self, event),
+                }
+                for event in self.events
+            ],
+            "measures": dict(self.measures),
+            "verdicts": [verdict._asdict() for verdict in self.verdicts],
+            "excursions": [excursion._asdict() for excursion in self.excursions],
+            "notices": list(self.notices),
+            "timepoints": len(self["time"]),
+            "solver": self.solver,
+            "versions": dict(self.versions),
+        }
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, signals: Sequence[str] = ()
+    ) -> "Figure":
+        """Plot the gates, and any more `signals`. With a path, write it as PNG, SVG or PDF."""
+        from cmsim.output.run.plot import plot_run
+
+        return plot_run(self, path, signals)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the waveforms as CSV, ngspice raw or VCD, by the path's extension."""
+        from cmsim.output.run.waveform_files import save_waveforms
+
+        save_waveforms(self, path)
+
+    def __str__(self) -> str:
+        from cmsim.output.run.timeline import report
+
+        return report(self)
+
+    def __repr__(self) -> str:
+        verdict = "passed" if self.passed else "FAILED"
+        return f"<Result of {self.design.name}, {self.scenario.name}: {verdict}>"
+
+    def _repr_html_(self) -> str:
+        from cmsim.output.run.html import result_html
+
+        return result_html(self)

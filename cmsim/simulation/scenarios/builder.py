@@ -1,0 +1,199 @@
+"""Writes a built-in scenario step by step, in the words of a scenario file."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+from cmsim.circuit.stimulus import start_charges
+from cmsim.design import Design
+from cmsim.design.board import FET_OF, OUTPUT_OF
+from cmsim.errors import InputError
+from cmsim.formats.schema import validate
+from cmsim.scenario import Start
+from cmsim.scenario.reader import changed_start
+from cmsim.simulation.sensing import Sensing, sense_pin
+from cmsim.simulation.windows import Window, delay_window, filter_window, level_window, on_pin
+from cmsim.units import engineering
+
+FIRST_STEP = 0.01
+_LAG = 6.0  # time constants, within which a filter has passed any step that is used here
+_LONGEST_LAG = 600.0  # s; a pack that takes longer than this has not recovered
+_GATE_FARADS = 1e-8  # more than any one FET's gate
+
+
+class NotApplicable(InputError):
+    """A design lacks what a built-in scenario exercises. The message says what."""
+
+
+def text(value: float, unit: str, digits: int = 4) -> str:
+    """A value as a scenario file has it."""
+    return engineering(value, unit, digits).replace(" ", "").replace("µ", "u").replace("Ω", "Ohm")
+
+
+class Script:
+    """A scenario in the making. `now` is the time of the next step."""
+
+    def __init__(self, design: Design, start_changes: Mapping[str, Any]) -> None:
+        self.design = design
+        self.part = design.part
+        self.now = FIRST_STEP
+        self.start: dict[str, Any] = {}
+        self.volts: list[float] = []  # each cell at rest, at the start
+        self.temperature = 25.0
+        self.notices: list[str] = []
+        self._start_changes = start_changes
+        self._steps: list[dict[str, Any]] = []
+        self._expectations: list[dict[str, Any]] = []
+
+    def content(self) -> dict[str, Any]:
+        """The scenario file's content."""
+        return {
+            "duration": text(self.now, "s", 7),
+            "start": self.start,
+            "step": self._steps,
+            "expect": self._expectations,
+        }
+
+    def begin(self, **start: str) -> None:
+        """Set the start state, unless the user has."""
+        self.start = {**start, "temperature": "25C"}
+        for key, value in self._start_changes.items():
+            self.start = changed_start(self.start, key, value)
+        state = validate(Start, self.start, "start")
+        self.temperature = state.temperature
+        self.volts = list(map(self.design.cell.ocv_at, start_charges(self.design, state)))
+
+    def step(self, **changes: Any) -> None:
+        """Make changes now."""
+        self._steps.append({"at": text(self.now, "s", 7), **changes})
+
+    def wait(self, seconds: float) -> None:
+        """Let time pass, up to a round figure."""
+        self.now += float(f"{1.05 * seconds:.2g}")
+
+    def expect(self, **expectation: Any) -> None:
+        """Add an expectation."""
+        self._expectations.append(expectation)
+
+    def trips(self, name: str, lag: float, *, hold: bool = True) -> None:
+        """Expect a trip within its delay's limits, after a `lag` at most, and wait for it."""
+        delay = self.delay(name)
+        first, last = 0.995 * delay.low - 1e-6, 1.005 * delay.high + lag + 1e-5
+        self.expect(trip=name, between=self._between(max(first, 0.0), last))
+        if hold:
+            self.wait(max(last, 1e-3))
+
+    def releases(self, name: str, lag: float) -> None:
+        """Expect a release within its delay's limits, after a `lag` at most, and wait for it."""
+        delay = delay_window(self.design, self.part.family.protections[name].release_delay)
+        last = 1.005 * delay.high + lag
+        self.expect(release=name, between=self._between(0.995 * delay.low, last))
+        self.wait(last)
+
+    def stops(self, output: str) -> None:
+        """Wait for an output's FET to turn off, and expect the current to have stopped."""
+        self.wait(self.turn_off(output))
+        self.expect(measure="cutoff_time", max=text(self.now, "s", 7))
+
+    def needs(self, *names: str) -> None:
+        """Refuse a part that lacks a protection."""
+        for name in names:
+            if name not in self.part.family.protections:
+                raise NotApplicable(f"{self.part.name} has no {name} protection.")
+
+    def delay(self, name: str) -> Window:
+        """A protection's delay."""
+        return delay_window(self.design, self.part.family.protections[name].delay)
+
+    def level(self, name: str) -> Window:
+        """A protection's threshold."""
+        return level_window(self.design, self.part.trips[name].level)
+
+    def release_level(self, name: str) -> Window:
+        """The first level in a protection's release rule."""
+        return level_window(self.design, self.part.releases[name].level)
+
+    def trip_current(self, name: str) -> Window:
+        """The size of the current that reaches a protection's threshold."""
+        return self.sensing.window(self.level(name))
+
+    def turn_off(self, output: str) -> float:
+        """Ample time for a FET to turn off. A gate that is not driven low has only its resistor."""
+        design, role = self.design, FET_OF[output]
+        ohms = 2e4
+        if self.part.family.outputs[OUTPUT_OF[role]].low is None:
+            ohms = min((each.value for each in on_pin(design, output, "R")), default=1e7)
+            ohms = max(ohms, design.components["RCO"].value) if "RCO" in design.components else ohms
+        devices = design.fets[role].parallel * len(design.board.labels(role))
+        return max(5 * min(ohms, 1e8) * _GATE_FARADS * devices, 0.01)
+
+    @cached_property
+    def sensing(self) -> Sensing:
+        """The design's sense pin, in the start state."""
+        return Sensing(self.design, self.start)
+
+    @property
+    def loop(self) -> float:
+        """About the resistance of the cells, the board and the wiring."""
+        design = self.design
+        fets = sum((fet.on_resistance or 0.0) / fet.parallel for fet in design.fets.values())
+        sense = design.components["RSENSE"].value if "RSENSE" in design.components else 0.0
+        return design.cells * design.cell.resistance + design.wiring.resistance + sense + fets
+
+    @property
+    def sense_lag(self) -> float:
+        """The longest that the sense pin takes to follow a step of current."""
+        constant = filter_window(self.design, sense_pin(self.design)).high
+        return _LAG * (constant + self.design.wiring.inductance / self.loop)
+
+    @property
+    def tap_lag(self) -> float:
+        """The longest that a cell's reading takes to follow a step."""
+        taps = self.part.family.taps.pins[: self.design.cells]
+        return _LAG * max(filter_window(self.design, pin).high for pin in taps)
+
+    @property
+    def unplug_lag(self) -> float:
+        """The longest that VM takes to show that the load has gone."""
+        fets = self.design.fets.values()
+        own = 0.02 * max(fet.parallel for fet in fets) * len(self.design.board.fets)
+        filters = self.sense_lag + _LAG * filter_window(self.design, "VM").high
+        return own + filters + self.port_lag(min)
+
+    def port_lag(self, pull: Callable[[list[float]], float]) -> float:
+        """How long the `min` or `max` of VM's pulls may take to empty the port's capacitors."""
+        design, fitted = self.design, self.design.components
+        port = {design.board.terminals.load, design.board.terminals.charger}
+        names = (
+            e.name.upper() for e in design.board.elements if e.kind == "C" and port & {*e.nodes}
+        )
+        farads = sum(fitted[name].high for name in names if name in fitted)
+        pulls = (name for name, each in self.part.family.pulls.items() if each.to == "VSS")
+        ohms = pull([level_window(design, name).high for name in pulls] or [0.0])
+        ohms += min((each.high for each in on_pin(design, "VM", "R")), default=0.0)
+        return min(_LAG * ohms * farads, _LONGEST_LAG)
+
+    @property
+    def light_load(self) -> float:
+        """A discharge current that is well clear of every threshold."""
+        one_c = self.design.cell.capacity
+        if "overcurrent1" not in self.part.trips:
+            return one_c
+        return min(0.4 * self.trip_current("overcurrent1").low, one_c)
+
+    @property
+    def light_charge(self) -> float:
+        """A charge current that is well clear of its threshold."""
+        half_c = 0.5 * self.design.cell.capacity
+        if "charge_overcurrent" not in self.part.trips:
+            return half_c
+        return min(0.4 * self.trip_current("charge_overcurrent").low, half_c)
+
+    def charger(self, amps: float, pack: float | None = None) -> str:
+        """A charger with the voltage to drive a current into the pack, through a body diode too."""
+        loop = 1.2 * self.loop + self.design.cells * self.design.cell.rc_resistance
+        volts = (pack or sum(self.volts)) + amps * loop + 1.2
+        return f"{text(volts, 'V')} {text(amps, 'A')}"
+
+    def _between(self, first: float, last: float) -> list[str]:
+        return [text(self.now + each, "s", 7) for each in (first, last)]

@@ -1,0 +1,52 @@
+"""Long waveforms and lists, cut down to what can be shown. A waveform keeps every spike."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmsim.circuit.waveforms import Array
+
+T = TypeVar("T")
+
+_SLICES = 2000  # more than a panel has pixels
+
+
+def visible(time: Array, values: Array, start: float, end: float) -> tuple[Array, Array]:
+    """A waveform from `start` to `end`. A dense one is thinned in slices of equal time."""
+    inside = slice(*np.searchsorted(time, [start, end]))
+    first, last = np.interp([start, end], time, values)
+    time, values = np.r_[start, time[inside], end], np.r_[first, values[inside], last]
+    if len(time) <= 4 * _SLICES:
+        return time, values
+    starts = np.unique(np.searchsorted(time, np.linspace(start, end, _SLICES, endpoint=False)))
+    kept = np.unique(np.r_[starts, starts - 1, _peaks(values, starts)] % len(time))
+    return time[kept], values[kept]
+
+
+def thinned(time: Array, values: Array) -> tuple[Array, Array]:
+    """A whole waveform, in slices of equally many points, so that it still bears a close-up."""
+    if (size := len(time) // _SLICES) < 4:
+        return time, values
+    starts = np.arange(0, len(time) - size + 1, size)
+    end = starts[-1] + size
+    kept = np.unique(np.r_[0, _peaks(values[:end], starts), end - 1 : len(time)])
+    return time[kept], values[kept]
+
+
+def evenly(items: Sequence[T], most: int) -> list[T]:
+    """At most so many items, evenly spread, with the first and the last."""
+    if len(items) <= most:
+        return list(items)
+    return [items[round(n * (len(items) - 1) / max(most - 1, 1))] for n in range(most)]
+
+
+def _peaks(values: Array, starts: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Where each slice first has its least value, and its greatest."""
+    slices = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(values)))
+    peaks = []
+    for extreme in (np.fmin, np.fmax):
+        found = np.flatnonzero(values == extreme.reduceat(values, starts)[slices])
+        peaks.append(found[np.unique(slices[found], return_index=True)[1]])
+    return np.concatenate(peaks)

@@ -1,0 +1,108 @@
+"""The worst-case windows of a design's thresholds, delays and temperatures.
+
+They come from the limit table that covers the design's ambient range, and from the components'
+tolerances. They do not depend on the design's corner.
+"""
+
+import math
+from typing import NamedTuple
+
+from cmsim.design import Design
+from cmsim.design.model import Fitted
+from cmsim.simulation.readings import thermistor_network
+
+_REACHABLE = (-95.0, 190.0)  # °C
+
+
+class Window(NamedTuple):
+    """The least, typical and greatest value."""
+
+    low: float
+    typ: float
+    high: float
+
+    @property
+    def min(self) -> float:
+        """`low`, as datasheets and the JSON name it."""
+        return self.low
+
+    @property
+    def max(self) -> float:
+        """`high`, likewise."""
+        return self.high
+
+
+def level_window(design: Design, symbol: str) -> Window:
+    """A parameter's limits, widened to take in any value that the design gives it."""
+    parameter = design.parameters[symbol]
+    given = design.overrides.get(symbol)
+    typical = given if isinstance(given, float) else parameter.typ
+    return Window(min(parameter.at("min"), typical), typical, max(parameter.at("max"), typical))
+
+
+def delay_window(design: Design, symbol: str | None) -> Window:
+    """A delay, scaled by its capacitor if it has one."""
+    if symbol is None:
+        return Window(0.0, 0.0, 0.0)
+    delay = level_window(design, symbol)
+    if (pin := design.part.ramp_pins.get(symbol)) is None:
+        return delay
+    stray, fitted = design.values["CPIN"], _sum(on_pin(design, pin, "C"))
+    reference = design.part.family.ramps[pin].reference + stray
+    return Window(*(t * (c + stray) / reference for t, c in zip(delay, fitted, strict=True)))
+
+
+def temperature_window(design: Design, symbol: str) -> Window | None:
+    """The temperature at which the fitted thermistor reaches a level. None if it never does."""
+    part, curve = design.part, design.thermistor
+    nominal, spec = part.nominal_thermistor, part.family.thermistor
+    if not (curve and nominal and spec) or curve.fixed:
+        return None
+    levels, network = level_window(design, symbol), thermistor_network(design)
+    if point := part.set_points.get(symbol):
+        resistor = design.components.get(spec.drives[point.pin])
+        if resistor is None or not 0 < resistor.value < math.inf:
+            return None
+        ohms = (resistor.high, resistor.value, resistor.low)
+        origins = [nominal.temperature(point.ratio * each) for each in ohms]
+        moved = network.origins[symbol] - origins[1] if network else 0.0
+        levels = Window(*(o + moved + level for o, level in zip(origins, levels, strict=True)))
+    if not all(map(math.isfinite, levels)):
+        return None
+    read = map(nominal.resistance, levels)
+    own = map(network.own_ohms, read) if network else read
+    tolerance = design.components["RNTC"].tolerance
+    scales = (1 - tolerance, 1.0, 1 + tolerance)
+    window = Window(*(curve.temperature(r / scale) for r, scale in zip(own, scales, strict=True)))
+    return window if all(map(math.isfinite, window)) else None
+
+
+def trip_temperature(design: Design, protection: str) -> Window | None:
+    """The thermistor's temperature at a trip. None if the design leaves the protection unused."""
+    window = temperature_window(design, design.part.trips[protection].level)
+    return window if window and _REACHABLE[0] < window.typ < _REACHABLE[1] else None
+
+
+def on_pin(design: Design, pin: str, kind: str) -> list[Fitted]:
+    """The resistors (R) or capacitors (C) that are fitted on a pin."""
+    node = design.board.pins[pin]
+    names = (e.name.upper() for e in design.board.elements if e.kind == kind and node in e.nodes)
+    fitted = (design.components[name] for name in names if name in design.components)
+    return [each for each in fitted if each.value < math.inf]
+
+
+def filter_window(design: Design, pin: str) -> Window:
+    """The time constant of the resistors and capacitors on a pin."""
+    resistors, farads = on_pin(design, pin, "R"), _sum(on_pin(design, pin, "C"))
+    if not resistors or not all(each.value for each in resistors):
+        return Window(0.0, 0.0, 0.0)
+    ends = zip(*((each.low, each.value, each.high) for each in resistors), strict=True)
+    return Window(*(c / sum(1 / r for r in ohms) for c, ohms in zip(farads, ends, strict=True)))
+
+
+def _sum(parts: list[Fitted]) -> Window:
+    return Window(
+        sum(each.low for each in parts),
+        sum(each.value for each in parts),
+        sum(each.high for each in parts),
+    )

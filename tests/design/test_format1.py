@@ -1,0 +1,93 @@
+import pickle
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from cmsim import load_design, simulate
+from cmsim.design.schema import SECTIONS, DesignFile, DiodeTable, FetTable
+
+
+def test_the_stored_file_has_every_key(folder):
+    content = tomllib.loads(Path("design.toml").read_text())
+    assert set(content) == set(DesignFile.model_fields)
+    for name, table in SECTIONS.items():
+        assert set(content[name]) == set(table.model_fields)
+    bom = content["bom"]
+    assert {*bom["QDSG"], *bom["QCHG"]} == set(FetTable.model_fields)
+    assert {*bom["D1"], "file", "pins"} == set(DiodeTable.model_fields)
+
+
+def test_every_key_keeps_its_meaning(folder):
+    design = load_design("design.toml")
+    assert (design.part.name, design.cells, design.table) == ("CM1048-DT", 3, "table 6")
+    read = {n: (f.value, f.tolerance, f.voltage, f.power) for n, f in design.components.items()}
+    assert read["RSENSE"] == (0.005, 0.01, None, 4)
+    assert read["CTEC"] == (47e-9, 0.1, 16, None)
+    assert read["RVINI"] == (4700, 0.05, None, None)
+    assert read["CVCC"] == (1e-6, 0.1, 100, None)
+    assert read["RCO"][0] == 1e7
+    assert read["RNTC"][:2] == (1e4, 0.02)
+    assert design.thermistor.resistance(0) == approx(27280)
+    out, back = design.fets["QDSG"], design.fets["QCHG"]
+    assert (out.name, out.parallel, out.on_resistance, out.vds) == ("nmos-30v-3m", 2, 0.004, 35)
+    assert (back.parallel, back.vds, back.vgs, back.avalanche_energy) == (3, 40, 20, 0.06)
+    assert (back.max_temperature, back.rth_jc, back.rth_ja, back.thermal_time) == (175, 2, 45, 2e-3)
+    assert back.pins == ("G", "D", "S")
+    assert (design.diode.forward_voltage, design.diode.reverse_voltage) == (0.25, 40)
+    assert [design.values[name] for name in ("VOC", "TSHORT", "VEC1")] == [4.26, 100e-6, 0.06]
+    cell = design.cell
+    assert (cell.capacity, cell.resistance, cell.ocv_at(0.5)) == (5, 0.0075, 3.7)
+    assert (cell.rc_resistance, cell.rc_capacitance) == (0.004, 3000)
+    assert (cell.min_voltage, cell.charge_voltage, cell.max_voltage) == (2.5, 4.2, 4.3)
+    assert (design.wiring.resistance, design.wiring.inductance) == (0.004, 300e-9)
+    assert dict(design.requirements) == {
+        "ambient": (-20, 60),
+        "load_current": 6,
+        "peak_load": (12, 0.3),
+        "load_capacitance": 470e-6,
+        "charger": (12.6, 2),
+        "charge_temperature": (0, 45),
+        "discharge_temperature": (-20, 60),
+    }
+
+
+def test_it_runs(folder):
+    scenario = {"duration": "5ms", "step": [{"at": "1ms", "load": "50mOhm"}]}
+    events = simulate("design.toml", scenario).events
+    assert [event.protection for event in events] == ["short_circuit"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "gbk"])
+def test_it_reads_as_windows_saves_it(folder, encoding):
+    text = "# 电池包\n" + Path("design.toml").read_text().replace("4k7", "4.7kΩ")
+    Path("saved.toml").write_text(text, encoding=encoding, newline="\r\n")
+    assert load_design("saved.toml").components["RVINI"].value == 4700
+
+
+def test_paths_are_relative_to_the_design_wherever_the_working_folder_goes(folder, monkeypatch):
+    (folder / "away").mkdir()
+    monkeypatch.chdir("away")
+    design = load_design("../design.toml")
+    (folder / "other.csv").write_text("temp_C,R_kohm\n0,300\n25,100\n")
+    monkeypatch.chdir(folder.parent)
+    assert design.with_changes({"CTEC": "1u"}).components["RSENSE"].value == 0.005
+    assert design.with_changes({"RNTC": "other.csv"}).thermistor.r25 == 1e5
+
+
+def test_a_design_travels_without_its_files(folder, monkeypatch):
+    packed = pickle.dumps(load_design("design.toml"))
+    monkeypatch.chdir(folder.parent)
+    shutil.rmtree(folder)
+    design = pickle.loads(packed).with_changes({"QCHG.parallel": 1})
+    assert (design.fets["QCHG"].name.upper(), design.fets["QCHG"].parallel) == ("SAMPLE", 1)
+
+
+def test_it_reads_as_pasted_from_a_web_page(folder):
+    Path("ntc.csv").rename("a\u3000b.csv")
+    text = Path("design.toml").read_text().replace(" = ", "\xa0=\u3000")
+    text = text.replace("ntc.csv", "a\u3000b.csv")
+    Path("pasted.toml").write_text(f"```toml\n{text}```\n", encoding="utf-8")
+    assert load_design("pasted.toml").thermistor.resistance(0) == approx(27280)
