@@ -19,7 +19,7 @@ from cmsim.parts.part import Part
 from cmsim.units import engineering
 
 if TYPE_CHECKING:
-    from cmsim.analysis.characterize import Report, Row
+    from cmsim.analysis.characterize import BenchRow, Report
 
 _STYLES = {"pass": "green", "fail": "bold red", "not measured": "yellow"}
 
@@ -104,7 +104,7 @@ def _overrides(part: Part, table: str, changes: Sequence[str]) -> dict[str, floa
 def _print_rows(out: Console, report: "Report", ambient: str) -> None:
     out.print(f"{report.part}, {report.table} ({ambient}), corner {report.corner}\n")
     figures = ("Min", "Typ", "Max", "Measured")
-    table = plain_table("Row", "What", *figures, figures=figures)
+    table = plain_table("BenchRow", "What", *figures, figures=figures)
     table.add_column("Verdict", no_wrap=True)
     for row in report.rows:
         table.add_row(
@@ -173,7 +173,7 @@ def _notes(report: "Report") -> Iterator[tuple[str, str]]:
         yield "Failed", f"{', '.join(names)}: {text}"
 
 
-def _failure(row: "Row") -> str:
+def _failure(row: "BenchRow") -> str:
     read = "" if row.measured is None else f"measured {_figure(row.measured, row.unit)}; "
     return f"{read}{row.reason}.{f' The test was {row.method}.' if row.method else ''}"
 

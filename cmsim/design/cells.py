@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from cmsim.design.schema import CellTable
-from cmsim.design.spec import Recipe
+from cmsim.design.cell_table import CellTable
+from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError
 from cmsim.formats.schema import located
 from cmsim.parts.cells import Cell, builtin_cell, cell_from_table, cell_names
 
 
-def read_cell(table: CellTable, overcharge: float | None, recipe: Recipe) -> Cell:
+def read_cell(table: CellTable, overcharge: float | None, spec: DesignSpec) -> Cell:
     """One series element. By default its chemistry is the one that suits the overcharge level."""
     with located("cell.model"):
         if table.model is None:
@@ -18,7 +18,7 @@ def read_cell(table: CellTable, overcharge: float | None, recipe: Recipe) -> Cel
                 map(builtin_cell, cell_names()), key=lambda c: abs(c.charge_voltage - wanted)
             )
         elif "." in table.model:
-            cell = recipe.read(cell_from_table, table.model)
+            cell = spec.read(cell_from_table, table.model)
         else:
             cell = builtin_cell(table.model)
     figures = table.model_dump(exclude={"model", "parallel"}, exclude_none=True)

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cmsim.design.board import FET_ROLES
-from cmsim.design.schema import SECTIONS, TABLES, DiodeTable, FetTable
+from cmsim.design.device_tables import DiodeTable, FetTable
+from cmsim.design.schema import SECTIONS, TABLES
 from cmsim.errors import InputError, suggest
 from cmsim.formats.schema import fold_keys
 
@@ -28,7 +29,7 @@ _AFTER_A_FILE = re.compile(r"(?<=\.toml)#.*|\s+±?[\d.,]+ ?%$", re.IGNORECASE)  
 _DEEPEST = 4  # no key of a design lies deeper
 
 
-class Sorted(NamedTuple):
+class GroupedChanges(NamedTuple):
     """Changes to the BOM and the IC, by upper-case designator or symbol."""
 
     components: dict[str, Any]
@@ -93,15 +94,15 @@ def apply_keys(
     return changed, remaining
 
 
-def sort_changes(
+def group_changes(
     changes: Mapping[str, Any],
     components: Collection[str],
     symbols: Collection[str],
     aliases: Mapping[str, str],
     designators: Collection[str],
-) -> Sorted:
+) -> GroupedChanges:
     """Say what each change is to. `bom.NAME` and `ic.NAME` settle a name that could be either."""
-    found = Sorted({}, {}, {})
+    found = GroupedChanges({}, {}, {})
     for written, value in changes.items():
         name = written.upper()
         prefix = name.partition(".")[0] if name.startswith(("BOM.", "IC.")) else ""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cmsim.design.changes import DEVICE_KEYS, apply_keys, sort_changes
+from cmsim.design.changes import DEVICE_KEYS, apply_keys, group_changes
 from cmsim.design.components import units_of
 from cmsim.design.devices import changed_table
 from cmsim.design.model import Design
@@ -11,9 +11,9 @@ from cmsim.design.sources import upper_keys
 
 def as_content(design: Design) -> dict[str, Any]:
     """A file's content. Designators and symbols are in upper case, and each device is a table."""
-    content, remaining = apply_keys(design.recipe.content, design.recipe.changes)
+    content, remaining = apply_keys(design.spec.content, design.spec.changes)
     units, aliases = units_of(design.board), design.board.aliases
-    changed = sort_changes(remaining, units, design.parameters, aliases, design.part.bom)
+    changed = group_changes(remaining, units, design.parameters, aliases, design.part.bom)
     tables = {key: upper_keys(content.get(key, {}), key) for key in ("roles", "bom", "ic")}
     bom = tables["bom"]
     bom |= changed.components

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cmsim.design.board import FET_ROLES, Board
-from cmsim.design.netlist_devices import try_drawn
-from cmsim.design.schema import DeviceTable, DiodeTable, FetTable
+from cmsim.design.device_tables import DeviceTable, DiodeTable, FetTable
+from cmsim.design.netlist_devices import try_netlist_devices
 from cmsim.design.sources import BomFile
-from cmsim.design.spec import Recipe
+from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError
 from cmsim.formats.schema import fold_keys, located, validate
 from cmsim.parts.diodes import Diode, builtin_diode, diode_names
@@ -87,17 +87,19 @@ def _is_builtin(role: str, name: str) -> bool:
     return name.strip().casefold() in map(str.casefold, _builtins(role))
 
 
-def with_drawn(board: Board, given: Mapping[str, Device], recipe: Recipe) -> Board:
+def with_netlist_devices(board: Board, given: Mapping[str, Device], spec: DesignSpec) -> Board:
     """A user's board with its own FETs tried. With no `file`, `pins` is about those."""
     if board.builtin:
         return board
     tables = {role: validate(FetTable, given[role].table, f"bom.{role}") for role in FET_ROLES}
     pins = {role: table.pins for role, table in tables.items() if table.pins and not table.file}
     chosen = frozenset(role for role in given if given[role].chosen)
-    return recipe.once((board, chosen, *pins.items()), lambda: try_drawn(board, chosen, pins))
+    return spec.once(
+        (board, chosen, *pins.items()), lambda: try_netlist_devices(board, chosen, pins)
+    )
 
 
-def read_fet(role: str, device: Device, default: str, board: Board, recipe: Recipe) -> Fet:
+def read_fet(role: str, device: Device, default: str, board: Board, spec: DesignSpec) -> Fet:
     """The FET that plays a role. One that the netlist defines is tried like a vendor's."""
     table = validate(FetTable, device.table, f"bom.{role}")
     own = next((fet.model for fet in board.fets if fet.role == role), None)
@@ -106,7 +108,7 @@ def read_fet(role: str, device: Device, default: str, board: Board, recipe: Reci
         if (table.file or own) and (refit := [key for key in _REFITS if key in ratings]):
             raise InputError(f"{refit[0]}: your own model sets this. Remove it.")
         if table.file:
-            fet = recipe.read(load_fet, table.file, model=table.model, pins=table.pins)
+            fet = spec.read(load_fet, table.file, model=table.model, pins=table.pins)
         elif own:
             fet = own
         else:
@@ -116,7 +118,7 @@ def read_fet(role: str, device: Device, default: str, board: Board, recipe: Reci
             ratings.pop("ciss", None)
     if device.unmodelled:
         # The stand-in's ratings say nothing of the real part, so no rule may pass on them.
-        said = (
+        message = (
             f"{role}: cmsim has no model of {device.unmodelled}, so {fet.name} stands in, with "
             f"{engineering(fet.on_resistance, 'Ohm')} and no ratings but those that you give. "
             f"Under [bom], give {role} a model `file`, or its datasheet's on_resistance, ciss, "
@@ -129,24 +131,24 @@ def read_fet(role: str, device: Device, default: str, board: Board, recipe: Reci
             vds=None,
             vgs=None,
             avalanche_energy=None,
-            notices=() if complete else (said,),
+            notices=() if complete else (message,),
             assumptions=(f"{fet.name} stands in for {device.unmodelled}.", *fet.assumptions),
         )
     return replace(fet, **ratings) if ratings else fet
 
 
-def read_diode(device: Device, default: str, recipe: Recipe) -> Diode:
+def read_diode(device: Device, default: str, spec: DesignSpec) -> Diode:
     """D1."""
     table = validate(DiodeTable, device.table, "bom.D1")
     with located("bom.D1"):
         if table.file:
-            diode = recipe.read(load_diode, table.file, model=table.model, pins=table.pins)
+            diode = spec.read(load_diode, table.file, model=table.model, pins=table.pins)
         else:
             _require_builtin("D1", table)
             diode = builtin_diode(table.model or default)
     ratings = _ratings(table)
     if device.unmodelled:
-        said = (
+        message = (
             f"D1: cmsim has no model of {device.unmodelled}, so {diode.name} stands in, with no "
             "ratings but those that you give. Under [bom], give D1 a model `file`, or its "
             "datasheet's forward_voltage and reverse_voltage."
@@ -156,7 +158,7 @@ def read_diode(device: Device, default: str, recipe: Recipe) -> Diode:
             name=f"{diode.name} for {device.unmodelled}",
             reverse_voltage=None,
             forward_voltage=None,
-            notices=() if len(ratings) == 2 else (said,),
+            notices=() if len(ratings) == 2 else (message,),
             assumptions=(f"{diode.name} stands in for {device.unmodelled}.", *diode.assumptions),
         )
     return replace(diode, **ratings)

@@ -1,13 +1,14 @@
 """A design, read and checked."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from cmsim.design.board import Board
+from cmsim.design.changes import merge_changes
 from cmsim.design.requirements import Requirements
 from cmsim.design.schema import Wiring
-from cmsim.design.spec import UNNAMED, Recipe
+from cmsim.design.spec import UNNAMED, DesignSpec
 from cmsim.errors import InputError, suggest
 from cmsim.parts.cells import Cell
 from cmsim.parts.diodes import Diode
@@ -55,7 +56,8 @@ class Design:
     units. Its attributes are cmsim's own, and may change between releases.
     """
 
-    recipe: Recipe
+    spec: DesignSpec
+    build: Callable[[DesignSpec], "Design"]  # the reader that made it, to make changed copies
     part: Part
     cells: int
     circuit: str
@@ -77,7 +79,7 @@ class Design:
     @property
     def name(self) -> str:
         """The file or part number that it was loaded from. A mapping is named after its part."""
-        return f"{self.part.name} design" if self.recipe.name == UNNAMED else self.recipe.name
+        return f"{self.part.name} design" if self.spec.name == UNNAMED else self.spec.name
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -86,12 +88,10 @@ class Design:
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Design":
         """A copy with some values replaced, each named as for `--set`."""
-        from cmsim.design.changes import merge_changes
-        from cmsim.design.reader import build
-
         if not changes:
             return self
-        return build(replace(self.recipe, changes=merge_changes(self.recipe.changes, changes)))
+        merged = merge_changes(self.spec.changes, changes)
+        return self.build(replace(self.spec, changes=merged))
 
     def __getitem__(self, name: str) -> float:
         key = str(name).strip().upper()
@@ -105,9 +105,7 @@ class Design:
     __iter__ = None  # or Python would try design[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from cmsim.design.reader import build
-
-        return build, (self.recipe,)
+        return self.build, (self.spec,)
 
     def __repr__(self) -> str:
         return f"<Design {self.name}: {self.part.name}, {self.cells}S, {self.circuit}>"

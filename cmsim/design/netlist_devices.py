@@ -7,10 +7,12 @@ from cmsim.design.board import FET_ROLES, GROUND, Board, BoardFet
 from cmsim.design.board.connections import check_power_path, leak
 from cmsim.errors import InputError
 from cmsim.formats.spice import Element
-from cmsim.parts.vendor.loading import load_drawn_fet
+from cmsim.parts.vendor.loading import load_netlist_fet
 
 
-def try_drawn(board: Board, chosen: Collection[str], pins: Mapping[str, Sequence[str]]) -> Board:
+def try_netlist_devices(
+    board: Board, chosen: Collection[str], pins: Mapping[str, Sequence[str]]
+) -> Board:
     """The board, with each FET's pins known and its wiring checked.
 
     Args:
@@ -61,7 +63,7 @@ def _tried(board: Board, fet: BoardFet, replaced: bool, pins: Sequence[str] | No
         )
     if not fet.own or (replaced and element.kind == "M"):
         return fet
-    return fet._replace(model=load_drawn_fet(board.path, element, pins))
+    return fet._replace(model=load_netlist_fet(board.path, element, pins))
 
 
 def _refuse_unlike(fets: Sequence[BoardFet]) -> None:

@@ -11,7 +11,7 @@ from cmsim.units import engineering
 _FAR = 100  # times outside a range: a slip of the prefix, not a choice
 
 
-def slips(design: Design) -> Iterator[str]:
+def unusual_values(design: Design) -> Iterator[str]:
     """Values that can be meant, but more likely lack a prefix or have the wrong one."""
     for name, fitted in design.components.items():
         if fitted.origin != "typical" and fitted.unit and 0 < fitted.value < math.inf:
@@ -19,7 +19,7 @@ def slips(design: Design) -> Iterator[str]:
             low, high = limits.range if limits and limits.range else (0.0, math.inf)
             usual = 1.0 if name == "RSENSE" else 0.01 if fitted.unit == "F" else math.inf
             if not low / _FAR <= fitted.value < min(high * _FAR, usual):
-                yield _slip(name, fitted.value, fitted.unit)
+                yield _unusual_value(name, fitted.value, fitted.unit)
     for name, value, usual, unit in (
         ("The cell's resistance", design.cell.resistance, 5.0, "Ohm"),
         ("The cell's capacity", design.cell.capacity, 1000.0, "Ah"),
@@ -27,10 +27,10 @@ def slips(design: Design) -> Iterator[str]:
         ("wiring.inductance", design.wiring.inductance, 1e-3, "H"),
     ):
         if value >= usual:
-            yield _slip(name, value, unit)
+            yield _unusual_value(name, value, unit)
 
 
-def _slip(name: str, value: float, unit: str) -> str:
+def _unusual_value(name: str, value: float, unit: str) -> str:
     return (
         f"{name} is {engineering(value, unit)}, which is far from usual. Check its prefix: a bare "
         "number is in base units, m is milli and M is mega."
@@ -55,7 +55,7 @@ def overrides(design: Design) -> Iterator[str]:
                 f"{engineering(parameter.typ, 'V')}. Check its sign."
             )
         elif parameter.typ and parameter.unit in ("V", "s") and given / parameter.typ > _FAR:
-            yield _slip(symbol, given, parameter.unit)
+            yield _unusual_value(symbol, given, parameter.unit)
 
 
 def bom_gaps(design: Design, roles: Mapping[str, Sequence[str]]) -> Iterator[str]:

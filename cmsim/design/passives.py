@@ -8,7 +8,7 @@ from cmsim.design import components, thermistor
 from cmsim.design.board import THERMISTOR, Board
 from cmsim.design.model import Fitted, Origin
 from cmsim.design.sources import BomFile
-from cmsim.design.spec import Recipe
+from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError
 from cmsim.formats.bom import Bom
 from cmsim.formats.schema import located
@@ -19,8 +19,8 @@ from cmsim.parts.thermistors import Thermistor
 class Passives:
     """The values in force so far."""
 
-    def __init__(self, recipe: Recipe, part: Part, board: Board) -> None:
-        self.recipe = recipe
+    def __init__(self, spec: DesignSpec, part: Part, board: Board) -> None:
+        self.spec = spec
         self.part = part
         self.units = components.units_of(board)
         values, self._linked = components.board_values(board, part)
@@ -82,7 +82,7 @@ class Passives:
         under = self.fitted.get(name) if origin == "set" else None
         if name == THERMISTOR and self.curve:
             self.fitted[name], self.curve = thermistor.read_thermistor(
-                raw, origin, self.recipe, under, self.curve
+                raw, origin, self.spec, under, self.curve
             )
         else:
             self.fitted[name] = components.read_component(raw, self.units[name], origin, under)

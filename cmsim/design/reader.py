@@ -14,16 +14,16 @@ from cmsim.design.cells import read_cell
 from cmsim.design.changes import (
     DEVICE_KEYS,
     apply_keys,
+    group_changes,
     merge_changes,
     plain,
-    sort_changes,
 )
 from cmsim.design.misplaced_keys import refuse_misplaced
 from cmsim.design.model import Design
 from cmsim.design.passives import Passives
 from cmsim.design.schema import DesignFile
 from cmsim.design.sources import BomFile, by_designator, upper_keys
-from cmsim.design.spec import UNNAMED, Recipe
+from cmsim.design.spec import UNNAMED, DesignSpec
 from cmsim.errors import InputError, suggest
 from cmsim.files import NETLISTS, names_a_file
 from cmsim.formats.schema import located, read_toml, validate
@@ -61,38 +61,38 @@ def load_design(source: DesignSource, *, changes: Mapping[str, Any] | None = Non
         content, folder = {"part": name}, Path()
     with located(name):
         refuse_misplaced(content)
-    return build(Recipe(name, content, folder, merge_changes({}, changes or {})))
+    return build(DesignSpec(name, content, folder, merge_changes({}, changes or {})))
 
 
-def build(recipe: Recipe) -> Design:
-    """The design that a recipe describes."""
-    with located(recipe.name):
-        content, changes = apply_keys(recipe.content, recipe.changes)
-    file = validate(DesignFile, content, recipe.name)
-    with located(recipe.name):
-        return _build(recipe, file, changes)
+def build(spec: DesignSpec) -> Design:
+    """The design that a spec describes."""
+    with located(spec.name):
+        content, changes = apply_keys(spec.content, spec.changes)
+    file = validate(DesignFile, content, spec.name)
+    with located(spec.name):
+        return _build(spec, file, changes)
 
 
-def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Design:
+def _build(spec: DesignSpec, file: DesignFile, changes: Mapping[str, Any]) -> Design:
     with located("part"):
-        part = recipe.once(("part", file.part), lambda: load_part(file.part, recipe.path("")))
+        part = spec.once(("part", file.part), lambda: load_part(file.part, spec.path("")))
     family = part.family
     cells = file.cells or max(family.cells)
     if cells not in family.cells:
         counts = " or ".join(map(str, family.cells))
         raise InputError(f"cells: {part.name} takes {counts}, not {cells}. Correct it or the part.")
     roles = upper_keys(file.roles, "roles")
-    circuit, board = _board(recipe, file, part, cells, roles)
+    circuit, board = _board(spec, file, part, cells, roles)
 
-    passives = Passives(recipe, part, board)
+    passives = Passives(spec, part, board)
     table = part.table_for(*file.requirements.ambient)
     parameters = part.tables[table]
     designators = [*passives.units, *part.bom, *DEVICE_KEYS]
     known = {"bom": designators, "ic": parameters, "roles": designators}
     by_designator(roles, "roles", known, {})
     bom = by_designator(file.bom, "bom", known, board.aliases)
-    changed = sort_changes(changes, passives.units, parameters, board.aliases, part.bom)
-    bom_file = BomFile(recipe, file, roles)
+    changed = group_changes(changes, passives.units, parameters, board.aliases, part.bom)
+    bom_file = BomFile(spec, file, roles)
     passives.take_file(bom_file, bom)
     passives.take({name: bom[name] for name in bom if name in passives.units}, "design", "bom.")
     passives.take(changed.components, "set", "")
@@ -104,14 +104,14 @@ def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Desi
         )
         for role in DEVICE_KEYS
     }
-    board = devices.with_drawn(board, given, recipe)
+    board = devices.with_netlist_devices(board, given, spec)
     fets = {
-        role: devices.read_fet(role, given[role], family.defaults.fet, board, recipe)
+        role: devices.read_fet(role, given[role], family.defaults.fet, board, spec)
         for role in FET_ROLES
     }
     diode = None
     if board.diode or any(given["D1"]) or (board.builtin and family.bom.diode):
-        diode = devices.read_diode(given["D1"], family.defaults.diode, recipe)
+        diode = devices.read_diode(given["D1"], family.defaults.diode, spec)
 
     overrides = {}
     for symbol, raw in (by_designator(file.ic, "ic", known, {}) | changed.ic).items():
@@ -122,7 +122,8 @@ def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Desi
     )
 
     design = Design(
-        recipe=recipe,
+        spec=spec,
+        build=build,
         part=part,
         cells=cells,
         circuit=circuit,
@@ -131,7 +132,7 @@ def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Desi
         fets=fets,
         diode=diode,
         thermistor=thermistor,
-        cell=read_cell(file.cell, overcharge, recipe),
+        cell=read_cell(file.cell, overcharge, spec),
         wiring=file.wiring,
         requirements=file.requirements,
         table=table,
@@ -140,19 +141,19 @@ def _build(recipe: Recipe, file: DesignFile, changes: Mapping[str, Any]) -> Desi
         values=values_at(parameters, file.corner, overrides),
         chosen=frozenset(role for role in given if given[role].chosen),
     )
-    said = [*board.notices, *bom_file.notices, *passives.notices]
-    said += [text for device in (*fets.values(), diode) if device for text in device.notices]
+    remarks = [*board.notices, *bom_file.notices, *passives.notices]
+    remarks += [text for device in (*fets.values(), diode) if device for text in device.notices]
     present = {*passives.units, *FET_ROLES, *(["D1"] if board.diode or family.bom.diode else [])}
     if absent := [name for name in bom | roles if name not in present]:
-        said.append(f"This circuit has no {', '.join(absent)}, so the value is not used.")
-    said += [*notices.slips(design), *notices.overrides(design)]
+        remarks.append(f"This circuit has no {', '.join(absent)}, so the value is not used.")
+    remarks += [*notices.unusual_values(design), *notices.overrides(design)]
     if bom_file.bom:
-        said += notices.bom_gaps(design, roles)
-    return replace(design, notices=tuple(dict.fromkeys(said)))
+        remarks += notices.bom_gaps(design, roles)
+    return replace(design, notices=tuple(dict.fromkeys(remarks)))
 
 
 def _board(
-    recipe: Recipe, file: DesignFile, part: Part, cells: int, roles: Mapping[str, tuple[str, ...]]
+    spec: DesignSpec, file: DesignFile, part: Part, cells: int, roles: Mapping[str, tuple[str, ...]]
 ) -> tuple[str, Board]:
     circuits = part.family.circuits
     given = next(iter(circuits)) if file.circuit is None else file.circuit
@@ -165,8 +166,8 @@ def _board(
         path = NETLISTS / circuits[circuit][cells]
         if not part.file:
             return circuit, _builtin_board(path, part, cells)
-        netlist = recipe.read(read_netlist, str(path))
-        return circuit, recipe.once(
+        netlist = spec.read(read_netlist, str(path))
+        return circuit, spec.once(
             (path, file.part, cells), lambda: read_board(netlist, part, cells, {})
         )
     if not names_a_file(given):
@@ -176,15 +177,15 @@ def _board(
         )
 
     def own_board() -> Board:
-        netlist = recipe.read(read_netlist, given)
+        netlist = spec.read(read_netlist, given)
         if not file.bom_file:
             _require_drawn(netlist, roles)
         board = read_board(netlist, part, cells, roles)
         # A copy that the user keeps among the shipped netlists is still their own.
-        return replace(board, builtin=False, path=recipe.start / board.path)
+        return replace(board, builtin=False, path=spec.start / board.path)
 
     key = ("board", given, file.part, cells, bool(file.bom_file), *roles.items())
-    return Path(given).name, recipe.once(key, own_board)
+    return Path(given).name, spec.once(key, own_board)
 
 
 def _require_drawn(netlist: Netlist, roles: Mapping[str, tuple[str, ...]]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from cmsim.design.schema import DesignFile
-from cmsim.design.spec import Recipe
+from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError, suggest
 from cmsim.formats.bom import Bom, read_bom
 from cmsim.formats.schema import fold_keys, located
@@ -42,14 +42,14 @@ def by_designator(
 class BomFile:
     """The design's BOM file, seen through its roles. With no file, nothing has references."""
 
-    def __init__(self, recipe: Recipe, file: DesignFile, roles: Mapping[str, tuple[str, ...]]):
+    def __init__(self, spec: DesignSpec, file: DesignFile, roles: Mapping[str, tuple[str, ...]]):
         self.bom: Bom | None = None
         self.roles = roles
         self.notices: list[str] = []
         self._taken = {reference.upper() for group in roles.values() for reference in group}
         if file.bom_file:
             with located("bom_file"):
-                self.bom = recipe.read(read_bom, file.bom_file)
+                self.bom = spec.read(read_bom, file.bom_file)
 
     def references(self, designator: str) -> tuple[str, ...]:
         """The board's references for a designator."""

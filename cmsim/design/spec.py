@@ -19,7 +19,7 @@ def working_folder() -> Path:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class DesignSpec:
     """A design file's content, and the changes made to it since.
 
     `name` is the file or part number as the user gave it. Paths are relative to `folder`, and that

@@ -9,7 +9,7 @@ from typing import Any
 from cmsim.design.components import from_component, read_component
 from cmsim.design.model import Fitted, Origin
 from cmsim.design.schema import ThermistorTable
-from cmsim.design.spec import Recipe
+from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError
 from cmsim.formats.schema import validate
 from cmsim.formats.tables import names_a_table
@@ -39,7 +39,7 @@ def builtin_named(text: str) -> str | None:
 
 
 def read_thermistor(
-    raw: Any, origin: Origin, recipe: Recipe, under: Fitted | None, curve: Thermistor
+    raw: Any, origin: Origin, spec: DesignSpec, under: Fitted | None, curve: Thermistor
 ) -> tuple[Fitted, Thermistor]:
     """A thermistor as the user wrote it. A bare value keeps the shape of `curve`."""
     if isinstance(raw, str) and (found := _TABLE.fullmatch(raw.strip()[:MAX_LENGTH])):
@@ -49,7 +49,7 @@ def read_thermistor(
         elif names_a_table(name):
             raw = {"file": name, **table}
     if isinstance(raw, Mapping):
-        return _from_table(validate(ThermistorTable, raw, ""), origin, recipe, under)
+        return _from_table(validate(ThermistorTable, raw, ""), origin, spec, under)
     if isinstance(raw, str) and _FIXED.search(raw):
         fitted = read_component(_FIXED.sub(" ", raw), "Ohm", origin, under)
         return fitted, Thermistor("fixed resistor", fitted.value, 0.0)
@@ -79,10 +79,10 @@ def with_beta(r25: float, beta: float | None, curve: Thermistor) -> Thermistor:
 
 
 def _from_table(
-    table: ThermistorTable, origin: Origin, recipe: Recipe, under: Fitted | None
+    table: ThermistorTable, origin: Origin, spec: DesignSpec, under: Fitted | None
 ) -> tuple[Fitted, Thermistor]:
     if table.file and not table.model:
-        curve = recipe.read(thermistor_from_table, table.file)
+        curve = spec.read(thermistor_from_table, table.file)
     elif table.model and not table.file:
         curve = builtin_thermistor(table.model)
     else:

@@ -144,16 +144,16 @@ def validate(model: type[T], raw: Any, source: str) -> T:
     cause = problem.get("ctx", {}).get("error")
     kind = problem["type"].split("_")[0]
     if cause is not None:
-        said = str(cause)
+        message = str(cause)
     elif kind == "missing":
-        said = "this is missing. Add it."
+        message = "this is missing. Add it."
     elif kind in _EXPECTED:
-        said = f"this must be {_EXPECTED[kind]}."
+        message = f"this must be {_EXPECTED[kind]}."
         if kind in ("list", "tuple") and isinstance(problem["input"], Mapping):
-            said = f"write each as [[{key}]], with double brackets."
+            message = f"write each as [[{key}]], with double brackets."
     else:
-        said = f"{problem['msg'].replace('Input', 'this')}."
-    raise InputError(": ".join(filter(None, (source, key, said))))
+        message = f"{problem['msg'].replace('Input', 'this')}."
+    raise InputError(": ".join(filter(None, (source, key, message))))
 
 
 def choice(options: Any) -> BeforeValidator:

@@ -1,9 +1,12 @@
 """Finds parts: those in models/families/, and those in a user's own part file."""
 
+import copyreg
 import os
+import pickle
 import re
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from cmsim.errors import InputError, suggest
 from cmsim.formats.schema import located, validate
@@ -76,6 +79,16 @@ def find_parts(text: str, folder: Path = Path()) -> list[Part]:
 def read_part_file(path: Path) -> list[Part]:
     """Every part in a user's part file."""
     return _read_parts(path, path)
+
+
+def _pickle_part(part: Part) -> Any:
+    """Send a built-in part by its name, because a worker has the catalogue too."""
+    if builtin_part(part.name) is part:
+        return load_part, (part.name,)
+    return part.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+
+
+copyreg.pickle(Part, _pickle_part)
 
 
 def _fold(name: str) -> str:

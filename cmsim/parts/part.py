@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cmsim.errors import InputError
 from cmsim.formats.schema import bounded, located
@@ -39,13 +39,6 @@ class Part:
     tables: dict[str, dict[str, Parameter]]
     bom: dict[str, BomLimits]
     file: Path | None = None
-
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        from cmsim.parts.catalogue import builtin_part, load_part
-
-        if builtin_part(self.name) is self:  # a worker has the catalogue too
-            return load_part, (self.name,)
-        return super().__reduce_ex__(protocol)
 
     def table_for(self, coldest: float = 25.0, hottest: float = 25.0) -> str:
         """The narrowest limit table that covers a range, or the widest if none does."""

@@ -31,11 +31,11 @@ def _same(one: Path, other: Path) -> bool:
 
 
 def _inputs(design: Design, scenario: Scenario | None, logs: Iterable[str]) -> Iterator[Path]:
-    recipe = design.recipe
-    yield from (recipe.start / design.name, design.board.path)
-    for key in recipe.loaded:  # the key of each file that was read has its name in it
+    spec = design.spec
+    yield from (spec.start / design.name, design.board.path)
+    for key in spec.loaded:  # the key of each file that was read has its name in it
         if isinstance(key, tuple):
-            yield from (recipe.path(name) for name in key if isinstance(name, str))
+            yield from (spec.path(name) for name in key if isinstance(name, str))
     if scenario:
         yield Path(scenario.name)
         logs = (*scenario.logs, *logs)

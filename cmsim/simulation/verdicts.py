@@ -94,11 +94,11 @@ def _event(each: Expectation, events: Sequence[Event], others: Sequence[Expectat
                 how = "early" if each.between and event.time < each.between[0] else "late"
                 return Verdict(asked, False, f"it {past} {how}, at {_time(event.time)}")
     happened = any((event.action, event.protection) == (action, name) for event in events)
-    said = f"it {past} only at other times" if happened else f"it never {past}"
+    message = f"it {past} only at other times" if happened else f"it never {past}"
     instead = first_trip(events)
     if each.trip and instead and not happened:
-        said += f"; {instead.protection} did, at {_time(instead.time)}"
-    return Verdict(asked, False, said)
+        message += f"; {instead.protection} did, at {_time(instead.time)}"
+    return Verdict(asked, False, message)
 
 
 def _never(each: Expectation, events: Sequence[Event]) -> Verdict:

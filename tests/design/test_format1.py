@@ -7,7 +7,8 @@ import pytest
 from pytest import approx
 
 from cmsim import load_design, simulate
-from cmsim.design.schema import SECTIONS, DesignFile, DiodeTable, FetTable
+from cmsim.design.device_tables import DiodeTable, FetTable
+from cmsim.design.schema import SECTIONS, DesignFile
 
 
 def test_the_stored_file_has_every_key(folder):

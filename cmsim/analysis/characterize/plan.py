@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cmsim.analysis.characterize.rig import EDGE, NTC, Phase, Setting, Trace
-from cmsim.analysis.characterize.sheet import SHORTEST_WAIT, Sheet, Unmeasurable, scale
+from cmsim.analysis.characterize.rig import EDGE, NTC, Phase, PinRecording, Setting
+from cmsim.analysis.characterize.sheet import SHORTEST_WAIT, ExpectedValues, Unmeasurable, scale
 from cmsim.formats.values import parse_value
 from cmsim.parts.conditions import Comparison
 from cmsim.protector.events import Log
@@ -30,7 +30,7 @@ class View(NamedTuple):
     inverted: bool = False
     amps: float = 0.0
 
-    def change(self, trace: Trace, entering: bool, phase: int = -1) -> float | None:
+    def change(self, trace: PinRecording, entering: bool, phase: int = -1) -> float | None:
         """When the state was first entered, or left, after a phase began."""
         start = trace.starts[phase] - EDGE / 2
         if self.where == LOG:
@@ -44,8 +44,8 @@ class View(NamedTuple):
             times, inside = trace.run.time, trace.low(self.where) != self.inverted
         first = int(np.searchsorted(times, start, side="right"))
         if inside[first - 1] == entering:
-            said = "before the step" if entering else "nowhere, so it cannot be released"
-            raise Missed(f"{self.where} shows {self.state} {said}")
+            message = "before the step" if entering else "nowhere, so it cannot be released"
+            raise Missed(f"{self.where} shows {self.state} {message}")
         (found,) = np.nonzero(inside[first:] == entering)
         return float(times[first + found[0]]) if len(found) else None
 
@@ -70,7 +70,7 @@ class Plan:
     parent: "Plan | None" = None
 
 
-def plan_test(sheet: Sheet, state: str) -> Plan:
+def plan_test(sheet: ExpectedValues, state: str) -> Plan:
     """The plan for measuring a state. One that drives no pin is seen through one that does."""
     for name, rule in sheet.family.protections.items():
         lifted = rule.unless and sheet.condition(rule.unless) == (((state, True),),)
@@ -84,7 +84,11 @@ def plan_test(sheet: Sheet, state: str) -> Plan:
 
 
 def plan_entry(
-    sheet: Sheet, state: str, prior: Plan | None = None, stated: bool = True, depth: int = 0
+    sheet: ExpectedValues,
+    state: str,
+    prior: Plan | None = None,
+    stated: bool = True,
+    depth: int = 0,
 ) -> Plan:
     """The plan for entering a state after `prior`, with the datasheet's step if that fits."""
     if depth > _MOST_PRIOR_STATES:
@@ -133,7 +137,9 @@ def plan_entry(
     return _with_step(sheet, plan, _stated_level(sheet, plan) if stated else None)
 
 
-def view_of(sheet: Sheet, state: str, rivals: list[str], delay: float) -> tuple[View, float]:
+def view_of(
+    sheet: ExpectedValues, state: str, rivals: list[str], delay: float
+) -> tuple[View, float]:
     """The best place to see a state, and how long it stays clear of these other states."""
     clear = {
         output: min(
@@ -152,7 +158,7 @@ def view_of(sheet: Sheet, state: str, rivals: list[str], delay: float) -> tuple[
     return View(state, LOG), inf
 
 
-def _stated_level(sheet: Sheet, plan: Plan) -> float | None:
+def _stated_level(sheet: ExpectedValues, plan: Plan) -> float | None:
     test = sheet.family.bench.tests.get(plan.state)
     if not test or test.to is None:
         return None
@@ -162,7 +168,7 @@ def _stated_level(sheet: Sheet, plan: Plan) -> float | None:
     return parse_value(test.to, "V")
 
 
-def _with_step(sheet: Sheet, plan: Plan, stated: float | None) -> Plan:
+def _with_step(sheet: ExpectedValues, plan: Plan, stated: float | None) -> Plan:
     """Choose the step: the datasheet's, or one between this part's own thresholds."""
     state, bound = plan.state, sheet.bound(plan.trigger, plan.base)
     own = sheet.beyond(bound, plan.base)
@@ -196,7 +202,7 @@ def _with_step(sheet: Sheet, plan: Plan, stated: float | None) -> Plan:
     return replace(plan, step=step, wait=wait, view=view, adapted=adapted)
 
 
-def _following(sheet: Sheet, state: str, parent: Plan) -> Plan:
+def _following(sheet: ExpectedValues, state: str, parent: Plan) -> Plan:
     """A state that follows another with no further step, as sleep follows overdischarge."""
     if (stated := _stated_level(sheet, replace(parent, state=state))) is not None:
         parent = _with_step(sheet, replace(parent, adapted=()), stated)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from cmsim.analysis.characterize.plan import LOG, Missed
-from cmsim.analysis.characterize.sheet import Sheet, Unmeasurable
+from cmsim.analysis.characterize.sheet import ExpectedValues, Unmeasurable
 from cmsim.parts.limits import Corner, Parameter
 from cmsim.parts.references import used_symbols
 from cmsim.units import engineering
@@ -22,7 +22,7 @@ _NOT_USED = "the chip's behaviour does not depend on it"
 
 
 @dataclass(frozen=True)
-class Row:
+class BenchRow:
     """One parameter or release rule. Temperatures are in °C, with their set point added.
 
     Attributes:
@@ -60,7 +60,7 @@ class Report:
     table: str
     ambient: tuple[float, float]
     corner: Corner
-    rows: tuple[Row, ...]
+    rows: tuple[BenchRow, ...]
     adapted: tuple[str, ...]
 
     @property
@@ -68,11 +68,11 @@ class Report:
         """Whether some rows were measured and none failed."""
         return not self.having("fail") and bool(self.having("pass"))
 
-    def having(self, verdict: Verdict) -> list[Row]:
+    def having(self, verdict: Verdict) -> list[BenchRow]:
         """The rows with a verdict."""
         return [row for row in self.rows if row.verdict == verdict]
 
-    def __getitem__(self, name: str) -> Row:
+    def __getitem__(self, name: str) -> BenchRow:
         return {row.name: row for row in self.rows}[name]
 
 
@@ -90,10 +90,10 @@ class _Entry:
     event_log: bool = False
 
 
-class Notebook:
+class ReadingLog:
     """Collects readings. A row that several tests read, one on each cell say, keeps the worst."""
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: ExpectedValues) -> None:
         self._sheet = sheet
         self._entries: dict[str, _Entry] = {}
         for symbol, parameter in sheet.parameters.items():
@@ -150,7 +150,7 @@ class Notebook:
             if not entry.assumed:
                 entry.missed.append((reason, ""))
 
-    def rows(self) -> tuple[Row, ...]:
+    def rows(self) -> tuple[BenchRow, ...]:
         """Every stated row, and the assumed ones that were tested."""
         used = used_symbols(self._sheet.family)
         return tuple(
@@ -160,7 +160,7 @@ class Notebook:
         )
 
 
-def _row(name: str, entry: _Entry, untested: str) -> Row:
+def _row(name: str, entry: _Entry, untested: str) -> BenchRow:
     verdict: Verdict
     measured, method = None, ""
     if entry.missed:
@@ -173,7 +173,7 @@ def _row(name: str, entry: _Entry, untested: str) -> Row:
         verdict = "fail" if reason else "pass"
     else:
         verdict, reason = "not measured", next(iter(entry.skipped), untested)
-    return Row(
+    return BenchRow(
         name,
         entry.what,
         entry.unit,

@@ -58,7 +58,7 @@ def input_pins(part: Part) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Trace:
+class PinRecording:
     """One run of the rig. `starts` holds the middle of the step that begins each phase."""
 
     run: Run
@@ -102,7 +102,7 @@ class Rig:
     chip: Chip
     components: Mapping[str, float] = field(default_factory=dict)
 
-    def run(self, phases: Sequence[Phase], tap_capacitance: float = 0.0) -> Trace:
+    def run(self, phases: Sequence[Phase], tap_capacitance: float = 0.0) -> PinRecording:
         """Co-simulate. The first phase's setting names the sources; CO or DO there is forced."""
         family = self.part.family
         *starts, end = accumulate((phase.duration for phase in phases), initial=0.0)
@@ -123,7 +123,7 @@ class Rig:
         save = [f"v({nodes[pin]})" for pin in watched] + [f"i(v{nodes[pin]})" for pin in driven]
         edges = [time for start in starts[1:] for time in (start, start + EDGE)]
         run = cosimulate(Deck(lines, end, [*save, _SUPPLY_CURRENT], breakpoints=edges), block)
-        return Trace(run, [start + EDGE / 2 for start in starts], self.part, driven)
+        return PinRecording(run, [start + EDGE / 2 for start in starts], self.part, driven)
 
     def _stack(
         self, sources: Mapping[str, list[float]], starts: list[float], capacitance: float

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from cmsim.analysis.characterize import wires
-from cmsim.analysis.characterize.report import Notebook, Report
+from cmsim.analysis.characterize.report import ReadingLog, Report
 from cmsim.analysis.characterize.rig import Chip, Phase, Rig
-from cmsim.analysis.characterize.sheet import Sheet
+from cmsim.analysis.characterize.sheet import ExpectedValues
 from cmsim.analysis.characterize.states import measure_state
 from cmsim.analysis.characterize.statics import measure_statics
 from cmsim.engine import workers
@@ -59,9 +59,9 @@ def _numbered(item: tuple[int, Job]) -> Report:
     part, family = job.part, job.part.family
     table = job.table or part.table_for()
     values = values_at(part.tables[table], job.corner, job.overrides)
-    sheet = Sheet(part, part.tables[table], values)
+    sheet = ExpectedValues(part, part.tables[table], values)
     rig = Rig(part, job.chip or Chip(part, values), family.bench.resistors)
-    notebook = Notebook(sheet)
+    notebook = ReadingLog(sheet)
     if fault := _fault_at_rest(sheet, rig):
         notebook.fail_all(fault)
     else:
@@ -76,7 +76,7 @@ def _numbered(item: tuple[int, Job]) -> Report:
     return Report(part.name, part.names, table, ambient, job.corner, notebook.rows(), adapted)
 
 
-def _fault_at_rest(sheet: Sheet, rig: Rig) -> str | None:
+def _fault_at_rest(sheet: ExpectedValues, rig: Rig) -> str | None:
     """Every test starts from rest, so a chip that trips there fails them all."""
     wait = max(sheet.patience(rule.delay) for rule in sheet.rules.values())
     trace = rig.run([Phase(sheet.rest, wait)])
@@ -87,7 +87,7 @@ def _fault_at_rest(sheet: Sheet, rig: Rig) -> str | None:
     return f"{' and '.join(low)} went low at rest{why}" if low else None
 
 
-def _kept_in_order(job: Job, sheet: Sheet) -> list[str]:
+def _kept_in_order(job: Job, sheet: ExpectedValues) -> list[str]:
     notes = []
     for symbol, parameter in sheet.parameters.items():
         asked = (job.overrides or {}).get(symbol, parameter.at_corner(job.corner))

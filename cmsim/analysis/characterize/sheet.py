@@ -54,7 +54,7 @@ class Bound(NamedTuple):
         return value - self.level if self.above else self.level - value
 
 
-class Sheet:
+class ExpectedValues:
     """One part's limit table. `values` is what a good chip should measure."""
 
     def __init__(

@@ -5,15 +5,15 @@ from contextlib import suppress
 from functools import partial
 
 from cmsim.analysis.characterize.plan import Missed, Plan, View, plan_test
-from cmsim.analysis.characterize.report import Notebook
-from cmsim.analysis.characterize.rig import Phase, Rig, Setting, Trace
+from cmsim.analysis.characterize.report import ReadingLog
+from cmsim.analysis.characterize.rig import Phase, PinRecording, Rig, Setting
 from cmsim.analysis.characterize.search import find_level
-from cmsim.analysis.characterize.sheet import Sheet, Unmeasurable, scale
+from cmsim.analysis.characterize.sheet import ExpectedValues, Unmeasurable, scale
 from cmsim.parts.conditions import Alternative, Comparison, comparisons
 from cmsim.units import engineering
 
 
-def elapsed(trace: Trace, view: View, entering: bool, phase: int = -1) -> float:
+def elapsed(trace: PinRecording, view: View, entering: bool, phase: int = -1) -> float:
     """The time from a phase's step until a state was entered, or left."""
     if (time := view.change(trace, entering, phase)) is None:
         waited = engineering(float(trace.run.time[-1]) - trace.starts[phase], "s", 3)
@@ -22,7 +22,7 @@ def elapsed(trace: Trace, view: View, entering: bool, phase: int = -1) -> float:
     return time - trace.starts[phase]
 
 
-def measure_state(sheet: Sheet, rig: Rig, notebook: Notebook, state: str) -> None:
+def measure_state(sheet: ExpectedValues, rig: Rig, notebook: ReadingLog, state: str) -> None:
     """Every row that one state's rules name."""
     rule = sheet.rules[state]
     released_by = [each.level for each in comparisons(sheet.condition(rule.release, 1))]
@@ -40,7 +40,7 @@ def measure_state(sheet: Sheet, rig: Rig, notebook: Notebook, state: str) -> Non
 
 
 class _Tests:
-    def __init__(self, sheet: Sheet, rig: Rig, notebook: Notebook, plan: Plan) -> None:
+    def __init__(self, sheet: ExpectedValues, rig: Rig, notebook: ReadingLog, plan: Plan) -> None:
         self.sheet, self.rig, self.notebook, self.plan = sheet, rig, notebook, plan
         self.rule = sheet.rules[plan.state]
         self.inside = (*plan.active, plan.state)
@@ -155,7 +155,7 @@ class _Tests:
         return self.sheet.signal(each, found)
 
 
-def latched(sheet: Sheet, plan: Plan) -> Setting:
+def latched(sheet: ExpectedValues, plan: Plan) -> Setting:
     """A setting that trips a state and then keeps it from releasing."""
     inside = (*plan.active, plan.state)
     if plan.parent or not sheet.releasing(plan.state, plan.step, inside):

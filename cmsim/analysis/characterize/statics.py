@@ -5,10 +5,10 @@ from contextlib import suppress
 from functools import partial
 
 from cmsim.analysis.characterize.plan import plan_entry
-from cmsim.analysis.characterize.report import Notebook
-from cmsim.analysis.characterize.rig import Phase, Rig, Setting, Trace
+from cmsim.analysis.characterize.report import ReadingLog
+from cmsim.analysis.characterize.rig import Phase, PinRecording, Rig, Setting
 from cmsim.analysis.characterize.search import find_level
-from cmsim.analysis.characterize.sheet import SHORTEST_WAIT, SUPPLY, Sheet, Unmeasurable
+from cmsim.analysis.characterize.sheet import SHORTEST_WAIT, SUPPLY, ExpectedValues, Unmeasurable
 from cmsim.analysis.characterize.states import latched
 from cmsim.parts.conditions import Comparison
 from cmsim.parts.family import Output, Pull
@@ -17,7 +17,7 @@ HIGH_IMPEDANCE = 1e9  # Ω; the least that counts
 _NO_CURRENT = 1e-15
 
 
-def measure_statics(sheet: Sheet, rig: Rig, notebook: Notebook) -> None:
+def measure_statics(sheet: ExpectedValues, rig: Rig, notebook: ReadingLog) -> None:
     """Every row that the supply, the outputs and the pull resistors name."""
     family, tests = sheet.family, _Tests(sheet, rig, notebook)
     supply = family.supply
@@ -43,7 +43,7 @@ def measure_statics(sheet: Sheet, rig: Rig, notebook: Notebook) -> None:
 
 
 class _Tests:
-    def __init__(self, sheet: Sheet, rig: Rig, notebook: Notebook) -> None:
+    def __init__(self, sheet: ExpectedValues, rig: Rig, notebook: ReadingLog) -> None:
         self.sheet, self.rig, self.notebook = sheet, rig, notebook
         self.family = sheet.family
 
@@ -98,7 +98,7 @@ class _Tests:
                 return {**setting, pull.pin: setting[pull.pin] + bias}
         return setting
 
-    def run(self, phase: Phase, **forced: float) -> Trace:
+    def run(self, phase: Phase, **forced: float) -> PinRecording:
         start = Phase({**self.sheet.rest, **forced}, SHORTEST_WAIT)
         return self.rig.run([start, Phase({**phase.setting, **forced}, phase.duration)])
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import cache, partial
 
 from cmsim.analysis.characterize.plan import View, view_of
-from cmsim.analysis.characterize.report import Notebook
-from cmsim.analysis.characterize.rig import WIRE, Phase, Rig, Trace
-from cmsim.analysis.characterize.sheet import SHORTEST_WAIT, Sheet
+from cmsim.analysis.characterize.report import ReadingLog
+from cmsim.analysis.characterize.rig import WIRE, Phase, PinRecording, Rig
+from cmsim.analysis.characterize.sheet import SHORTEST_WAIT, ExpectedValues
 from cmsim.analysis.characterize.states import elapsed
 from cmsim.parts.family import SizedSink
 from cmsim.units import engineering
@@ -16,7 +16,7 @@ STATE = "open_wire"
 _STRAY = 1e-14  # F on a tap where the datasheet's test names no capacitor
 
 
-def measure_open_wire(sheet: Sheet, rig: Rig, notebook: Notebook) -> None:
+def measure_open_wire(sheet: ExpectedValues, rig: Rig, notebook: ReadingLog) -> None:
     """The time from the break to the trip, and from the repair to the release."""
     family, rule = sheet.family, sheet.rules[STATE]
     total, capacitance, rest = rule.delay, _STRAY, sheet.rest
@@ -48,5 +48,5 @@ def measure_open_wire(sheet: Sheet, rig: Rig, notebook: Notebook) -> None:
                 notebook.take(symbol, method, partial(_time, run, view, phase), seen_on=view.where)
 
 
-def _time(run: Callable[[], Trace], view: View, phase: int) -> float:
+def _time(run: Callable[[], PinRecording], view: View, phase: int) -> float:
     return elapsed(run(), view, entering=phase == 1, phase=phase)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from cmsim.analysis.check.context import Subject
+from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import STATUSES, Finding
 from cmsim.analysis.check.registry import Judge, Rules, all_rules
 from cmsim.analysis.check.report import CheckReport
@@ -63,9 +63,9 @@ def apply_rules(
     progress: Progress | None = None,
 ) -> CheckReport:
     """Hold a design to some of the rules."""
-    subject = Subject(design)
-    findings = [f for name, rule in rules.tables.items() for f in _named(name, rule(subject))]
-    plans = {name: list(plan(subject)) for name, (plan, _) in rules.simulated.items()}
+    context = CheckContext(design)
+    findings = [f for name, rule in rules.tables.items() for f in _named(name, rule(context))]
+    plans = {name: list(plan(context)) for name, (plan, _) in rules.simulated.items()}
     trials = dict.fromkeys(t for plan in plans.values() for t in plan if isinstance(t, Trial))
     outcomes: dict[Trial, Result | CmsimError] = {}
     simulate = partial(Trial.run, design=design, time_limit=time_limit)
@@ -79,21 +79,21 @@ def apply_rules(
         if all(f.status != "fail" for f in findings):
             raise errors[0]
         unusable = Finding("fail", f"Nothing could be simulated. {errors[0]}", rule="simulation")
-        return _report(subject, [*findings, unusable], runs)
+        return _report(context, [*findings, unusable], runs)
 
     for name, (_, judge) in rules.simulated.items():
         for step in plans[name]:
-            judged = [step] if isinstance(step, Finding) else _judge(subject, judge, step, outcomes)
+            judged = [step] if isinstance(step, Finding) else _judge(context, judge, step, outcomes)
             findings += _named(name, judged)
     for name, survey in rules.surveys.items():
-        findings += _named(name, survey(subject, runs))
-    return _report(subject, findings, runs)
+        findings += _named(name, survey(context, runs))
+    return _report(context, findings, runs)
 
 
 def _judge(
-    subject: Subject, judge: Judge, trial: Trial, outcomes: Mapping[Trial, Result | CmsimError]
+    context: CheckContext, judge: Judge, trial: Trial, outcomes: Mapping[Trial, Result | CmsimError]
 ) -> Iterator[Finding]:
-    outcome, command = outcomes[trial], trial.command(subject.design)
+    outcome, command = outcomes[trial], trial.command(context.design)
     if isinstance(outcome, NotApplicable):
         yield Finding("skipped", str(outcome), case=trial.case)
     elif isinstance(outcome, CmsimError):
@@ -107,7 +107,7 @@ def _judge(
             error=not isinstance(outcome, InputError),
         )
     else:
-        for finding in judge(subject, Run(trial, outcome)):
+        for finding in judge(context, Run(trial, outcome)):
             case = ", ".join(filter(None, (trial.case, finding.case)))
             yield replace(finding, case=case, source=trial.source, command=command, result=outcome)
 
@@ -123,7 +123,7 @@ def _named(rule: str, findings: Iterable[Finding]) -> Iterator[Finding]:
         )
 
 
-def _report(subject: Subject, findings: Iterable[Finding], runs: list[Run]) -> CheckReport:
+def _report(context: CheckContext, findings: Iterable[Finding], runs: list[Run]) -> CheckReport:
     ordered = sorted(findings, key=lambda finding: STATUSES.index(finding.status))
     versions = runs[0].result.versions if runs else {"cmsim": __version__}
-    return CheckReport(subject.design, tuple(ordered), subject.windows, len(runs), versions)
+    return CheckReport(context.design, tuple(ordered), context.windows, len(runs), versions)

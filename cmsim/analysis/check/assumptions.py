@@ -12,7 +12,7 @@ from cmsim.units import engineering
 
 def given(design: Design, section: str) -> set[str]:
     """The keys that the user gave in a section of the design, by file or by `--set`."""
-    content, _ = apply_keys(design.recipe.content, design.recipe.changes)
+    content, _ = apply_keys(design.spec.content, design.spec.changes)
     table: dict[str, Any] = fold_keys(content.get(section, {}))
     return set(table)
 
@@ -34,8 +34,8 @@ def loop_is_guessed(design: Design) -> bool:
 
 def given_of(design: Design, device: str) -> set[str]:
     """The keys that the user gave for a FET or for D1."""
-    bom = fold_keys(design.recipe.content).get("bom", {})
-    entries = [*bom.items(), *design.recipe.changes.items()]
+    bom = fold_keys(design.spec.content).get("bom", {})
+    entries = [*bom.items(), *design.spec.changes.items()]
     keys: set[str] = set()
     for written, value in entries:
         name, _, key = written.strip().lower().removeprefix("bom.").partition(".")
@@ -63,38 +63,38 @@ def of_symbols(design: Design, *symbols: str | None) -> tuple[str, ...]:
 
 def of_components(design: Design, *names: str) -> tuple[str, ...]:
     """The values that the datasheet leaves open and the user did not give, and the tolerances."""
-    said = []
+    sentences = []
     for name in names:
         if (fitted := design.components.get(name)) is None:
             continue
         limits = design.part.bom.get(name)
         if fitted.origin == "typical" and limits and limits.typical is None:
-            said.append(f"{name} is {engineering(fitted.value, fitted.unit)} (not given)")
+            sentences.append(f"{name} is {engineering(fitted.value, fitted.unit)} (not given)")
         if fitted.tolerance and not fitted.stated_tolerance:
-            said.append(f"{name} is within ±{100 * fitted.tolerance:g} % (not given)")
-    return tuple(said)
+            sentences.append(f"{name} is within ±{100 * fitted.tolerance:g} % (not given)")
+    return tuple(sentences)
 
 
 def of_fets(design: Design, *roles: str) -> tuple[str, ...]:
     """That a FET is a stand-in or a generic model."""
-    said = []
+    sentences = []
     for role in roles:
         name = design.fets[role].name
         if is_stand_in(design, role):
-            said.append(f"{role} is the stand-in {name}, in whatever is not given")
+            sentences.append(f"{role} is the stand-in {name}, in whatever is not given")
         elif name in fet_names():
-            said.append(f"{role} follows the generic model {name}, in whatever is not given")
-    return tuple(said)
+            sentences.append(f"{role} follows the generic model {name}, in whatever is not given")
+    return tuple(sentences)
 
 
 def of_loop(design: Design) -> tuple[str, ...]:
     """What limits a fault's current, where the user did not give it."""
-    said = []
+    sentences = []
     if "resistance" not in given(design, "cell"):
         ohms = engineering(design.cell.resistance, "Ohm", 3)
-        said.append(f"each series cell has {ohms} (no cell.resistance is given)")
+        sentences.append(f"each series cell has {ohms} (no cell.resistance is given)")
     for key, unit in (("resistance", "Ohm"), ("inductance", "H")):
         if key not in given(design, "wiring"):
             value = engineering(getattr(design.wiring, key), unit)
-            said.append(f"the wiring has {value} (no wiring.{key} is given)")
-    return tuple(said)
+            sentences.append(f"the wiring has {value} (no wiring.{key} is given)")
+    return tuple(sentences)

@@ -7,8 +7,8 @@ from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.trial import Trial
 from cmsim.analysis.check.windows import TripWindow, cell_range, names_on_pin, trip_windows
 from cmsim.design import Design
+from cmsim.formats.values import format_value
 from cmsim.parts.limits import Corner
-from cmsim.simulation.scenarios.builder import text
 from cmsim.simulation.sensing import DISCHARGE_LEVELS, sense_pin
 from cmsim.simulation.windows import Window
 
@@ -19,7 +19,7 @@ _LEAST_CAPACITY = 0.1  # Ah; a scenario's light load is 1 C at most, and must st
 _HOT = 1.5  # times the on-resistance at 25 °C
 
 
-class Subject:
+class CheckContext:
     """A design, its windows, and the conditions that are worst for it."""
 
     def __init__(self, design: Design) -> None:
@@ -57,12 +57,14 @@ class Subject:
     def full(self) -> str:
         """A cell voltage as high as trips no chip."""
         level = self.levels.get("overcharge")
-        return text(min(level.low - 0.02, 5.0) if level else self.design.cell.charge_voltage, "V")
+        return format_value(
+            min(level.low - 0.02, 5.0) if level else self.design.cell.charge_voltage, "V"
+        )
 
     @property
     def empty(self) -> str:
         """A cell voltage as low as trips no chip."""
-        return text(cell_range(self.design)[0] + 0.1, "V")
+        return format_value(cell_range(self.design)[0] + 0.1, "V")
 
     @cached_property
     def temperatures(self) -> tuple[float, float]:
@@ -84,7 +86,7 @@ class Subject:
         """The changes that put components at the `low` or the `high` end of their tolerance."""
         fitted = {n: self.design.components[n] for n in names if n in self.design.components}
         return {
-            name: text(getattr(each, end), each.unit, 6)
+            name: format_value(getattr(each, end), each.unit, 6)
             for name, each in fitted.items()
             if each.tolerance and 0 < each.value < math.inf
         }
@@ -130,7 +132,7 @@ class Subject:
         count = 1 if assumptions.cells_are_sized(self.design) else self.cells_needed
         changes = {"cell.parallel": str(count)} if count > 1 else {}
         if self.design.cell.capacity < _LEAST_CAPACITY:
-            changes["cell.capacity"] = text(_LEAST_CAPACITY, "Ah")
+            changes["cell.capacity"] = format_value(_LEAST_CAPACITY, "Ah")
         return changes
 
     @property
@@ -155,7 +157,7 @@ class Subject:
     @property
     def dead_short(self) -> dict[str, str]:
         """The change that makes a scenario's first load a dead short."""
-        return {"step1.load": text(_DEAD_SHORT, "Ohm")}
+        return {"step1.load": format_value(_DEAD_SHORT, "Ohm")}
 
     def trial(
         self, scenario: str, corner: Corner, *changes: dict[str, str], case: str = ""

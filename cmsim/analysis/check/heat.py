@@ -12,7 +12,7 @@ from math import inf
 import numpy as np
 
 from cmsim.analysis.check import assumptions
-from cmsim.analysis.check.context import ROOM, Subject
+from cmsim.analysis.check.context import ROOM, CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.windows import senses_across_fets
@@ -67,17 +67,17 @@ def settled(start: float, rise: float, at: float) -> float:
     return celsius
 
 
-def _under_load(subject: Subject, role: str) -> float:
+def _under_load(context: CheckContext, role: str) -> float:
     """The junction's temperature at the hottest ambient and the continuous load.
 
     A FET that cannot bear even that is another rule's failure, so it starts at the ambient.
     """
-    fet = subject.design.fets[role]
-    devices = fet.parallel * len(subject.design.board.labels(role))
-    bypassed = role == "QCHG" and subject.design.board.split_port
-    amps = 0.0 if bypassed else (subject.needs.load_current or 0.0) / devices
+    fet = context.design.fets[role]
+    devices = fet.parallel * len(context.design.board.labels(role))
+    bypassed = role == "QCHG" and context.design.board.split_port
+    amps = 0.0 if bypassed else (context.needs.load_current or 0.0) / devices
     rise = amps**2 * (fet.on_resistance or 0.0) * (fet.rth_ja or 0.0)
-    celsius = settled(ambient := subject.needs.ambient[1], rise, ROOM)
+    celsius = settled(ambient := context.needs.ambient[1], rise, ROOM)
     return celsius if celsius < max_temperature(fet) else ambient
 
 
@@ -94,34 +94,34 @@ def merged(findings: Iterable[Finding]) -> Iterator[Finding]:
         hotter,
         message=f"{hotter.message} The same verdict holds for {others}.",
         components=parts,
-        assumed=tuple(said for finding in each for said in finding.assumed),
+        assumed=tuple(message for finding in each for message in finding.assumed),
         case="FETs",
     )
 
 
-def pulses(subject: Subject, result: Result, when: str) -> Iterator[Finding]:
+def pulses(context: CheckContext, result: Result, when: str) -> Iterator[Finding]:
     """Judge both FETs in a fault that comes on top of the continuous load."""
-    return merged(pulse(subject, result, r, when, _under_load(subject, r)) for r in FET_ROLES)
+    return merged(pulse(context, result, r, when, _under_load(context, r)) for r in FET_ROLES)
 
 
-def pulse(subject: Subject, result: Result, role: str, when: str, start: float) -> Finding:
+def pulse(context: CheckContext, result: Result, role: str, when: str, start: float) -> Finding:
     """Judge a FET's peak temperature over a run that finds its junction at `start`."""
-    fet = subject.design.fets[role]
+    fet = context.design.fets[role]
     heat = amount(result.measures[f"{role.lower()}_energy"], "J")
     if fet.rth_jc is None:
         return _unknown(fet, role, f"{when}, {role} takes {heat}")
     time, at = result["time"], result.scenario.start.temperature
     likely = least = start
-    for label in subject.design.board.labels(role):
+    for label in context.design.board.labels(role):
         # What the FET loses while it is fully on grows as it warms. Its switching loss does not.
         watts, gate = power(result, label), result[f"{label}_VGS"]
         whole, on = (peak_rise(fet, time, w) for w in (watts, watts * (gate > 0.8 * gate[0])))
-        likely = max(likely, whole - on + _warmed(subject, start, on, at))
-        least = max(least, (whole - on) / _DOUBT + _warmed(subject, start, on / _DOUBT, at))
+        likely = max(likely, whole - on + _warmed(context, start, on, at))
+        least = max(least, (whole - on) / _DOUBT + _warmed(context, start, on / _DOUBT, at))
     assumed = [*_usual(fet, role, *_USUAL), "a FET's thermal impedance has the usual shape"]
     if fet.rth_ja is None:
         assumed.append(f"{role}'s case stays at the ambient (no rth_ja is given)")
-    found = _judged(subject, role, f"{when}, {role} takes {heat}", likely, assumed)
+    found = _judged(context, role, f"{when}, {role} takes {heat}", likely, assumed)
     if found.status == "fail" and least <= max_temperature(fet):
         message = f"{found.message} That is within the error of the assumed thermal impedance."
         fix = f"Check the pulse against the maker's curves. {found.fix}"
@@ -130,18 +130,18 @@ def pulse(subject: Subject, result: Result, role: str, when: str, start: float) 
 
 
 def steady(
-    subject: Subject, result: Result, role: str, when: str, time: float, share: float = 1.0
+    context: CheckContext, result: Result, role: str, when: str, time: float, share: float = 1.0
 ) -> Finding:
     """Judge a FET's temperature if a share of its power at one time in a run went on for ever."""
-    fet, at = subject.design.fets[role], result.scenario.start.temperature
-    records = (power(result, label) for label in subject.design.board.labels(role))
+    fet, at = context.design.fets[role], result.scenario.start.temperature
+    records = (power(result, label) for label in context.design.board.labels(role))
     watts = share * max(float(np.interp(time, result["time"], each)) for each in records)
-    said = f"{when}, {role} takes {amount(watts, 'W')}"
+    message = f"{when}, {role} takes {amount(watts, 'W')}"
     if fet.rth_ja is None:
-        return _unknown(fet, role, said)
-    celsius = _warmed(subject, subject.needs.ambient[1], watts * fet.rth_ja, at)
+        return _unknown(fet, role, message)
+    celsius = _warmed(context, context.needs.ambient[1], watts * fet.rth_ja, at)
     alone = f"{role} has {fet.rth_ja:g} K/W to the air, and no neighbour warms it"
-    return _judged(subject, role, said, celsius, [*_usual(fet, role, "max_temperature"), alone])
+    return _judged(context, role, message, celsius, [*_usual(fet, role, "max_temperature"), alone])
 
 
 def max_temperature(fet: Fet) -> float:
@@ -149,9 +149,9 @@ def max_temperature(fet: Fet) -> float:
     return fet.max_temperature or _USUAL["max_temperature"]
 
 
-def _warmed(subject: Subject, start: float, rise: float, at: float) -> float:
+def _warmed(context: CheckContext, start: float, rise: float, at: float) -> float:
     """A level that is sensed across the FETs fixes their voltage, so their loss cannot grow."""
-    return start + rise if senses_across_fets(subject.design) else settled(start, rise, at)
+    return start + rise if senses_across_fets(context.design) else settled(start, rise, at)
 
 
 def _usual(fet: Fet, role: str, *keys: str) -> list[str]:
@@ -168,8 +168,10 @@ def _each(fet: Fet) -> str:
     return " in each device" if fet.parallel > 1 else ""
 
 
-def _judged(subject: Subject, role: str, said: str, celsius: float, assumed: list[str]) -> Finding:
-    design, fet = subject.design, subject.design.fets[role]
+def _judged(
+    context: CheckContext, role: str, said: str, celsius: float, assumed: list[str]
+) -> Finding:
+    design, fet = context.design, context.design.fets[role]
     limit = max_temperature(fet)
     reaches = f"reaches {celsius:.0f} °C" if celsius < _RUNAWAY else "runs away"
     message = f"{said}{_each(fet)} and its junction {reaches}; the limit is {amount(limit, 'C')}."

@@ -10,14 +10,14 @@ from importlib import import_module
 from pkgutil import iter_modules
 from typing import NamedTuple
 
-from cmsim.analysis.check.context import Subject
+from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.trial import Run, Trial
 
-TableRule = Callable[[Subject], Iterable[Finding]]
-Plan = Callable[[Subject], Iterable[Trial | Finding]]
-Judge = Callable[[Subject, Run], Iterable[Finding]]
-Survey = Callable[[Subject, Sequence[Run]], Iterable[Finding]]
+TableRule = Callable[[CheckContext], Iterable[Finding]]
+Plan = Callable[[CheckContext], Iterable[Trial | Finding]]
+Judge = Callable[[CheckContext, Run], Iterable[Finding]]
+Survey = Callable[[CheckContext, Sequence[Run]], Iterable[Finding]]
 
 
 class Rules(NamedTuple):

@@ -32,9 +32,9 @@ class Trial:
 
     def command(self, design: Design) -> str:
         """The `cmsim run` command for it, from the folder in which the check was made."""
-        name, changes = design.recipe.name, dict(design.recipe.changes)
+        name, changes = design.spec.name, dict(design.spec.changes)
         if not names_a_file(name):  # a part number, or a mapping that has no file
-            content = fold_keys(design.recipe.content)
+            content = fold_keys(design.spec.content)
             content.pop("format", None)
             name = str(content.pop("part", ""))
             if "roles" in content or not name or names_a_file(name):  # no option can give these

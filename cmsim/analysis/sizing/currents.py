@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from cmsim.analysis.check import check_tables
-from cmsim.analysis.check.context import Subject
+from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
 from cmsim.analysis.sizing.draft import Draft, first
 from cmsim.analysis.sizing.heating import fets_needed
@@ -43,7 +43,9 @@ def size_currents(draft: Draft, from_present: bool = False) -> None:
         choices.append({**sense, **delays[-1]})
         if len(delays) == 1:
             break
-    fets = [max(fets_needed(Subject(draft.trying(each).design), "QDSG"), 1.0) for each in choices]
+    fets = [
+        max(fets_needed(CheckContext(draft.trying(each).design), "QDSG"), 1.0) for each in choices
+    ]
     pairs = zip(choices, fets, strict=True)
     draft.pick(next(each for each, count in pairs if count <= _SPARE_FETS * min(fets)))
 

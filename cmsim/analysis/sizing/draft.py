@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from cmsim.analysis.preferred_values import preferred_values
 from cmsim.design import Design, load_design
+from cmsim.design.cell_table import CellTable
 from cmsim.design.content import as_content
-from cmsim.design.schema import CellTable
 from cmsim.errors import InputError
 from cmsim.formats.schema import fold_keys
 from cmsim.units import engineering
@@ -46,13 +46,13 @@ class Draft:
         if not key:
             fitted = self._given.components.get(name)
             return fitted is not None and fitted.origin in ("typical", "netlist")
-        said = fold_keys(self._content.get("bom", {}).get(table, {}))
+        message = fold_keys(self._content.get("bom", {}).get(table, {}))
         if table.lower() in fold_keys(self._content.get("roles", {})):
             return False
         if key == "model":  # a device of which the user gave any figure is theirs
             drawn = self._given.board.has_model(table)
-            return not (said.keys() - {"parallel"} or drawn)
-        return key not in said
+            return not (message.keys() - {"parallel"} or drawn)
+        return key not in message
 
     def pick(self, changes: Mapping[str, Any]) -> None:
         """Take these values."""

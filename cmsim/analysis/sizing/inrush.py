@@ -1,7 +1,7 @@
 """Rides through the load capacitance's inrush: by a slower sense pin, or else a higher trip."""
 
 from cmsim.analysis.check import apply_rules
-from cmsim.analysis.check.context import Subject
+from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.registry import Rules, all_rules
 from cmsim.analysis.sizing.currents import Change, sense_choices, size_currents
 from cmsim.analysis.sizing.draft import Draft, first
@@ -35,7 +35,7 @@ def size_for_inrush(draft: Draft) -> None:
 
 def _filters(draft: Draft) -> list[Change]:
     """The sense pin's filters, quickest first: the capacitor grows, and then the resistor."""
-    names, fitted = Subject(draft.design).sense_filter, draft.design.components
+    names, fitted = CheckContext(draft.design).sense_filter, draft.design.components
     if len(names) != 2:
         return [{}]
     resistor, capacitor = names

@@ -2,7 +2,7 @@
 
 import math
 
-from cmsim.analysis.check.context import Subject
+from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.windows import senses_across_fets
 from cmsim.analysis.sizing.currents import MOST_FETS
 from cmsim.analysis.sizing.draft import Draft, cells_in_parallel, written
@@ -16,12 +16,12 @@ _VOLTAGE_MARGIN = 1.25
 
 def name_parts(draft: Draft) -> None:
     """Spell out what the typical application has, so that the file is a whole BOM."""
-    subject = Subject(draft.design)
+    context = CheckContext(draft.design)
     design = draft.design
     for name, fitted in design.components.items():
         if fitted.origin == "typical" and name != "RNTC":
             stated = design.part.bom[name].voltage if name in design.part.bom else None
-            least = max(stated or 0.0, _VOLTAGE_MARGIN * subject.highest_voltage)
+            least = max(stated or 0.0, _VOLTAGE_MARGIN * context.highest_voltage)
             rating = written(at_least(_VOLTS, least), "V") if fitted.unit == "F" else ""
             draft.pick(draft.value(name, fitted.value, rating))
     for role, device in (*design.fets.items(), ("D1", design.diode)):
@@ -31,19 +31,19 @@ def name_parts(draft: Draft) -> None:
 
 def size_power_path(draft: Draft) -> None:
     """Bear any current that some chip lets pass, for as long as it does."""
-    subject = Subject(draft.design)
-    design, amps = draft.design, lasting_current(subject)
+    context = CheckContext(draft.design)
+    design, amps = draft.design, lasting_current(context)
     if draft.is_free("RSENSE"):
         shunt = design.components["RSENSE"]
         watts = max(at_least(WATTS, amps**2 * shunt.high), shunt.power or 0.0)
         draft.pick(draft.value("RSENSE", shunt.value, f"{watts:g}W"))
     for role in () if senses_across_fets(design) else FET_ROLES:
-        count = min(math.ceil(fets_needed(subject, role)), MOST_FETS)
+        count = min(math.ceil(fets_needed(context, role)), MOST_FETS)
         if draft.is_free(f"{role}.parallel") and count > design.fets[role].parallel:
             draft.pick({f"{role}.parallel": count})
     if draft.is_free("cell.parallel"):
         single = draft.design.with_changes({"cell.parallel": 1})
-        if (count := Subject(single).cells_needed) > cells_in_parallel(draft.design):
+        if (count := CheckContext(single).cells_needed) > cells_in_parallel(draft.design):
             draft.pick({"cell.parallel": count})
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from cmsim.analysis.sweep.axes import named_values, read_ends, require_few
 from cmsim.analysis.sweep.cluster import cluster_backend
-from cmsim.analysis.sweep.job import Job, Parcel
+from cmsim.analysis.sweep.job import Job, PickledJob
 from cmsim.analysis.sweep.journal import Journal, require_new
 from cmsim.analysis.sweep.limit import find_limit as search_limit
 from cmsim.analysis.sweep.plan import Plan
@@ -126,13 +126,13 @@ def sweep(
     if out and not (resume or overwrite):
         require_new(out)
 
-    parcel, journal = Parcel(pickle.dumps(method.job)), None
+    pickled_job, journal = PickledJob(pickle.dumps(method.job)), None
     with ExitStack() as stack:
         if scheduler is None:
             find_library()
-            backend = local_backend(parcel, time_limit, jobs and int(jobs))
+            backend = local_backend(pickled_job, time_limit, jobs and int(jobs))
         else:
-            backend = stack.enter_context(cluster_backend(str(scheduler), parcel, time_limit))
+            backend = stack.enter_context(cluster_backend(str(scheduler), pickled_job, time_limit))
         if out:
             journal = Journal(out, method.job.variables, method.identity, resume=resume)
             stack.callback(journal.close)

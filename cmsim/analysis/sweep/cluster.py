@@ -9,7 +9,7 @@ from functools import cache
 from itertools import islice
 from typing import Any
 
-from cmsim.analysis.sweep.job import Outcome, Parcel, Point, failed_run, run_point
+from cmsim.analysis.sweep.job import Outcome, PickledJob, Point, failed_run, run_point
 from cmsim.analysis.sweep.runner import Backend
 from cmsim.engine import workers
 from cmsim.engine.library import find_library
@@ -25,7 +25,7 @@ _AHEAD = 4  # tasks for each of the cluster's threads
 
 
 @contextmanager
-def cluster_backend(address: str, parcel: Parcel, time_limit: float) -> Iterator[Backend]:
+def cluster_backend(address: str, pickled_job: PickledJob, time_limit: float) -> Iterator[Backend]:
     """A scheduler's workers, for as long as the block lasts."""
     if not _ADDRESS.fullmatch(address):
         raise InputError(f"--scheduler: `{address[:80]}` is no address. Write tcp://HOST:PORT.")
@@ -47,7 +47,7 @@ def cluster_backend(address: str, parcel: Parcel, time_limit: float) -> Iterator
             f"No Dask scheduler answers at {address[:80]}. Start one, or correct the address."
         ) from None
     try:
-        yield _Cluster(client, parcel, time_limit).run
+        yield _Cluster(client, pickled_job, time_limit).run
     finally:
         client.close(timeout=CONNECT_LIMIT)
 
@@ -62,11 +62,11 @@ class _Ticket:
 
 
 class _Cluster:
-    def __init__(self, client: Any, parcel: Parcel, time_limit: float) -> None:
+    def __init__(self, client: Any, pickled_job: PickledJob, time_limit: float) -> None:
         self._client = client
         self._time_limit = time_limit
         # A task's result, unlike scattered data, is made again if the workers that hold it die.
-        self._parcel = client.submit(Parcel, parcel.pickled, pure=False)
+        self._parcel = client.submit(PickledJob, pickled_job.pickled, pure=False)
         self._threads = 0
         self._looked = -_LOOK_EVERY
         self._staffed = time.monotonic()
@@ -129,11 +129,13 @@ class _Cluster:
             ) from None
 
 
-def _task(parcel: Parcel, ticket: _Ticket) -> Outcome:
+def _task(pickled_job: PickledJob, ticket: _Ticket) -> Outcome:
     """On a Dask worker. A fault of the machine is raised, and a fault of the run is returned."""
     _require_ready(ticket.version)
     try:
-        return workers.call(run_point, ticket.point, time_limit=ticket.time_limit, setup=parcel)
+        return workers.call(
+            run_point, ticket.point, time_limit=ticket.time_limit, setup=pickled_job
+        )
     except CmsimError as error:
         return failed_run(error)
 

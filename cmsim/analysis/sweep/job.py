@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
     notes: str = ""
 
 
-class Row(NamedTuple):
+class SweepRow(NamedTuple):
     """A point and its outcome."""
 
     run: int
@@ -124,7 +124,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PickledJob:
     """A job on its way to the workers. Calling it there makes it the job that points belong to."""
 
     pickled: bytes = field(repr=False)
@@ -133,12 +133,12 @@ class Parcel:
     def __call__(self) -> None:
         import cmsim.engine.ngspice  # noqa: F401 (so that no run's time limit pays for it)
 
-        Parcel.opened = pickle.loads(self.pickled)
+        PickledJob.opened = pickle.loads(self.pickled)
 
 
 def simulate_point(point: Point) -> Result:
     """In a worker: run one point of the job that was opened last."""
-    return run_pack(*Parcel.opened.load(point.values))
+    return run_pack(*PickledJob.opened.load(point.values))
 
 
 def run_point(point: Point) -> Outcome:
@@ -151,7 +151,7 @@ def run_point(point: Point) -> Outcome:
         failure=one_line(f"Expected that {failed[0]}") if failed else "",
         trip=trip.protection if (trip := first_trip(result.events)) else "",
         notes=one_line(
-            " ".join(n for n in result.notices if n not in Parcel.opened.design.notices)
+            " ".join(n for n in result.notices if n not in PickledJob.opened.design.notices)
         ),
     )
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from cmsim.analysis.sweep.job import Point, Row
+from cmsim.analysis.sweep.job import Point, SweepRow
 from cmsim.analysis.sweep.table import cell, header_line, read_row, row_line, write_table
 from cmsim.analysis.sweep.variables import Variable
 from cmsim.errors import InputError
@@ -36,20 +36,20 @@ class Journal:
         self._variables = variables
         self._identity = identity
         self._synced = time.monotonic()
-        self._kept: dict[int, Row] = {}
+        self._kept: dict[int, SweepRow] = {}
         write_table(path, variables, self._keep() if resume and path.exists() else ())
         self.resumed = len(self._kept)
         with self._explained("write"):
             self._file = path.open("ab", buffering=0)
 
-    def take(self, point: Point) -> Row | None:
+    def take(self, point: Point) -> SweepRow | None:
         """A point's row from before, if the file had one."""
         kept = self._kept.pop(point.run, None)
         if kept is None or kept.values != tuple(map(cell, point.values)):
             return None
         return kept._replace(values=point.values)
 
-    def append(self, row: Row) -> None:
+    def append(self, row: SweepRow) -> None:
         """Put a row on the disk."""
         line = row_line(row, self._identity).encode()
         with self._explained("write"):
@@ -63,7 +63,7 @@ class Journal:
         """Leave the file as it is."""
         self._file.close()
 
-    def finish(self, rows: Iterable[Row]) -> None:
+    def finish(self, rows: Iterable[SweepRow]) -> None:
         """Write the finished sweep, in order."""
         write_table(self._path, self._variables, (row_line(row, self._identity) for row in rows))
 
@@ -109,5 +109,5 @@ class Journal:
         try:
             yield
         except OSError as error:
-            said = error.strerror or error
-            raise InputError(f"{self._path}: cannot {verb} it ({said}).") from None
+            message = error.strerror or error
+            raise InputError(f"{self._path}: cannot {verb} it ({message}).") from None

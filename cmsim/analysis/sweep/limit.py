@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 from cmsim.analysis.sweep.axes import Axis, spread
-from cmsim.analysis.sweep.job import Row
+from cmsim.analysis.sweep.job import SweepRow
 from cmsim.analysis.sweep.runner import Runner
 from cmsim.analysis.sweep.variables import Variable
 
@@ -55,11 +55,11 @@ def find_limit(runner: Runner, variable: Variable, low: float, high: float) -> d
     }
 
 
-def _value(row: Row) -> float:
+def _value(row: SweepRow) -> float:
     return float(row.values[0])
 
 
-def _boundary(below: Row, above: Row) -> dict[str, Any]:
+def _boundary(below: SweepRow, above: SweepRow) -> dict[str, Any]:
     holds, fails = (below, above) if below.outcome.passed else (above, below)
     return {
         "holds": "below" if holds is below else "above",

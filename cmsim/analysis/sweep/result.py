@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cmsim.analysis.sweep.job import Job, Row
+from cmsim.analysis.sweep.job import Job, SweepRow
 from cmsim.analysis.sweep.table import FORMATS, TEXTS, column_names, row_line, write_table
 from cmsim.errors import suggest
 from cmsim.files import format_of
@@ -29,7 +29,7 @@ class Record:
 
     kind: str
     job: Job
-    rows: Sequence[Row]
+    rows: Sequence[SweepRow]
     findings: Mapping[str, Any]
     identity: str
     resumed: int
@@ -59,7 +59,7 @@ class Record:
         scenario = self.job.scenario
         return scenario if isinstance(scenario, str) else scenario.name
 
-    def expectations_at(self, row: Row) -> Sequence[Expectation]:
+    def expectations_at(self, row: SweepRow) -> Sequence[Expectation]:
         """What was expected of a run that ended. A built-in scenario's differ from run to run."""
         return self.job.load(row.values)[1].expectations
 

@@ -5,7 +5,7 @@ from contextlib import closing
 from itertools import islice
 from operator import attrgetter
 
-from cmsim.analysis.sweep.job import Outcome, Parcel, Point, Row, failed_run, run_point
+from cmsim.analysis.sweep.job import Outcome, PickledJob, Point, SweepRow, failed_run, run_point
 from cmsim.analysis.sweep.journal import Journal
 from cmsim.analysis.sweep.variables import Value
 from cmsim.engine import workers
@@ -17,11 +17,13 @@ Backend = Callable[[Iterable[Point]], Generator[tuple[Point, Outcome], None, Non
 _BATCH = 64  # points made at a time, which is quicker than one between each two runs
 
 
-def local_backend(parcel: Parcel, time_limit: float, jobs: int | None) -> Backend:
+def local_backend(pickled_job: PickledJob, time_limit: float, jobs: int | None) -> Backend:
     """This machine's cores."""
 
     def run(points: Iterable[Point]) -> Generator[tuple[Point, Outcome], None, None]:
-        calls = workers.call_each(run_point, points, time_limit=time_limit, jobs=jobs, setup=parcel)
+        calls = workers.call_each(
+            run_point, points, time_limit=time_limit, jobs=jobs, setup=pickled_job
+        )
         with closing(calls):
             for point, outcome in calls:
                 yield point, outcome if isinstance(outcome, Outcome) else failed_run(outcome)
@@ -35,7 +37,7 @@ class Runner:
     def __init__(
         self, backend: Backend, journal: Journal | None, progress: Progress | None
     ) -> None:
-        self.rows: list[Row] = []
+        self.rows: list[SweepRow] = []
         self.resumed = 0
         self._backend = backend
         self._journal = journal
@@ -47,9 +49,9 @@ class Runner:
         """Say about how many more runs there will be, for the progress bar."""
         self._expected = len(self.rows) + runs
 
-    def run(self, points: Iterable[tuple[Value, ...]]) -> list[Row]:
+    def run(self, points: Iterable[tuple[Value, ...]]) -> list[SweepRow]:
         """One row for each point, in the order given."""
-        rows: list[Row] = []
+        rows: list[SweepRow] = []
         journal = self._journal
 
         def unmade() -> Iterator[Point]:
@@ -64,7 +66,7 @@ class Runner:
 
         with closing(self._backend(unmade())) as outcomes:
             for point, outcome in outcomes:
-                rows.append(row := Row(*point, outcome))
+                rows.append(row := SweepRow(*point, outcome))
                 if journal:
                     journal.append(row)
                 self._made += 1

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betaincinv, stdtr
 
-from cmsim.analysis.sweep.job import Row
+from cmsim.analysis.sweep.job import SweepRow
 from cmsim.analysis.sweep.variables import Variable
 from cmsim.circuit.waveforms import Array
 from cmsim.scenario import MEASURES
@@ -31,7 +31,7 @@ def yield_of(passes: int, runs: int) -> dict[str, float]:
     }
 
 
-def describe(variables: Sequence[Variable], rows: Sequence[Row]) -> dict[str, Any]:
+def describe(variables: Sequence[Variable], rows: Sequence[SweepRow]) -> dict[str, Any]:
     """A Monte Carlo's findings, as its JSON has them."""
     ended = [row for row in rows if not row.outcome.error]
     names = [variable.name for variable in variables]

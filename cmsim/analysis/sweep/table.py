@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 
-from cmsim.analysis.sweep.job import Outcome, Row
+from cmsim.analysis.sweep.job import Outcome, SweepRow
 from cmsim.analysis.sweep.variables import Value, Variable
 from cmsim.files import atomic_path
 from cmsim.scenario import MEASURES
@@ -36,21 +36,21 @@ def header_line(variables: Iterable[Variable]) -> str:
     return _line([*map(cell, column_names(variables)), "sweep_id"])
 
 
-def row_line(row: Row, identity: str) -> str:
+def row_line(row: SweepRow, identity: str) -> str:
     """One run's line."""
     measures, passed, *texts = row.outcome
     cells = [*map(cell, row.values), *map(cell, measures), "true" if passed else "false"]
     return _line([*cells, *map(cell, texts), str(row.run), identity])
 
 
-def read_row(cells: Sequence[str], variables: int) -> Row:
+def read_row(cells: Sequence[str], variables: int) -> SweepRow:
     """A line of the file, with the varied values left as cells. Raises ValueError if it is none."""
     *measures, passed, error, failure, trip, notes, run, _ = cells[variables:]
     if len(measures) != len(MEASURES) or passed.lower() not in ("true", "false"):
         raise ValueError
     numbers = tuple(float(text) if text else None for text in measures)
     outcome = Outcome(numbers, passed.lower() == "true", error, failure, trip, notes)
-    return Row(int(run), tuple(cells[:variables]), outcome)
+    return SweepRow(int(run), tuple(cells[:variables]), outcome)
 
 
 def write_table(

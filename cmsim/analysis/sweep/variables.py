@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, get_args
 
 from cmsim.design import Design
-from cmsim.design.changes import KEYS, sort_changes
+from cmsim.design.changes import KEYS, group_changes
 from cmsim.design.components import units_of
-from cmsim.design.schema import SECTIONS, DiodeTable, FetTable
+from cmsim.design.device_tables import DiodeTable, FetTable
+from cmsim.design.schema import SECTIONS
 from cmsim.errors import InputError
 from cmsim.formats.schema import Table
 from cmsim.parts.limits import Parameter
@@ -77,7 +78,7 @@ def find_variable(written: str, design: Design) -> Variable:
     board, name = design.board, name.upper()
     known = (units_of(board), design.parameters, board.aliases, design.part.bom)
     try:
-        found = sort_changes({written.strip(): ""}, *known)
+        found = group_changes({written.strip(): ""}, *known)
     except InputError as error:
         raise InputError(str(error).replace("cannot be set", "cannot be varied")) from None
     name = name.replace("BOM.", "bom.").replace("IC.", "ic.")

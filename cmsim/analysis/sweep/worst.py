@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from cmsim.analysis.sweep.job import Job, Row
+from cmsim.analysis.sweep.job import Job, SweepRow
 from cmsim.analysis.sweep.plan import nominal_values
 from cmsim.analysis.sweep.runner import Runner
 from cmsim.analysis.sweep.tolerances import in_order
@@ -38,7 +38,7 @@ class _Search:
         self._runner = runner
         self._measure = measure
         self._spans = [variable.span or (0.0, 0.0) for variable in job.variables]
-        self._rows: dict[_Corner, Row] = {}
+        self._rows: dict[_Corner, SweepRow] = {}
 
     def findings(self) -> dict[str, Any]:
         count, nominal = len(self._spans), nominal_values(self._job.variables)

@@ -46,10 +46,10 @@ def refuse_loose_ends(
     notices = []
     for pin, node in zip(family.pins, chip.nodes, strict=True):
         if not uses[node] and node not in outside and pin not in silent:
-            said = f"{chip.where}: pin {pin} of {chip.name} (node {written[node]}) is floating"
+            message = f"{chip.where}: pin {pin} of {chip.name} (node {written[node]}) is floating"
             if pin not in optional:
-                raise InputError(f"{said}. Connect it, or correct the node's spelling.")
-            notices.append(f"{said}.")
+                raise InputError(f"{message}. Connect it, or correct the node's spelling.")
+            notices.append(f"{message}.")
     known = outside | set(chip.nodes) | {node for each in elements for node in sensed(each)}
     for element in elements:
         # A source may be there to be plotted, and a subcircuit may have pins to spare.

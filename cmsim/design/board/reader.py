@@ -6,7 +6,7 @@ from pathlib import Path
 from cmsim.design.board import common_mistakes, connections, devices
 from cmsim.design.board.model import Board
 from cmsim.design.board.nodes import Renaming, find_terminals
-from cmsim.design.board.roles import Roles, cast
+from cmsim.design.board.roles import Roles, assign_roles
 from cmsim.files import NETLISTS
 from cmsim.formats.spice import Netlist, read_netlist
 from cmsim.parts.part import Part
@@ -35,7 +35,7 @@ def read_board(netlist: Netlist, part: Part, cells: int, roles: Roles) -> Board:
     common_mistakes.refuse_undefined(netlist, [each for each in elements if each is not supplied])
     builtin = netlist.path.parent == NETLISTS
     typical = None if builtin else _typical(part, cells, terminals.load != terminals.charger)
-    played = cast(elements, part, roles, pins, terminals, typical)
+    played = assign_roles(elements, part, roles, pins, terminals, typical)
     common_mistakes.refuse_milliohms(netlist, elements, played.elements, part)
 
     fets = tuple(fet for group in drawn.values() for fet in group)

@@ -17,7 +17,7 @@ _GENERIC = re.compile(r"(?:[RCL]|RT)\d*")  # a board's R1 is rarely the datashee
 _MOST_SENSE_OHMS = 1.0
 
 
-class Cast(NamedTuple):
+class RoleAssignment(NamedTuple):
     """The elements, each under its role's name if it has one."""
 
     elements: list[Element]
@@ -39,14 +39,14 @@ def bare(element: Element) -> str:
     return as_written(element.name)[1:].lstrip("_").upper()
 
 
-def cast(
+def assign_roles(
     elements: Sequence[Element],
     part: Part,
     roles: Roles,
     pins: Mapping[str, str],
     terminals: Terminals,
     typical: Board | None,
-) -> Cast:
+) -> RoleAssignment:
     """Give out the roles: by `roles`, then by name, then by wiring like the `typical` board's."""
     places = {each.name: each for each in typical.elements} if typical else {}
     nodes = _same_nodes(typical, pins, terminals) if typical else {}
@@ -74,8 +74,8 @@ def cast(
 
     notices = []
     if wired:
-        said = (f"{' and '.join(_names(group))} as {role}" for role, group in wired.items())
-        notices.append(f"Taken by their wiring: {', '.join(said)}. [roles] can say otherwise.")
+        message = (f"{' and '.join(_names(group))} as {role}" for role, group in wired.items())
+        notices.append(f"Taken by their wiring: {', '.join(message)}. [roles] can say otherwise.")
     played |= wired
     if THERMISTOR in places and THERMISTOR not in played:
         notices.append(
@@ -159,7 +159,7 @@ def _renamed(
     played: Mapping[str, list[Element]],
     designators: Collection[str],
     notices: list[str],
-) -> Cast:
+) -> RoleAssignment:
     """A designator always means the datasheet's part, so no other element may keep the name."""
     roles = {each: role for role, group in played.items() for each in group}
     names = {each.name.upper() for each in elements}
@@ -179,7 +179,7 @@ def _renamed(
             renamed.append(replace(each, name=name))
         elif each is played[role][0]:
             renamed.append(_parallel(role, played[role]))
-    return Cast(renamed, aliases, notices)
+    return RoleAssignment(renamed, aliases, notices)
 
 
 def _parallel(role: str, group: Sequence[Element]) -> Element:

@@ -8,7 +8,7 @@ from itertools import takewhile
 from cmsim.errors import InputError
 from cmsim.formats.bom.layout import RATING_UNITS, Layout
 from cmsim.formats.bom.references import is_numbered
-from cmsim.formats.tables import Row
+from cmsim.formats.tables import TableRow
 from cmsim.formats.values import Component, parse_component, parse_value, unit_of
 from cmsim.formats.values.component import (
     RESISTOR_CODE,
@@ -32,7 +32,7 @@ _NO = {"no", "n", "false", "0", "否"}
 _FITTED = {"fit", "fitted", "populate", "populated", "place", "mount", "install", "贴"}
 
 
-def filled(row: Row, indexes: list[int]) -> list[str]:
+def filled(row: TableRow, indexes: list[int]) -> list[str]:
     """The cells in these columns that say something, each as one printable line."""
     cells = (row.cell(index) for index in indexes)
     return [_printable(cell) for cell in cells if cell.lower() not in _EMPTY]
@@ -42,7 +42,7 @@ def _printable(cell: str) -> str:
     return "".join(filter(str.isprintable, " ".join(cell.split())))
 
 
-def shift(row: Row, layout: Layout, header_width: int, usual_width: int) -> str:
+def shift(row: TableRow, layout: Layout, header_width: int, usual_width: int) -> str:
     """Why a row's cells cannot be under their headings, or "" if it looks intact."""
     if not row.separator:
         return ""
@@ -100,7 +100,7 @@ def _stated_values(text: str, unit: str) -> list[float]:
     return values
 
 
-def is_fitted(row: Row, layout: Layout, passive: bool, notices: list[str]) -> bool:
+def is_fitted(row: TableRow, layout: Layout, passive: bool, notices: list[str]) -> bool:
     """Whether the row's parts are on the board."""
     for index in layout.of("omit", "fit"):
         mark = normalise(row.cell(index)).lower()
@@ -127,7 +127,7 @@ def is_fitted(row: Row, layout: Layout, passive: bool, notices: list[str]) -> bo
 
 
 def read_value(
-    row: Row, layout: Layout, kind: str | None, notices: list[str]
+    row: TableRow, layout: Layout, kind: str | None, notices: list[str]
 ) -> tuple[float | None, str | None, dict[str, float]]:
     """The row's value, its unit and its ratings. `kind` is the unit that the reference implies."""
     cell, *others = filled(row, layout.of("value")) or [""]
@@ -163,7 +163,7 @@ def read_value(
     return own.value if own else None, unit, ratings
 
 
-def _may_be_milliohms(row: Row, layout: Layout, cell: str, ratings: dict[str, float]) -> bool:
+def _may_be_milliohms(row: TableRow, layout: Layout, cell: str, ratings: dict[str, float]) -> bool:
     """Distributors write in capitals, so that their `5MOHM` is milliohms."""
     about = " ".join([cell, *filled(row, layout.of("value", "description", "footprint"))])
     return ratings.get("power", 0) >= 1 or bool(_SHUNT.search(about))
@@ -182,7 +182,7 @@ def _prefer_own(own: Component, ratings: dict[str, float], notices: list[str]) -
             ratings[name] = rating
 
 
-def _column_ratings(row: Row, layout: Layout, notices: list[str]) -> dict[str, float]:
+def _column_ratings(row: TableRow, layout: Layout, notices: list[str]) -> dict[str, float]:
     ratings = {}
     for name in RATING_UNITS:
         for index in layout.of(name)[:1]:

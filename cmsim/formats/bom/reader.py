@@ -18,7 +18,7 @@ from cmsim.formats.bom.references import (
     split_references,
     unit_for,
 )
-from cmsim.formats.tables import Row, read_rows
+from cmsim.formats.tables import TableRow, read_rows
 from cmsim.formats.values.quantity import quote
 
 MAX_ROWS = 20_000
@@ -31,10 +31,10 @@ _OMITTED_TITLE = re.compile(
 
 @dataclass
 class _Table:
-    header: Row
+    header: TableRow
     layout: Layout
     fitted: bool  # False under a title such as "Do not populate"
-    rows: list[Row] = field(default_factory=list)
+    rows: list[TableRow] = field(default_factory=list)
 
 
 def read_bom(path: Path) -> Bom:
@@ -68,7 +68,7 @@ def _commonest(item: tuple[int, int]) -> tuple[int, int]:
     return count, -width
 
 
-def _tables(rows: list[Row]) -> list[_Table]:
+def _tables(rows: list[TableRow]) -> list[_Table]:
     """Each header with the rows below it, itself included so that no table is empty."""
     tables: list[_Table] = []
     omitted_title = False
@@ -95,7 +95,7 @@ class _Reader:
         self.problems: dict[str, None] = {}
         self.count = 0
 
-    def read(self, row: Row, table: _Table, usual_width: int) -> None:
+    def read(self, row: TableRow, table: _Table, usual_width: int) -> None:
         if row is table.header or _is_remark(row):
             return
         try:
@@ -117,7 +117,7 @@ class _Reader:
             if listing.problem:
                 self.problems[listing.problem] = None
 
-    def _listings(self, row: Row, table: _Table, usual_width: int) -> Iterator[Listing]:
+    def _listings(self, row: TableRow, table: _Table, usual_width: int) -> Iterator[Listing]:
         layout = table.layout
         where = f"{self.path}: {row.place}"
         cell = ",".join(line.filled(row, layout.of("reference")))
@@ -195,14 +195,14 @@ def _conflict(old: Listing, new: Listing) -> str:
     return ""
 
 
-def _is_remark(row: Row) -> bool:
+def _is_remark(row: TableRow) -> bool:
     """A footer such as `Component Count:`, or a row that is commented out."""
     first = row.cells[0]
     labelled = len(row.cells) <= 2 and first.endswith((":", "："))
     return labelled or (first.startswith("#") and not first[1:].isdigit())
 
 
-def _displaced_references(row: Row, layout: Layout) -> list[str]:
+def _displaced_references(row: TableRow, layout: Layout) -> list[str]:
     """A shifted row's references: the first run of them from their column on."""
     found: list[str] = []
     for cell in row.cells[layout.of("reference")[0] :]:

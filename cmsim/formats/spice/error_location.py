@@ -13,35 +13,37 @@ _NOISE = re.compile(
 )
 
 
-def blame(said: str, cards: Sequence[str], origins: Mapping[str, str]) -> str | None:
+def locate_card(message: str, cards: Sequence[str], origins: Mapping[str, str]) -> str | None:
     """The file and line of the card that a message is about, if it is one of the user's.
 
     `cards` is the deck without its title. `origins` holds the user's cards, by their text.
     """
-    return next((origins[card] for card in _suspects(said, cards) if card in origins), None)
+    return next((origins[card] for card in _suspects(message, cards) if card in origins), None)
 
 
-def without_deck_lines(said: str) -> str:
+def without_deck_lines(message: str) -> str:
     """ngspice's complaint, less line numbers that are not the user's."""
-    return " ".join(_NOISE.sub("", said).split())
+    return " ".join(_NOISE.sub("", message).split())
 
 
-def _suspects(said: str, cards: Sequence[str]) -> Iterator[str]:
+def _suspects(message: str, cards: Sequence[str]) -> Iterator[str]:
     """The likeliest first. ngspice's line numbers shift in its PSpice mode, and are 0 in places."""
-    number = re.search(r"Netlist line no\. (\d+)", said)
+    number = re.search(r"Netlist line no\. (\d+)", message)
     line = int(number[1]) if number else 0
     numbered = cards[max(line - 3, 0) : max(line - 1, 0)]  # after the title, and perhaps a .global
-    if name := re.search(r"Undefined parameter \[(\w+)\]", said):
+    if name := re.search(r"Undefined parameter \[(\w+)\]", message):
         yield from (card for card in (*numbered, *cards) if _uses(card, name[1].lower()))
-    elif part := re.search(r"Expression err: ([^\s{}]+)", said):
+    elif part := re.search(r"Expression err: ([^\s{}]+)", message):
         yield from (card for card in (*numbered, *cards) if part[1].lower() in card.lower())
-    if echoed := re.search(r" (\.ic|\.nodeset) ", said):
-        yield from (c for c in cards if c.lower().startswith(echoed[1]) and c.lower() in said)
+    if echoed := re.search(r" (\.ic|\.nodeset) ", message):
+        yield from (c for c in cards if c.lower().startswith(echoed[1]) and c.lower() in message)
     scopes = _scopes(cards)
-    paths = re.findall(r"[^\s\"#$,;]+", said.lower().replace(": ", " "))
+    paths = re.findall(r"[^\s\"#$,;]+", message.lower().replace(": ", " "))
     for path in sorted(paths, key=lambda path: "." not in path):
         yield from reversed(list(_along(path, scopes)))
-    yield from (card for card in numbered if "formal" in said and card[0] in "Xx" and "=" in card)
+    yield from (
+        card for card in numbered if "formal" in message and card[0] in "Xx" and "=" in card
+    )
 
 
 def _uses(card: str, name: str) -> bool:

@@ -81,9 +81,9 @@ def read_device(
         linker.check_functions(lines, top)
     texts = tuple(text for text, _ in lines)
     pspice = any(map(needs_pspice, texts))
-    said = (*reader.notices, *notices.lines())
+    message = (*reader.notices, *notices.lines())
     reference = f"{reference} {settings}".strip()
-    return Device(title, where, reference, pins, model, texts, dict(lines[::-1]), pspice, said)
+    return Device(title, where, reference, pins, model, texts, dict(lines[::-1]), pspice, message)
 
 
 def _check_type(model: Model, card: Card, types: tuple[str, ...]) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cmsim.errors import InputError
-from cmsim.formats.tables.rows import HEADER_ROWS, Row, read_rows, too_many_rows
+from cmsim.formats.tables.rows import HEADER_ROWS, TableRow, read_rows, too_many_rows
 from cmsim.formats.values.quantity import (
     Suffix,
     describe,
@@ -64,7 +64,7 @@ def read_columns(
         raise InputError(f"{path}: {error}") from None
 
 
-def _is_comment(row: Row) -> bool:
+def _is_comment(row: TableRow) -> bool:
     return row.cells[0].startswith(("#", "//", "```")) and not row.cells[0].startswith(
         _SHEET_ERRORS
     )
@@ -75,10 +75,10 @@ def _is_number(cell: str) -> bool:
 
 
 def _locate(
-    rows: list[Row], columns: Sequence[Column]
-) -> tuple[list[int], list[Suffix], list[Row]]:
+    rows: list[TableRow], columns: Sequence[Column]
+) -> tuple[list[int], list[Suffix], list[TableRow]]:
     """Where each column is, its unit, and the rows that hold the numbers."""
-    sheets: dict[str, list[Row]] = {}
+    sheets: dict[str, list[TableRow]] = {}
     for row in rows:
         sheets.setdefault(row.sheet, []).append(row)
     headed = [(part, at) for part in sheets.values() if (at := _header(part, columns)) is not None]
@@ -119,13 +119,13 @@ def _locate(
     return positions, [_suffix(*each, header) for each in zip(units, columns, strict=True)], body
 
 
-def _units_row(row: Row, positions: list[int]) -> list[str]:
+def _units_row(row: TableRow, positions: list[int]) -> list[str]:
     """The units that loggers put on a row of their own, or nothing if this is no such row."""
     units = [normalise(row.cell(position)).strip("()[]-") for position in positions]
     return units if all(read_suffix(text) for text in units) and any(units) else []
 
 
-def _header(rows: list[Row], columns: Sequence[Column]) -> int | None:
+def _header(rows: list[TableRow], columns: Sequence[Column]) -> int | None:
     """The last row above the numbers that names every column; a title may do so too."""
     found = None
     for at, row in enumerate(rows[:HEADER_ROWS]):
@@ -137,7 +137,7 @@ def _header(rows: list[Row], columns: Sequence[Column]) -> int | None:
     return found
 
 
-def _headerless(rows: list[Row], columns: Sequence[Column]) -> list[Row]:
+def _headerless(rows: list[TableRow], columns: Sequence[Column]) -> list[TableRow]:
     rows = [row for row in rows if not _is_comment(row)]
     fix = f"Start the table with a header such as {','.join(c.name for c in columns)}."
     start = next((at for at, row in enumerate(rows) if any(map(_is_number, row.cells))), None)
@@ -159,7 +159,7 @@ def _headerless(rows: list[Row], columns: Sequence[Column]) -> list[Row]:
     return rows[start:]
 
 
-def _require_width(body: list[Row], width: int) -> None:
+def _require_width(body: list[TableRow], width: int) -> None:
     for row in body:
         if len(row.cells) > width and not row.cells[width].startswith("#"):
             raise InputError(
@@ -222,7 +222,7 @@ def _read_heading(text: str, names: list[list[str]], unit: str) -> tuple[int, st
     return (2, unit_text) if fits and unit != "%" else None
 
 
-def _suffix(text: str, column: Column, header: Row) -> Suffix:
+def _suffix(text: str, column: Column, header: TableRow) -> Suffix:
     if text in ("-", "0-1", "0..1", "fraction") and column.unit in ("%", ""):
         return Suffix(column.unit)
     if text == "MOHM":
@@ -242,7 +242,7 @@ def _suffix(text: str, column: Column, header: Row) -> Suffix:
     return suffix
 
 
-def _has_decimal_commas(body: list[Row], positions: list[int]) -> bool:
+def _has_decimal_commas(body: list[TableRow], positions: list[int]) -> bool:
     """Whether the table shows that `3,392` is a decimal rather than thousands."""
     cells = [cell for row in body for at in positions if "," in (cell := row.cell(at))]
     if any(_COMMA.fullmatch(cell) and not _GROUPED.match(cell) for cell in cells):
@@ -252,7 +252,7 @@ def _has_decimal_commas(body: list[Row], positions: list[int]) -> bool:
 
 
 def _numbers(
-    body: list[Row], position: int, column: Column, suffix: Suffix, commas: bool
+    body: list[TableRow], position: int, column: Column, suffix: Suffix, commas: bool
 ) -> tuple[float, ...]:
     values: list[float] = []
     bare = []

@@ -25,7 +25,7 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 HeaderTest = Callable[[Sequence[str]], bool]
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     """A row that is not blank. Cells are trimmed, and empty ones at the end are dropped."""
 
     number: int  # the line on which it starts, or its row in the sheet
@@ -51,10 +51,10 @@ def names_a_table(text: str) -> bool:
 
 def read_rows(
     path: Path, *, max_rows: int = 1_000_000, is_header: HeaderTest | None = None
-) -> list[Row]:
+) -> list[TableRow]:
     """Read a table, whatever its extension says. `is_header` helps to choose the separator."""
     data = read_bytes(path, limit=MAX_BYTES)
-    rows: list[Row] = []
+    rows: list[TableRow] = []
     try:
         if data.startswith(_OLD_EXCEL):
             raise InputError(
@@ -81,7 +81,7 @@ def _trim(cells: Iterable[str]) -> tuple[str, ...]:
     return tuple(trimmed)
 
 
-def _text(text: str, is_header: HeaderTest | None) -> Iterator[Row]:
+def _text(text: str, is_header: HeaderTest | None) -> Iterator[TableRow]:
     if text.count("\n") > MAX_LINES or max(map(text.count, _SEPARATORS)) > MAX_CELLS:
         raise InputError(
             f"the file is over the limit of {MAX_LINES:,} lines or {MAX_CELLS:,} cells. Shorten it."
@@ -115,7 +115,7 @@ def _separator(head: list[str], is_header: HeaderTest | None) -> str:
     return best
 
 
-def _split(lines: list[str], separator: str) -> Iterator[Row]:
+def _split(lines: list[str], separator: str) -> Iterator[TableRow]:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     start = 0
     try:
@@ -124,7 +124,7 @@ def _split(lines: list[str], separator: str) -> Iterator[Row]:
                 span = lines[start : reader.line_num]
                 list(csv.reader(span, delimiter=separator, skipinitialspace=True, strict=True))
             if trimmed := _trim(cells):
-                yield Row(start + 1, trimmed, "", separator, len(cells))
+                yield TableRow(start + 1, trimmed, "", separator, len(cells))
             start = reader.line_num
     except csv.Error:
         raise InputError(
@@ -133,7 +133,7 @@ def _split(lines: list[str], separator: str) -> Iterator[Row]:
         ) from None
 
 
-def _workbook(data: bytes) -> Iterator[Row]:
+def _workbook(data: bytes) -> Iterator[TableRow]:
     import zipfile
 
     import openpyxl
@@ -157,7 +157,7 @@ def _workbook(data: bytes) -> Iterator[Row]:
         ) from None
 
 
-def _sheets(sheets: list[Any]) -> Iterator[Row]:
+def _sheets(sheets: list[Any]) -> Iterator[TableRow]:
     budget = MAX_CELLS
     for sheet in sheets:
         sheet.reset_dimensions()  # exporters state them wrongly
@@ -169,7 +169,9 @@ def _sheets(sheets: list[Any]) -> Iterator[Row]:
                     "Save the one sheet that you need as CSV."
                 )
             if trimmed := _trim(map(_cell_text, cells)):
-                yield Row(number, trimmed, sheet.title if len(sheets) > 1 else "", "", len(cells))
+                yield TableRow(
+                    number, trimmed, sheet.title if len(sheets) > 1 else "", "", len(cells)
+                )
 
 
 def _cell_text(cell: Any) -> str:

@@ -2,5 +2,6 @@
 
 from cmsim.formats.values.component import Component, parse_component
 from cmsim.formats.values.quantity import parse_value, unit_of
+from cmsim.formats.values.writing import format_value
 
-__all__ = ["Component", "parse_component", "parse_value", "unit_of"]
+__all__ = ["Component", "format_value", "parse_component", "parse_value", "unit_of"]

@@ -38,7 +38,7 @@ def report_page(report: CheckReport) -> str:
     from cmsim.output.run.plot import plot_run
 
     design, plotted = report.design, _plotted(report)
-    said = (each for finding in report.findings for each in finding.assumed)
+    message = (each for finding in report.findings for each in finding.assumed)
     return render(
         "check.html",
         **_shared(report),
@@ -46,7 +46,7 @@ def report_page(report: CheckReport) -> str:
         plots=[(each, Markup(svg_text(plot_run(each.result)))) for each in plotted if each.result],
         bom=list(_bom(design)),
         conditions=list(_conditions(design)),
-        assumed=sorted(set(said), key=str.casefold),
+        assumed=sorted(set(message), key=str.casefold),
         parameters=[each for each in design.parameters.values() if each.assumed],
     )
 
@@ -114,8 +114,8 @@ def _conditions(design: Design) -> Iterator[tuple[str, str]]:
     needs, cell, wiring = design.requirements, design.cell, design.wiring
     for key in ("ambient", "charge_temperature", "discharge_temperature"):
         if ends := getattr(needs, key):
-            said = ("any" if end is None else amount(end, "C") for end in ends)
-            yield key, " to ".join(dict.fromkeys(said))
+            message = ("any" if end is None else amount(end, "C") for end in ends)
+            yield key, " to ".join(dict.fromkeys(message))
     for key, unit in (("load_current", "A"), ("load_capacitance", "F")):
         if (value := getattr(needs, key)) is not None:
             yield key, engineering(value, unit)
@@ -125,5 +125,5 @@ def _conditions(design: Design) -> Iterator[tuple[str, str]]:
         yield "charger", f"{amount(charger.voltage, 'V')}, {amount(charger.current, 'A')}"
     yield "cell", f"{cell.name}, {amount(cell.capacity, 'Ah')}, {amount(cell.resistance, 'Ohm')}"
     yield "wiring", f"{amount(wiring.resistance, 'Ohm')}, {amount(wiring.inductance, 'H')}"
-    for name, value in design.recipe.changes.items():
+    for name, value in design.spec.changes.items():
         yield f"--set {name}", str(value)

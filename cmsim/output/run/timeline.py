@@ -28,15 +28,15 @@ def clock(seconds: float) -> str:
 def about(result: Result) -> str:
     """What sets this pack apart: its part, cells, circuit and corner, and the changes made."""
     design = result.design
-    said = outline(design)
-    said += [f"{design.corner} corner"] if design.corner != "typ" else []
+    phrases = outline(design)
+    phrases += [f"{design.corner} corner"] if design.corner != "typ" else []
     changes = [
         f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
-        for name, value in design.recipe.changes.items()
+        for name, value in design.spec.changes.items()
         if str(name).lower() not in ("part", "cells", "circuit", "corner")
     ]
     more = len(changes[_MOST_CHANGES:])
-    return ", ".join(said + changes[:_MOST_CHANGES] + [f"{more} more changes"] * bool(more))
+    return ", ".join(phrases + changes[:_MOST_CHANGES] + [f"{more} more changes"] * bool(more))
 
 
 def heading(result: Result) -> str:
@@ -55,51 +55,55 @@ def explain(result: Result, event: Event) -> str:
     """Why an event happened, and what followed."""
     wait = engineering(event.time - event.since, "s")
     if event.cause and event.crossed:
-        said = f"{_comparison(event.cause, 'passed', 'fell below')} at {clock(event.since)}"
+        message = f"{_comparison(event.cause, 'passed', 'fell below')} at {clock(event.since)}"
     elif event.cause:
-        said = f"{_comparison(event.cause, 'was above', 'was below')} from {clock(event.since)}"
+        message = f"{_comparison(event.cause, 'was above', 'was below')} from {clock(event.since)}"
     else:
         rule = result.design.part.family.protections[event.protection]
-        said = f"{rule.trip if event.action == 'trip' else rule.release} from {clock(event.since)}"
+        message = (
+            f"{rule.trip if event.action == 'trip' else rule.release} from {clock(event.since)}"
+        )
     if event.cause and event.cause.signal == "NTC" and event.crossed:
         ends = np.searchsorted(result["time"], event.since) + np.array([-1, 0])
         around = result["temperature"][ends]
         if not around.min() - _SAME_DEGREES < event.cause.value < around.max() + _SAME_DEGREES:
             real = np.interp(event.since, result["time"][ends], around)
-            said += f" (as the chip reads it; it was at {engineering(real, 'C', 3)})"
+            message += f" (as the chip reads it; it was at {engineering(real, 'C', 3)})"
     later = f"{wait} later" if event.time > event.since + 1e-9 else "at once"
     if event.outputs:
-        said += (
+        message += (
             f"; {' and '.join(event.outputs)} {'low' if event.action == 'trip' else 'high'} {later}"
         )
     else:
-        said += (
+        message += (
             f"; {'tripped' if event.action == 'trip' else 'released'} {later}, no output changed"
         )
     if event.cutoff is not None:
-        said += (
+        message += (
             f"; current stopped after a further {engineering(event.cutoff - event.time, 's', 3)}"
         )
     elif interrupted(event, result["time"], result["current"]):
-        said += "; the FET did not stop the current"
-    return said
+        message += "; the FET did not stop the current"
+    return message
 
 
 def describe(step: Step) -> str:
     """What a step does."""
-    said = [f"load {_load(step.load)}"] if step.load else []
+    phrases = [f"load {_load(step.load)}"] if step.load else []
     if (farads := step.load_capacitance) is not None:
-        said.append(f"load capacitance {engineering(farads, 'F') if farads else 'off'}")
+        phrases.append(f"load capacitance {engineering(farads, 'F') if farads else 'off'}")
     if charger := step.charger:
         limits = f"{engineering(charger.voltage, 'V')} {engineering(charger.current, 'A')}"
-        said.append(f"charger {limits if charger.current else 'off'}")
+        phrases.append(f"charger {limits if charger.current else 'off'}")
     if step.temperature is not None:
-        said.append(f"temperature {engineering(step.temperature, 'C')}")
+        phrases.append(f"temperature {engineering(step.temperature, 'C')}")
     if step.cells:
-        said.append(f"cells {', '.join(engineering(volts, 'V') for volts in step.cells)}")
-    said += [f"cell{n} {engineering(volts, 'V')}" for n, volts in step.single_cells().items()]
-    said += [f"{name} opens" for name in step.open] + [f"{name} closes" for name in step.close]
-    return ", ".join(said) + (f", over {engineering(step.ramp, 's')}" if step.ramp > EDGE else "")
+        phrases.append(f"cells {', '.join(engineering(volts, 'V') for volts in step.cells)}")
+    phrases += [f"cell{n} {engineering(volts, 'V')}" for n, volts in step.single_cells().items()]
+    phrases += [f"{name} opens" for name in step.open] + [f"{name} closes" for name in step.close]
+    return ", ".join(phrases) + (
+        f", over {engineering(step.ramp, 's')}" if step.ramp > EDGE else ""
+    )
 
 
 def timeline(result: Result) -> list[tuple[str, str, str]]:

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cmsim.analysis.sweep.job import Row
+from cmsim.analysis.sweep.job import SweepRow
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.variables import Value, Variable
 from cmsim.circuit.waveforms import Array
@@ -86,7 +86,10 @@ def _bottom(axes: Axes, variable: Variable, levels: Sequence[Value]) -> Callable
 
 
 def _panel(
-    axes: Axes, record: Record, measure: str, asked: Sequence[tuple[Row, Sequence[Expectation]]]
+    axes: Axes,
+    record: Record,
+    measure: str,
+    asked: Sequence[tuple[SweepRow, Sequence[Expectation]]],
 ) -> None:
     across = bottom_place(record)
     variable, unit = record.job.variables[across], MEASURES[measure].unit
@@ -138,7 +141,7 @@ def _panel(
     engineering_axis(axes.yaxis, unit)
 
 
-def _lines(axes: Axes, record: Record, rows: Sequence[Row], x: Array, y: Array) -> None:
+def _lines(axes: Axes, record: Record, rows: Sequence[SweepRow], x: Array, y: Array) -> None:
     """Join the runs that differ only in the variable along the bottom."""
     across = bottom_place(record)
     others = [(n, each) for n, each in enumerate(record.job.variables) if n != across]

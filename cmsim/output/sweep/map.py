@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
 
-from cmsim.analysis.sweep.job import Row
+from cmsim.analysis.sweep.job import SweepRow
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.variables import Value, Variable
 from cmsim.output.figures import (
@@ -61,7 +61,7 @@ def draw_map(axes: Axes, record: Record, measure: str) -> None:
         key=lambda place: len(levels_of(record, place)),
     )
     columns, lines = ({v: n for n, v in enumerate(levels_of(record, p))} for p in (across, up))
-    cells: dict[tuple[int, int], list[Row]] = defaultdict(list)
+    cells: dict[tuple[int, int], list[SweepRow]] = defaultdict(list)
     for row in record.rows:
         cells[lines[row.values[up]], columns[row.values[across]]].append(row)
     order, worst = list(_TINTS), np.zeros((len(lines), len(columns)))
@@ -69,11 +69,11 @@ def draw_map(axes: Axes, record: Record, measure: str) -> None:
     for (line, column), rows in cells.items():
         worst[line, column] = max(order.index(verdict_of(row)) for row in rows)
         if roomy:
-            said = shown(rows[0].measure(measure), MEASURES[measure].unit)
+            message = shown(rows[0].measure(measure), MEASURES[measure].unit)
             if len(variables) > 2:
-                said = f"{sum(row.outcome.passed for row in rows)}/{len(rows)}"
-            said = ("{}", "✗ {}", "error")[int(worst[line, column])].format(said)
-            axes.text(column, line, said, ha="center", va="center", color=INK, fontsize=7)
+                message = f"{sum(row.outcome.passed for row in rows)}/{len(rows)}"
+            message = ("{}", "✗ {}", "error")[int(worst[line, column])].format(message)
+            axes.text(column, line, message, ha="center", va="center", color=INK, fontsize=7)
 
     rest = ", ".join(each.name for n, each in enumerate(variables) if n not in (across, up))
     title = f"Pass and fail, with {measure}" if roomy else "Pass and fail"

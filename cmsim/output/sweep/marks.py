@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cmsim.analysis.sweep.job import Row
+from cmsim.analysis.sweep.job import SweepRow
 from cmsim.output.figures import FAIL, INK, MUTED, PASS, SMALL_SIZE
 from cmsim.scenario import MEASURES, MOMENTS, Expectation
 from cmsim.units import shown
@@ -22,7 +22,7 @@ _EVENTS = {"trip_time": "trip", "release_time": "release"}
 _FAR = 12.0  # spans of the data; a limit further off would flatten it
 
 
-def verdict_of(row: Row) -> str:
+def verdict_of(row: SweepRow) -> str:
     """A key of LOOKS."""
     return "error" if row.outcome.error else "pass" if row.outcome.passed else "fail"
 
@@ -46,8 +46,12 @@ def mark_bounds(
     """Say what was expected of a measure, and draw each limit that lies near its values."""
     unit, values = MEASURES[measure].unit, list(values)
     signs = zip("≥≤", bounds, strict=True)
-    if said := [f"{sign} {shown(limit, unit, 5)}" for sign, limit in signs if math.isfinite(limit)]:
-        axes.set_title(f"expected {', '.join(said)}", loc="right", color=MUTED, fontsize=SMALL_SIZE)
+    if message := [
+        f"{sign} {shown(limit, unit, 5)}" for sign, limit in signs if math.isfinite(limit)
+    ]:
+        axes.set_title(
+            f"expected {', '.join(message)}", loc="right", color=MUTED, fontsize=SMALL_SIZE
+        )
     least, most = min(values, default=0.0), max(values, default=0.0)
     reach = _FAR * (most - least) if most - least > 1e-4 * abs(most) else math.inf
     for limit in filter(math.isfinite, bounds):

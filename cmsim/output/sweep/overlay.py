@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from cmsim.analysis.sweep.job import Row
+from cmsim.analysis.sweep.job import SweepRow
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.traces import SIGNALS, traces
 from cmsim.errors import SimulationError
@@ -60,17 +60,17 @@ def plot_overlay(record: Record, measure: str) -> Figure:
     return figure
 
 
-def _turn_off(row: Row) -> tuple[float, float] | None:
+def _turn_off(row: SweepRow) -> tuple[float, float] | None:
     """The time of the trip that stopped the current, and how long that took."""
     cutoff, length = row.measure("cutoff_time"), row.measure("turn_off_time")
     return None if cutoff is None or length is None else (cutoff - length, length)
 
 
-def _choose(record: Record, measure: str) -> list[tuple[Row, str]]:
+def _choose(record: Record, measure: str) -> list[tuple[SweepRow, str]]:
     """The runs to show, with their labels."""
     rows = [row for row in record.rows if not row.outcome.error]
 
-    def valued(row: Row, name: str) -> tuple[Row, str]:
+    def valued(row: SweepRow, name: str) -> tuple[SweepRow, str]:
         return row, f"{name}: {measure} {shown(row.measure(measure), MEASURES[measure].unit, 5)}"
 
     if found := record.findings.get("worst_case"):

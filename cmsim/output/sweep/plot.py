@@ -28,18 +28,18 @@ def plot_sweep(
     """The plot that suits the kind of sweep, or else its waveforms."""
     if path is not None:
         format_of(path, PLOT_FORMATS)
-    measures, said = chosen_measures(record, asked), verdict(record)
+    measures, message = chosen_measures(record, asked), verdict(record)
     if waveforms:
         figure = plot_overlay(record, measures[0])
     elif record.kind == "monte_carlo":
-        figure, said = plot_histograms(record, measures), yield_sentence(record)
+        figure, message = plot_histograms(record, measures), yield_sentence(record)
     elif record.kind == "worst_case":
         figure = plot_tornado(record)
     else:
         figure = plot_curves(record, measures)
-        said = limit_sentence(record) if record.kind == "limit" else said
+        message = limit_sentence(record) if record.kind == "limit" else message
     width = int(_LETTERS * figure.get_figwidth())
-    title = "\n".join(fill(line, width, max_lines=2) for line in (heading(record), said))
+    title = "\n".join(fill(line, width, max_lines=2) for line in (heading(record), message))
     figure.suptitle(title, x=0.01, ha="left", color=INK, fontsize=10, linespacing=1.5)
     if path is not None:
         save_figure(figure, path)

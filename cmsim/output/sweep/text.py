@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cmsim.analysis.sweep.job import Row
+from cmsim.analysis.sweep.job import SweepRow
 from cmsim.analysis.sweep.result import Record
 from cmsim.analysis.sweep.tolerances import DISTRIBUTIONS
 from cmsim.output.sweep.measures import chosen_measures
@@ -74,17 +74,17 @@ def verdict(record: Record) -> str:
     counts = [f"{runs - record.failures - record.errors:,} of {_runs(runs)} passed"]
     counts += [f"{record.failures:,} failed"] if record.failures else []
     counts += [f"{record.errors:,} did not reach the end"] if record.errors else []
-    said = ", ".join(counts)
-    said += f" ({record.resumed:,} kept from before)" if record.resumed else ""
+    message = ", ".join(counts)
+    message += f" ({record.resumed:,} kept from before)" if record.resumed else ""
     if record.errors:
-        return f"INCOMPLETE: {said}"
+        return f"INCOMPLETE: {message}"
     if record.kind == "limit" and record.findings["limit"]["boundaries"]:
-        return f"LIMIT FOUND: {said}"
+        return f"LIMIT FOUND: {message}"
     if not record.passed:
-        return f"FAILED: {said}" + ("" if record.failures else ", but the measure has no bound")
+        return f"FAILED: {message}" + ("" if record.failures else ", but the measure has no bound")
     if not record.expectations_at(record.rows[0]):
         return f"DONE: {_runs(runs)}, with no expectations"
-    return f"PASSED: {said}"
+    return f"PASSED: {message}"
 
 
 def limit_sentence(record: Record) -> str:
@@ -211,17 +211,17 @@ def _worst_case(record: Record) -> Iterator[Block]:
         cells.append([name, *(variable.show(row.values[place], 5) for row in rows)])
     cells.append(["run", *(str(row.run) for row in rows)])
     yield Table(["", "least", "nominal", "greatest"], cells, [0])
-    said = [
+    message = [
         f"The {word} is not confirmed: a change of limits may take it further."
         for word, extreme in (("least", least), ("greatest", most))
         if not extreme["settled"]
     ]
     if found["absent"]:
-        said.append(
+        message.append(
             f"In {_runs(found['absent'])}, {measure} has no value: the thing did not happen. "
             "So these figures do not bound it."
         )
-    yield "\n".join(said) or "At both corners, no single change of limit takes it further."
+    yield "\n".join(message) or "At both corners, no single change of limit takes it further."
 
 
 def _varied(record: Record) -> str:
@@ -252,7 +252,7 @@ def _troubles(record: Record) -> Iterator[str]:
         yield f"Note at {where(record, row)}{others}: {row.outcome.notes}"
 
 
-def where(record: Record, row: Row) -> str:
+def where(record: Record, row: SweepRow) -> str:
     """A row's values in a few words, or its number if it has many."""
     if record.job.sampled:
         return f"run {row.run}"

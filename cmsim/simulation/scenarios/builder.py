@@ -9,11 +9,11 @@ from cmsim.design import Design
 from cmsim.design.board import FET_OF, OUTPUT_OF
 from cmsim.errors import InputError
 from cmsim.formats.schema import validate
+from cmsim.formats.values import format_value
 from cmsim.scenario import Start
 from cmsim.scenario.reader import changed_start
 from cmsim.simulation.sensing import Sensing, sense_pin
 from cmsim.simulation.windows import Window, delay_window, filter_window, level_window, on_pin
-from cmsim.units import engineering
 
 FIRST_STEP = 0.01
 _LAG = 6.0  # time constants, within which a filter has passed any step that is used here
@@ -25,12 +25,7 @@ class NotApplicable(InputError):
     """A design lacks what a built-in scenario exercises. The message says what."""
 
 
-def text(value: float, unit: str, digits: int = 4) -> str:
-    """A value as a scenario file has it."""
-    return engineering(value, unit, digits).replace(" ", "").replace("µ", "u").replace("Ω", "Ohm")
-
-
-class Script:
+class ScenarioBuilder:
     """A scenario in the making. `now` is the time of the next step."""
 
     def __init__(self, design: Design, start_changes: Mapping[str, Any]) -> None:
@@ -48,7 +43,7 @@ class Script:
     def content(self) -> dict[str, Any]:
         """The scenario file's content."""
         return {
-            "duration": text(self.now, "s", 7),
+            "duration": format_value(self.now, "s", 7),
             "start": self.start,
             "step": self._steps,
             "expect": self._expectations,
@@ -65,7 +60,7 @@ class Script:
 
     def step(self, **changes: Any) -> None:
         """Make changes now."""
-        self._steps.append({"at": text(self.now, "s", 7), **changes})
+        self._steps.append({"at": format_value(self.now, "s", 7), **changes})
 
     def wait(self, seconds: float) -> None:
         """Let time pass, up to a round figure."""
@@ -93,7 +88,7 @@ class Script:
     def stops(self, output: str) -> None:
         """Wait for an output's FET to turn off, and expect the current to have stopped."""
         self.wait(self.turn_off(output))
-        self.expect(measure="cutoff_time", max=text(self.now, "s", 7))
+        self.expect(measure="cutoff_time", max=format_value(self.now, "s", 7))
 
     def needs(self, *names: str) -> None:
         """Refuse a part that lacks a protection."""
@@ -193,7 +188,7 @@ class Script:
         """A charger with the voltage to drive a current into the pack, through a body diode too."""
         loop = 1.2 * self.loop + self.design.cells * self.design.cell.rc_resistance
         volts = (pack or sum(self.volts)) + amps * loop + 1.2
-        return f"{text(volts, 'V')} {text(amps, 'A')}"
+        return f"{format_value(volts, 'V')} {format_value(amps, 'A')}"
 
     def _between(self, first: float, last: float) -> list[str]:
-        return [text(self.now + each, "s", 7) for each in (first, last)]
+        return [format_value(self.now + each, "s", 7) for each in (first, last)]

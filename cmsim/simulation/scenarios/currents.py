@@ -1,104 +1,116 @@
 """Built-in scenarios for the current protections."""
 
+from cmsim.formats.values import format_value
 from cmsim.scenario import NORMAL
-from cmsim.simulation.scenarios.builder import Script, text
+from cmsim.simulation.scenarios.builder import ScenarioBuilder
+from cmsim.simulation.scenarios.registry import builtin
 from cmsim.simulation.sensing import DISCHARGE_LEVELS
 from cmsim.simulation.windows import delay_window
 from cmsim.units import engineering
 
 _SHORT_OHMS = 0.01
-SHORT = text(_SHORT_OHMS, "Ohm")
+SHORT = format_value(_SHORT_OHMS, "Ohm")
 
 
-def overload(script: Script, name: str) -> float:
+def overload(builder: ScenarioBuilder, name: str) -> float:
     """A current above one level on every chip, and under the next.
 
     Where the two windows overlap there is none, so it is chosen for this chip alone.
     """
-    trips, values = script.part.trips, script.design.values
+    trips, values = builder.part.trips, builder.design.values
     higher = [
         each for each in DISCHARGE_LEVELS[DISCHARGE_LEVELS.index(name) + 1 :] if each in trips
     ]
-    least = script.trip_current(name).high
+    least = builder.trip_current(name).high
     if not higher:
         return 1.5 * least
-    most = script.trip_current(higher[0]).low
+    most = builder.trip_current(higher[0]).low
     if most < 1.05 * least:
-        least, most = (script.sensing.current(values[trips[n].level]) for n in (name, higher[0]))
+        least, most = (builder.sensing.current(values[trips[n].level]) for n in (name, higher[0]))
     return least + (most - least) / 3
 
 
-def _discharge(script: Script, name: str, load: str) -> None:
-    script.step(load=load)
-    script.trips(name, script.sense_lag)
-    most, needed = sum(script.volts) / (script.loop + _SHORT_OHMS), script.trip_current(name).high
+def _discharge(builder: ScenarioBuilder, name: str, load: str) -> None:
+    builder.step(load=load)
+    builder.trips(name, builder.sense_lag)
+    most, needed = (
+        sum(builder.volts) / (builder.loop + _SHORT_OHMS),
+        builder.trip_current(name).high,
+    )
     if most < needed:
-        script.notices.append(
+        builder.notices.append(
             f"These cells and wires drive about {engineering(most, 'A', 3)} into a short, and "
             f"{name} may need {engineering(needed, 'A', 3)}. If the pack is stiffer, give "
             "cell.resistance or cell.parallel."
         )
-        script.wait(
-            max(script.delay(each).high for each in DISCHARGE_LEVELS if each in script.part.trips)
+        builder.wait(
+            max(builder.delay(each).high for each in DISCHARGE_LEVELS if each in builder.part.trips)
         )
-    script.stops("DO")
-    script.wait(0.02)
-    script.step(load="off")
-    script.releases(name, script.unplug_lag)
-    script.expect(sequence=[name, NORMAL])
-    cell, rule = script.design.cell, script.part.family.protections.get("overdischarge")
+    builder.stops("DO")
+    builder.wait(0.02)
+    builder.step(load="off")
+    builder.releases(name, builder.unplug_lag)
+    builder.expect(sequence=[name, NORMAL])
+    cell, rule = builder.design.cell, builder.part.family.protections.get("overdischarge")
     if rule and name != "short_circuit":  # weak cells may sag into overdischarge meanwhile
-        sag = overload(script, name) * (cell.resistance + cell.rc_resistance)
-        if min(script.volts) - sag < script.level("overdischarge").high:
-            script.wait(delay_window(script.design, rule.release_delay).high)
+        sag = overload(builder, name) * (cell.resistance + cell.rc_resistance)
+        if min(builder.volts) - sag < builder.level("overdischarge").high:
+            builder.wait(delay_window(builder.design, rule.release_delay).high)
 
 
-def overcurrent1(script: Script) -> None:
+@builtin
+def overcurrent1(builder: ScenarioBuilder) -> None:
     """An overload between the first two current levels, then the load is removed."""
-    script.needs("overcurrent1")
-    script.begin(soc="80%")
-    _discharge(script, "overcurrent1", text(overload(script, "overcurrent1"), "A"))
+    builder.needs("overcurrent1")
+    builder.begin(soc="80%")
+    _discharge(builder, "overcurrent1", format_value(overload(builder, "overcurrent1"), "A"))
 
 
-def overcurrent2(script: Script) -> None:
+@builtin
+def overcurrent2(builder: ScenarioBuilder) -> None:
     """An overload between the second level and the short-circuit level, then it is removed."""
-    script.needs("overcurrent2")
-    script.begin(soc="80%")
-    _discharge(script, "overcurrent2", text(overload(script, "overcurrent2"), "A"))
+    builder.needs("overcurrent2")
+    builder.begin(soc="80%")
+    _discharge(builder, "overcurrent2", format_value(overload(builder, "overcurrent2"), "A"))
 
 
-def short_circuit(script: Script) -> None:
+@builtin
+def short_circuit(builder: ScenarioBuilder) -> None:
     """A short of 10 mΩ, then it is removed."""
-    script.needs("short_circuit")
-    script.begin(soc="80%")
-    _discharge(script, "short_circuit", SHORT)
+    builder.needs("short_circuit")
+    builder.begin(soc="80%")
+    _discharge(builder, "short_circuit", SHORT)
 
 
-def current_ramp(script: Script) -> None:
+@builtin
+def current_ramp(builder: ScenarioBuilder) -> None:
     """A load that rises until overcurrent 1 trips; detect_current is the current it trips at."""
-    script.needs("overcurrent1")
-    script.begin(soc="80%")
-    ramp = float(f"{max(10 * script.delay('overcurrent1').typ, 200 * script.sense_lag):.2g}")
-    script.step(load=text(overload(script, "overcurrent1"), "A"), ramp=text(ramp, "s"))
-    script.trips("overcurrent1", ramp + script.sense_lag)
-    script.stops("DO")
-
-
-def charge_overcurrent(script: Script) -> None:
-    """A charger a quarter over the greatest charge-current threshold, then it is removed."""
-    script.needs("charge_overcurrent")
-    script.begin(soc="30%")
-    script.step(charger=script.charger(1.25 * script.trip_current("charge_overcurrent").high))
-    script.trips("charge_overcurrent", script.sense_lag)
-    script.stops("CO")
-    script.step(charger="off", **wake_load(script))
-    script.releases(
-        "charge_overcurrent", script.turn_off("CO") + script.unplug_lag + script.port_lag(max)
+    builder.needs("overcurrent1")
+    builder.begin(soc="80%")
+    ramp = float(f"{max(10 * builder.delay('overcurrent1').typ, 200 * builder.sense_lag):.2g}")
+    builder.step(
+        load=format_value(overload(builder, "overcurrent1"), "A"), ramp=format_value(ramp, "s")
     )
-    script.expect(sequence=["charge_overcurrent", NORMAL])
+    builder.trips("overcurrent1", ramp + builder.sense_lag)
+    builder.stops("DO")
 
 
-def wake_load(script: Script) -> dict[str, str]:
+@builtin
+def charge_overcurrent(builder: ScenarioBuilder) -> None:
+    """A charger a quarter over the greatest charge-current threshold, then it is removed."""
+    builder.needs("charge_overcurrent")
+    builder.begin(soc="30%")
+    builder.step(charger=builder.charger(1.25 * builder.trip_current("charge_overcurrent").high))
+    builder.trips("charge_overcurrent", builder.sense_lag)
+    builder.stops("CO")
+    builder.step(charger="off", **wake_load(builder))
+    builder.releases(
+        "charge_overcurrent", builder.turn_off("CO") + builder.unplug_lag + builder.port_lag(max)
+    )
+    builder.expect(sequence=["charge_overcurrent", NORMAL])
+
+
+def wake_load(builder: ScenarioBuilder) -> dict[str, str]:
     """A small load, for a part that must see VM rise to zero before it releases a charge trip."""
-    level = script.release_level("charge_overcurrent").high
+    level = builder.release_level("charge_overcurrent").high
     return {"load": "1kOhm"} if level >= 0 else {}

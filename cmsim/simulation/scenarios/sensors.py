@@ -2,91 +2,101 @@
 
 from cmsim.circuit.chip import tap_sink
 from cmsim.design.requirements import MAX_CURRENT
-from cmsim.simulation.scenarios.builder import NotApplicable, Script, text
+from cmsim.formats.values import format_value
+from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
+from cmsim.simulation.scenarios.registry import builtin
 from cmsim.simulation.windows import delay_window, level_window, on_pin, trip_temperature
 
 _MARGIN = 2.0  # °C past a window's edge
 
 
-def _temperature(script: Script, name: str, discharging: bool) -> None:
-    script.needs(name)
-    script.begin(soc="50%")
-    trip = script.part.trips[name]
-    window = trip_temperature(script.design, name)
+def _temperature(builder: ScenarioBuilder, name: str, discharging: bool) -> None:
+    builder.needs(name)
+    builder.begin(soc="50%")
+    trip = builder.part.trips[name]
+    window = trip_temperature(builder.design, name)
     if window is None:
         raise NotApplicable(f"this design's thermistor and resistors leave {name} unused.")
     if discharging:
-        script.step(load=text(_noticed_load(script), "A"))
+        builder.step(load=format_value(_noticed_load(builder), "A"))
     else:
-        script.step(charger=script.charger(script.light_charge))
-    script.wait(0.1)
+        builder.step(charger=builder.charger(builder.light_charge))
+    builder.wait(0.1)
     celsius = window.high + _MARGIN if trip.above else window.low - _MARGIN
-    script.step(temperature=f"{min(max(celsius, -100), 200):.1f}C")
-    script.trips(name, 0.01)
-    script.stops("DO" if discharging else "CO")
-    script.wait(script.delay(name).typ / 2)
-    script.step(temperature=f"{script.temperature:g}C")
-    script.releases(name, 0.01)
+    builder.step(temperature=f"{min(max(celsius, -100), 200):.1f}C")
+    builder.trips(name, 0.01)
+    builder.stops("DO" if discharging else "CO")
+    builder.wait(builder.delay(name).typ / 2)
+    builder.step(temperature=f"{builder.temperature:g}C")
+    builder.releases(name, 0.01)
 
 
-def _noticed_load(script: Script) -> float:
+def _noticed_load(builder: ScenarioBuilder) -> float:
     """A light load that still puts the chip in its discharging state."""
-    state = script.part.trips.get("discharging")
+    state = builder.part.trips.get("discharging")
     if state is None:
-        return script.light_load
-    least = script.sensing.window(level_window(script.design, state.level)).high
-    return min(max(script.light_load, 1.3 * least), MAX_CURRENT)
+        return builder.light_load
+    least = builder.sensing.window(level_window(builder.design, state.level)).high
+    return min(max(builder.light_load, 1.3 * least), MAX_CURRENT)
 
 
-def charge_hot(script: Script) -> None:
+@builtin
+def charge_hot(builder: ScenarioBuilder) -> None:
     """On charge, the thermistor gets too hot; then it cools."""
-    _temperature(script, "charge_hot", discharging=False)
+    _temperature(builder, "charge_hot", discharging=False)
 
 
-def charge_cold(script: Script) -> None:
+@builtin
+def charge_cold(builder: ScenarioBuilder) -> None:
     """On charge, the thermistor gets too cold; then it warms."""
-    _temperature(script, "charge_cold", discharging=False)
+    _temperature(builder, "charge_cold", discharging=False)
 
 
-def discharge_hot(script: Script) -> None:
+@builtin
+def discharge_hot(builder: ScenarioBuilder) -> None:
     """Under load, the thermistor gets too hot; then it cools."""
-    _temperature(script, "discharge_hot", discharging=True)
+    _temperature(builder, "discharge_hot", discharging=True)
 
 
-def discharge_cold(script: Script) -> None:
+@builtin
+def discharge_cold(builder: ScenarioBuilder) -> None:
     """Under load, the thermistor gets too cold; then it warms."""
-    _temperature(script, "discharge_cold", discharging=True)
+    _temperature(builder, "discharge_cold", discharging=True)
 
 
-def ntc_open(script: Script) -> None:
+@builtin
+def ntc_open(builder: ScenarioBuilder) -> None:
     """Under load, the thermistor comes loose; then it is put back."""
-    script.needs("ntc_open")
-    curve = script.design.thermistor
+    builder.needs("ntc_open")
+    curve = builder.design.thermistor
     if curve is None or curve.fixed:
         raise NotApplicable("this design has no thermistor.")
-    script.begin(soc="50%")
-    script.step(load=text(script.light_load, "A"))
-    script.wait(0.1)
-    script.step(open="RNTC")
-    script.trips("ntc_open", 0.01)
-    script.stops("DO")
-    script.wait(script.delay("ntc_open").typ / 2)
-    script.step(close="RNTC")
-    script.releases("ntc_open", 0.01)
+    builder.begin(soc="50%")
+    builder.step(load=format_value(builder.light_load, "A"))
+    builder.wait(0.1)
+    builder.step(open="RNTC")
+    builder.trips("ntc_open", 0.01)
+    builder.stops("DO")
+    builder.wait(builder.delay("ntc_open").typ / 2)
+    builder.step(close="RNTC")
+    builder.releases("ntc_open", 0.01)
 
 
-def open_wire(script: Script) -> None:
+@builtin
+def open_wire(builder: ScenarioBuilder) -> None:
     """Under load, the bottom cell's tap comes loose; then it is put back."""
-    script.needs("open_wire")
-    script.begin(soc="50%")
-    design, pin = script.design, script.part.family.taps.pins[0]
-    script.step(load=text(script.light_load, "A"))
-    script.wait(0.1)
-    script.step(open=pin)
+    builder.needs("open_wire")
+    builder.begin(soc="50%")
+    design, pin = builder.design, builder.part.family.taps.pins[0]
+    builder.step(load=format_value(builder.light_load, "A"))
+    builder.wait(0.1)
+    builder.step(open=pin)
     farads = sum(each.high for each in on_pin(design, pin, "C"))
-    script.trips("open_wire", 1.1 * farads * script.volts[0] / tap_sink(script.part, design.values))
-    script.stops("DO")
-    script.step(close=pin, load="off")
-    script.releases("open_wire", script.tap_lag + 0.01)
-    rules = script.part.family.protections.values()
-    script.wait(max(delay_window(design, rule.release_delay).high for rule in rules))
+    builder.trips(
+        "open_wire", 1.1 * farads * builder.volts[0] / tap_sink(builder.part, design.values)
+    )
+    builder.stops("DO")
+    builder.step(close=pin, load="off")
+    builder.releases("open_wire", builder.tap_lag + 0.01)
+    rules = builder.part.family.protections.values()
+    builder.wait(max(delay_window(design, rule.release_delay).high for rule in rules))

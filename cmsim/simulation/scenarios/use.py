@@ -1,82 +1,88 @@
 """Built-in scenarios of ordinary use, in which nothing should trip before its time."""
 
-from cmsim.simulation.scenarios.builder import NotApplicable, Script, text
+from cmsim.formats.values import format_value
+from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
+from cmsim.simulation.scenarios.registry import builtin
 from cmsim.simulation.sensing import DISCHARGE_LEVELS
 
 _USUAL_CAPACITANCE = 220e-6
 
 
-def _begin_full(script: Script) -> float:
+def _begin_full(builder: ScenarioBuilder) -> float:
     """Start as full as every chip allows. Returns the greatest voltage to charge a cell to."""
-    cell = script.design.cell
+    cell = builder.design.cell
     highest = cell.charge_voltage
-    if "overcharge" in script.part.trips:
-        highest = min(highest, script.level("overcharge").low - 0.02)
-    script.begin(cells=text(min(highest, cell.ocv_at(1.0)), "V"))
+    if "overcharge" in builder.part.trips:
+        highest = min(highest, builder.level("overcharge").low - 0.02)
+    builder.begin(cells=format_value(min(highest, cell.ocv_at(1.0)), "V"))
     return highest
 
 
-def inrush(script: Script) -> None:
+@builtin
+def inrush(builder: ScenarioBuilder) -> None:
     """The load's capacitance (220 µF unless the design gives one) is plugged in empty."""
-    _begin_full(script)
-    design = script.design
+    _begin_full(builder)
+    design = builder.design
     farads = design.requirements.load_capacitance
     farads = _USUAL_CAPACITANCE if farads is None else farads
-    script.step(load_capacitance=text(farads, "F", 7))
-    script.wait(max(0.01, 10 * (script.loop + 0.02) * farads + 2 * script.sense_lag))
-    script.expect(never="any")
+    builder.step(load_capacitance=format_value(farads, "F", 7))
+    builder.wait(max(0.01, 10 * (builder.loop + 0.02) * farads + 2 * builder.sense_lag))
+    builder.expect(never="any")
 
 
-def peak_load(script: Script) -> None:
+@builtin
+def peak_load(builder: ScenarioBuilder) -> None:
     """The design's peak load, in the midst of its continuous load."""
-    needs = script.design.requirements
+    needs = builder.design.requirements
     if needs.peak_load is None:
         raise NotApplicable('the design has no peak load. Add peak_load = "15A for 300ms".')
-    script.begin(soc="80%")
-    steady = text(needs.load_current, "A", 7) if needs.load_current else "off"
-    script.step(load=steady)
-    script.wait(max(0.01, needs.peak_load.duration / 4))
-    script.step(load=text(needs.peak_load.current, "A", 7))
-    script.now += needs.peak_load.duration
-    script.step(load=steady)
-    script.wait(max(0.01, needs.peak_load.duration / 4))
-    script.expect(never="any")
+    builder.begin(soc="80%")
+    steady = format_value(needs.load_current, "A", 7) if needs.load_current else "off"
+    builder.step(load=steady)
+    builder.wait(max(0.01, needs.peak_load.duration / 4))
+    builder.step(load=format_value(needs.peak_load.current, "A", 7))
+    builder.now += needs.peak_load.duration
+    builder.step(load=steady)
+    builder.wait(max(0.01, needs.peak_load.duration / 4))
+    builder.expect(never="any")
 
 
-def _discharge(script: Script) -> float:
-    script.needs("overdischarge")
-    highest, cell = _begin_full(script), script.design.cell
-    amps = script.design.requirements.load_current or script.light_load
-    script.step(load=text(amps, "A", 7))
-    charge = cell.soc_at(max(script.volts)) - cell.soc_at(script.level("overdischarge").low - 0.1)
-    script.wait(
-        3600 * cell.capacity * max(charge, 0.01) / amps + script.delay("overdischarge").high
+def _discharge(builder: ScenarioBuilder) -> float:
+    builder.needs("overdischarge")
+    highest, cell = _begin_full(builder), builder.design.cell
+    amps = builder.design.requirements.load_current or builder.light_load
+    builder.step(load=format_value(amps, "A", 7))
+    charge = cell.soc_at(max(builder.volts)) - cell.soc_at(builder.level("overdischarge").low - 0.1)
+    builder.wait(
+        3600 * cell.capacity * max(charge, 0.01) / amps + builder.delay("overdischarge").high
     )
-    script.expect(trip="overdischarge")
-    script.stops("DO")
+    builder.expect(trip="overdischarge")
+    builder.stops("DO")
     for name in DISCHARGE_LEVELS:
-        if name in script.part.trips:
-            script.expect(never=name)
+        if name in builder.part.trips:
+            builder.expect(never=name)
     return highest
 
 
-def full_discharge(script: Script) -> None:
+@builtin
+def full_discharge(builder: ScenarioBuilder) -> None:
     """The design's load, or a light one, from full until overdischarge cuts it off."""
-    _discharge(script)
+    _discharge(builder)
 
 
-def full_cycle(script: Script) -> None:
+@builtin
+def full_cycle(builder: ScenarioBuilder) -> None:
     """A full discharge, then a CC/CV recharge with the design's charger, or a gentle one."""
-    highest = _discharge(script)
-    design, cell = script.design, script.design.cell
-    volts, amps = design.requirements.charger or (highest * design.cells, script.light_charge)
+    highest = _discharge(builder)
+    design, cell = builder.design, builder.design.cell
+    volts, amps = design.requirements.charger or (highest * design.cells, builder.light_charge)
     if not amps:
         raise NotApplicable("the design's charger gives no current. Give it some.")
-    script.step(load="off", charger=f"{text(volts, 'V', 7)} {text(amps, 'A', 7)}")
-    script.wait(3600 * (1.1 * cell.capacity / amps + 1))
-    script.expect(release="overdischarge")
+    builder.step(load="off", charger=f"{format_value(volts, 'V', 7)} {format_value(amps, 'A', 7)}")
+    builder.wait(3600 * (1.1 * cell.capacity / amps + 1))
+    builder.expect(release="overdischarge")
     for name in ("overcharge", "charge_overcurrent"):
-        if name in script.part.trips:
-            script.expect(never=name)
+        if name in builder.part.trips:
+            builder.expect(never=name)
     full = min(cell.soc_at(volts / design.cells), 1.0)
-    script.expect(measure="final_soc", min=f"{100 * max(full - 0.03, 0):.0f}%")
+    builder.expect(measure="final_soc", min=f"{100 * max(full - 0.03, 0):.0f}%")

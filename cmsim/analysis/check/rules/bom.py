@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from cmsim.analysis.check import assumptions
-from cmsim.analysis.check.context import Subject
+from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding, Status
 from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import table_rule
@@ -29,12 +29,12 @@ def _unidentified(design: Design) -> set[str]:
 
 
 @table_rule
-def bom_range(subject: Subject) -> Iterator[Finding]:
+def bom_range(context: CheckContext) -> Iterator[Finding]:
     """Each component's nominal value lies in the datasheet's range."""
-    design, source = subject.design, subject.source(subject.family.bom.source)
+    design, source = context.design, context.source(context.family.bom.source)
     unknown = _unidentified(design)
     good, missing, assumed = [], [], []
-    for name, limits in subject.part.bom.items():
+    for name, limits in context.part.bom.items():
         fitted = design.components.get(name)
         if limits.range and name in unknown:
             missing.append(name)
@@ -76,29 +76,29 @@ def bom_range(subject: Subject) -> Iterator[Finding]:
         )
 
 
-def _working_voltage(subject: Subject, name: str) -> float:
+def _working_voltage(context: CheckContext, name: str) -> float:
     """The most that a capacitor holds in use, or 0 if its place does not tell."""
-    design, family = subject.design, subject.family
+    design, family = context.design, context.family
     nodes = next(e.nodes for e in design.board.elements if e.name.upper() == name)
     heights = {"VSS": 0, family.supply.pin: design.cells}
     heights |= {pin: n for n, pin in enumerate(family.taps.pins[: design.cells], 1)}
     cells = {design.board.pins[pin]: n for pin, n in heights.items()}
     if all(node in cells for node in nodes):
-        return abs(cells[nodes[0]] - cells[nodes[1]]) * subject.highest_voltage / design.cells
+        return abs(cells[nodes[0]] - cells[nodes[1]]) * context.highest_voltage / design.cells
     ramps = (design.board.pins[pin] for pin in family.ramps)
     return design.values["VRAMP"] if any(node in nodes for node in ramps) else 0.0
 
 
 @table_rule
-def capacitor_voltage(subject: Subject) -> Iterator[Finding]:
+def capacitor_voltage(context: CheckContext) -> Iterator[Finding]:
     """Each capacitor is rated for what the datasheet asks, and for what it holds."""
-    table = subject.source(subject.family.bom.source)
+    table = context.source(context.family.bom.source)
     good, unrated = [], {}
-    for name, fitted in subject.design.components.items():
+    for name, fitted in context.design.components.items():
         if fitted.unit != "F" or not fitted.value:
             continue
-        asked = (subject.part.bom[name].voltage if name in subject.part.bom else None) or 0.0
-        if not (least := max(asked, _working_voltage(subject, name))):
+        asked = (context.part.bom[name].voltage if name in context.part.bom else None) or 0.0
+        if not (least := max(asked, _working_voltage(context, name))):
             continue
         if fitted.voltage is None:
             unrated[name] = f"{name} {amount(least, 'V')}"
@@ -131,19 +131,19 @@ def capacitor_voltage(subject: Subject) -> Iterator[Finding]:
 
 
 @table_rule
-def diode(subject: Subject) -> Iterator[Finding]:
+def diode(context: CheckContext) -> Iterator[Finding]:
     """D1 drops no more than the datasheet allows, and blocks enough."""
-    limits, fitted = subject.family.bom.diode, subject.design.diode
+    limits, fitted = context.family.bom.diode, context.design.diode
     if limits is None:
         return
-    most, least = limits.forward_voltage, limits.reverse_voltage or subject.highest_voltage
+    most, least = limits.forward_voltage, limits.reverse_voltage or context.highest_voltage
     wanted = f"drop under {amount(most, 'V')} at 1 mA and block {amount(least, 'V')}"
-    source = subject.source(subject.family.bom.source)
+    source = context.source(context.family.bom.source)
     finding = partial(Finding, components=("D1",), source=source, unit="V")
     drop, rating = (fitted.forward_voltage, fitted.reverse_voltage) if fitted else (None, None)
     fix = f"Fit a diode that will {wanted}."
-    if "D1" not in subject.design.chosen:  # a stand-in's own figures prove nothing
-        given = assumptions.given_of(subject.design, "D1")
+    if "D1" not in context.design.chosen:  # a stand-in's own figures prove nothing
+        given = assumptions.given_of(context.design, "D1")
         drop = drop if "forward_voltage" in given else None
         rating = rating if "reverse_voltage" in given else None
     if fitted and rating is not None and rating < least:
@@ -165,16 +165,16 @@ def diode(subject: Subject) -> Iterator[Finding]:
 
 
 @table_rule
-def thermistor(subject: Subject) -> Iterator[Finding]:
+def thermistor(context: CheckContext) -> Iterator[Finding]:
     """RNTC is the type that the chip reckons with."""
-    nominal, curve = subject.part.nominal_thermistor, subject.design.thermistor
+    nominal, curve = context.part.nominal_thermistor, context.design.thermistor
     if nominal is None or not nominal.beta:
         return
     wanted = f"{amount(nominal.r25, 'Ohm')} at 25 °C with B = {nominal.beta:g} K"
-    source = subject.source(subject.family.bom.source)
+    source = context.source(context.family.bom.source)
     finding = partial(Finding, components=(THERMISTOR,), source=source, fix=f"Fit {wanted}.")
     if curve is None:
-        message = f"Nothing in {subject.design.circuit} is known to play RNTC."
+        message = f"Nothing in {context.design.circuit} is known to play RNTC."
         yield finding("skipped", message, fix="Name it RNTC, or name it under [roles].")
     elif not curve.beta and 0 < curve.r25 < float("inf"):
         yield finding("warn", "RNTC is a fixed resistor, so no temperature protection can act.")
@@ -193,9 +193,9 @@ def thermistor(subject: Subject) -> Iterator[Finding]:
 
 
 @table_rule
-def fet_voltage(subject: Subject) -> Iterator[Finding]:
+def fet_voltage(context: CheckContext) -> Iterator[Finding]:
     """Each FET is rated to block the full pack and the charger."""
-    design, volts = subject.design, subject.highest_voltage
+    design, volts = context.design, context.highest_voltage
     must = f"must block {amount(volts, 'V')}"
     for role in FET_ROLES:
         fet, stand_in = design.fets[role], assumptions.is_stand_in(design, role, "vds")

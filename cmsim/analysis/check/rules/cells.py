@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from cmsim.analysis.check import assumptions
-from cmsim.analysis.check.context import Subject
+from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount, listed, span
 from cmsim.analysis.check.registry import table_rule
@@ -18,11 +18,11 @@ _OTHER_CODE = "Choose an order code that suits the cell: `cmsim parts` lists the
 
 
 @table_rule
-def charger_voltage(subject: Subject) -> Iterator[Finding]:
+def charger_voltage(context: CheckContext) -> Iterator[Finding]:
     """The charger ends its charge before any chip trips, and suits the cells."""
-    if (level := subject.levels.get("overcharge")) is None:
+    if (level := context.levels.get("overcharge")) is None:
         return
-    design, charger, window = subject.design, subject.needs.charger, subject.windows["overcharge"]
+    design, charger, window = context.design, context.needs.charger, context.windows["overcharge"]
     trips = f"overcharge trips at {span(level, 'V')}"
     finding = partial(Finding, components=("U1",), limit=level.low, unit="V", source=window.source)
     if charger is None:
@@ -37,7 +37,7 @@ def charger_voltage(subject: Subject) -> Iterator[Finding]:
     if volts > level.low + ROUNDING:
         yield finding("fail", f"{said}, but {trips}.", fix=fix)
     elif (
-        assumptions.knows_cell(subject.design, "charge_voltage")
+        assumptions.knows_cell(context.design, "charge_voltage")
         and volts > usual + _OVERFILL + ROUNDING
     ):
         fix = f"Charge to {amount(design.cells * usual, 'V')}."
@@ -54,26 +54,26 @@ def charger_voltage(subject: Subject) -> Iterator[Finding]:
 
 
 @table_rule
-def cell_reading(subject: Subject) -> Iterator[Finding]:
+def cell_reading(context: CheckContext) -> Iterator[Finding]:
     """On the user's own netlist, each cell reaches its pins as it is."""
-    design = subject.design
-    if design.board.builtin or "overcharge" not in subject.levels:
+    design = context.design
+    if design.board.builtin or "overcharge" not in context.levels:
         return
-    level = level_window(design, subject.part.trips["overcharge"].level)
+    level = level_window(design, context.part.trips["overcharge"].level)
     limit, source = (level.high - level.low) / 2, "the netlist's operating point, at VOC"
     errors = misreadings(design, level.typ)
     if not errors:
         yield Finding("pass", "Each cell is read as in the datasheet's circuit.", source=source)
         return
-    pins = [subject.family.taps.pins[number - 1] for number in errors]
-    said = (
+    pins = [context.family.taps.pins[number - 1] for number in errors]
+    message = (
         f"cell{number} {amount(abs(error), 'V')} too {'low' if error > 0 else 'high'}"
         for number, error in errors.items()
     )
     worst = max(map(abs, errors.values()))
     yield Finding(
         "fail" if worst > limit else "warn",
-        f"The chip reads {listed(said)}; VOC itself is good to {amount(limit, 'V')}.",
+        f"The chip reads {listed(message)}; VOC itself is good to {amount(limit, 'V')}.",
         tuple(name for pin in pins for name in names_on_pin(design, pin, "R")),
         f"Take whatever loads {listed(pins, 'or')} from the cell's side of the tap's resistor.",
         worst,
@@ -84,19 +84,19 @@ def cell_reading(subject: Subject) -> Iterator[Finding]:
 
 
 @table_rule
-def cell_chemistry(subject: Subject) -> Iterator[Finding]:
+def cell_chemistry(context: CheckContext) -> Iterator[Finding]:
     """Every chip cuts off inside the cell's safe window, and lets the cell fill."""
-    cell, given = subject.design.cell, assumptions.given(subject.design, "cell")
+    cell, given = context.design.cell, assumptions.given(context.design, "cell")
     for name, key, sign in (("overcharge", "max_voltage", 1), ("overdischarge", "min_voltage", -1)):
-        if (level := subject.levels.get(name)) is None:
+        if (level := context.levels.get(name)) is None:
             continue
         said = f"{name} trips at {span(level, 'V')}"
         value, limit = level.high if sign > 0 else level.low, getattr(cell, key)
-        source = subject.windows[name].source
+        source = context.windows[name].source
         finding = partial(
             Finding, components=("U1",), value=value, unit="V", source=source, case=name
         )
-        if not assumptions.knows_cell(subject.design, key):
+        if not assumptions.knows_cell(context.design, key):
             fix = f"Give cell.model, or cell.{key}."
             yield finding("skipped", f"No cell is named; {said}.", fix=fix)
             continue
@@ -105,7 +105,7 @@ def cell_chemistry(subject: Subject) -> Iterator[Finding]:
         usual = cell.charge_voltage
         fills = (
             sign < 0
-            or not assumptions.knows_cell(subject.design, "charge_voltage")
+            or not assumptions.knows_cell(context.design, "charge_voltage")
             or level.low >= usual - ROUNDING
         )
         if sign * (value - limit) > ROUNDING:

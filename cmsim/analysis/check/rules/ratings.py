@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from cmsim.analysis.check import assumptions
-from cmsim.analysis.check.context import Subject
+from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding, Status
 from cmsim.analysis.check.formatting import amount
 from cmsim.analysis.check.registry import survey_rule
@@ -35,18 +35,18 @@ _INHERENT = {
 }
 
 
-def _from(subject: Subject, run: Run, finding: Finding) -> Finding:
-    command = run.trial.command(subject.design)
+def _from(context: CheckContext, run: Run, finding: Finding) -> Finding:
+    command = run.trial.command(context.design)
     return replace(finding, source=run.trial.source, command=command, result=run.result)
 
 
-def _kind(subject: Subject, run: Run, excursion: Excursion) -> str:
+def _kind(context: CheckContext, run: Run, excursion: Excursion) -> str:
     """Whether an excursion is `sustained`, `passing`, or part of an `open tap`."""
-    result, family = run.result, subject.family
+    result, family = run.result, context.family
     if any(pin in family.taps.pins for step in result.scenario.steps for pin in step.open):
         return "open tap"
-    filtered = (family.supply.pin, *family.taps.pins[: subject.design.cells])
-    slowest = max(filter_window(subject.design, pin).high for pin in filtered)
+    filtered = (family.supply.pin, *family.taps.pins[: context.design.cells])
+    slowest = max(filter_window(context.design, pin).high for pin in filtered)
     duration = excursion.duration
     floats = excursion.pin == "CO" and family.outputs["CO"].low is None
     if floats and excursion.volts > excursion.limit:
@@ -63,7 +63,7 @@ def _excess(pair: tuple[Run, Excursion]) -> float:
 
 
 def _past(
-    subject: Subject,
+    context: CheckContext,
     found: Sequence[tuple[Run, Excursion]],
     status: Status,
     case: str,
@@ -72,7 +72,7 @@ def _past(
 ) -> Finding:
     """A finding on some excursions, the worst first."""
     run, worst = found[0]
-    parts = (name for _, each in found for name in names_on_pin(subject.design, each.pin, "R"))
+    parts = (name for _, each in found for name in names_on_pin(context.design, each.pin, "R"))
     finding = Finding(
         status,
         message.format("; ".join(str(each) for _, each in found)),
@@ -84,49 +84,49 @@ def _past(
         assumed=(_NO_CLAMPS,),
         case=case,
     )
-    table = subject.source(subject.family.ratings.source)
-    return replace(_from(subject, run, finding), source=f"{table}; {run.trial.source}")
+    table = context.source(context.family.ratings.source)
+    return replace(_from(context, run, finding), source=f"{table}; {run.trial.source}")
 
 
 @survey_rule
-def pin_rating(subject: Subject, runs: Sequence[Run]) -> Iterator[Finding]:
+def pin_rating(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
     """No pin stays past its absolute maximum."""
     if not runs:
         return
-    table = subject.source(subject.family.ratings.source)
+    table = context.source(context.family.ratings.source)
     pairs = [(run, excursion) for run in runs for excursion in run.result.excursions]
     worst: dict[str, dict[str, tuple[Run, Excursion]]] = {}
     for pair in sorted(pairs, key=_excess, reverse=True):
-        worst.setdefault(_kind(subject, *pair), {}).setdefault(pair[1].pin, pair)
+        worst.setdefault(_kind(context, *pair), {}).setdefault(pair[1].pin, pair)
 
     for pin, pair in worst.get("sustained", {}).items():
         fix = f"Lower the voltage that reaches {pin}, or clamp it."
-        yield _past(subject, [pair], "fail", pin, "A pin stays past its rating: {}.", fix)
+        yield _past(context, [pair], "fail", pin, "A pin stays past its rating: {}.", fix)
     for kind, (message, fix) in _INHERENT.items():
         if kind in worst:
-            message += " The datasheet's own circuit causes this." * subject.design.board.builtin
-            yield _past(subject, list(worst[kind].values()), "warn", kind, message, fix)
+            message += " The datasheet's own circuit causes this." * context.design.board.builtin
+            yield _past(context, list(worst[kind].values()), "warn", kind, message, fix)
     if not worst:
         message = f"No pin passes its absolute maximum in any of {len(runs)} runs."
         yield Finding("pass", message, ("U1",), source=table)
 
 
 @survey_rule
-def gate_rating(subject: Subject, runs: Sequence[Run]) -> Iterator[Finding]:
+def gate_rating(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
     """No gate passes its FET's VGS rating, however briefly."""
     for role, output in OUTPUT_OF.items() if runs else ():
         peaks = [run.result.measures[f"{role.lower()}_peak_vgs"] or 0.0 for run in runs]
-        volts, rating = max(peaks), subject.design.fets[role].vgs
-        said = f"{role}'s gate sees up to {amount(volts, 'V')}"
-        finding = partial(Finding, components=gate_parts(subject, output), value=volts, unit="V")
-        assumed = assumptions.of_fets(subject.design, role)
-        assumed += assumptions.of_symbols(subject.design, subject.family.outputs[output].level)
+        volts, rating = max(peaks), context.design.fets[role].vgs
+        message = f"{role}'s gate sees up to {amount(volts, 'V')}"
+        finding = partial(Finding, components=gate_parts(context, output), value=volts, unit="V")
+        assumed = assumptions.of_fets(context.design, role)
+        assumed += assumptions.of_symbols(context.design, context.family.outputs[output].level)
         finding = partial(finding, limit=rating, assumed=assumed, case=role)
         if rating is None:
-            found = finding("skipped", f"{said}, and has no rating.", fix=f"Give {role}'s vgs.")
+            found = finding("skipped", f"{message}, and has no rating.", fix=f"Give {role}'s vgs.")
         elif volts <= rating:
-            found = finding("pass", f"{said}, within its {amount(rating, 'V')}.")
+            found = finding("pass", f"{message}, within its {amount(rating, 'V')}.")
         else:
             fix = "Put a Zener diode from gate to source, or fit a FET with a higher VGS rating."
-            found = finding("fail", f"{said}, over its {amount(rating, 'V')}.", fix=fix)
-        yield _from(subject, runs[peaks.index(volts)], found)
+            found = finding("fail", f"{message}, over its {amount(rating, 'V')}.", fix=fix)
+        yield _from(context, runs[peaks.index(volts)], found)

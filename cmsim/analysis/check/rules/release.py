@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from cmsim.analysis.check import assumptions
-from cmsim.analysis.check.context import Subject
+from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
@@ -21,28 +21,28 @@ _EXTREME = "extreme chip"
 
 
 def _held(
-    subject: Subject, corner: Corner, ready: bool, *more: dict[str, str], case: str = ""
+    context: CheckContext, corner: Corner, ready: bool, *more: dict[str, str], case: str = ""
 ) -> Trial:
     """A short on the board that is most, or least, `ready` to take it for gone."""
     # A level over VSS is nearest on empty cells, and one under the supply on full cells.
-    grounded = subject.part.releases["short_circuit"].reference == "VSS"
-    start = {"start.cells": subject.empty if ready == grounded else subject.full}
-    resistors = names_on_pin(subject.design, "VM", "R")
-    divider = subject.at_tolerance("high" if ready else "low", *resistors)
-    return subject.trial("short_held", corner, divider, *more, start, subject.dead_short, case=case)
+    grounded = context.part.releases["short_circuit"].reference == "VSS"
+    start = {"start.cells": context.empty if ready == grounded else context.full}
+    resistors = names_on_pin(context.design, "VM", "R")
+    divider = context.at_tolerance("high" if ready else "low", *resistors)
+    return context.trial("short_held", corner, divider, *more, start, context.dead_short, case=case)
 
 
-def _readiest(subject: Subject) -> Iterator[Trial]:
-    if "short_circuit" in subject.levels:
-        yield _held(subject, "typ", True)
-        level = subject.part.releases["short_circuit"].level
-        if limits := subject.at_limit("min", _PULL_DOWN) | subject.at_limit("max", level):
-            yield _held(subject, "typ", True, limits, case=_EXTREME)
+def _readiest(context: CheckContext) -> Iterator[Trial]:
+    if "short_circuit" in context.levels:
+        yield _held(context, "typ", True)
+        level = context.part.releases["short_circuit"].level
+        if limits := context.at_limit("min", _PULL_DOWN) | context.at_limit("max", level):
+            yield _held(context, "typ", True, limits, case=_EXTREME)
 
 
-def _least_ready(subject: Subject) -> Iterator[Trial]:
-    if "short_circuit" in subject.levels:
-        yield _held(subject, "earliest", False, subject.at_limit("max", _PULL_DOWN))
+def _least_ready(context: CheckContext) -> Iterator[Trial]:
+    if "short_circuit" in context.levels:
+        yield _held(context, "earliest", False, context.at_limit("max", _PULL_DOWN))
 
 
 def _switching(result: Result) -> list[Event]:
@@ -60,25 +60,25 @@ def _resistance(result: Result, time: float) -> float:
     return 1 / max(float(np.interp(time, times, siemens)), 1e-12)
 
 
-def _finding(subject: Subject) -> partial[Finding]:
-    level = subject.part.releases["short_circuit"].level
-    assumed = assumptions.of_symbols(subject.design, _PULL_DOWN, level)
-    return partial(Finding, components=names_on_pin(subject.design, "VM", "R"), assumed=assumed)
+def _finding(context: CheckContext) -> partial[Finding]:
+    level = context.part.releases["short_circuit"].level
+    assumed = assumptions.of_symbols(context.design, _PULL_DOWN, level)
+    return partial(Finding, components=names_on_pin(context.design, "VM", "R"), assumed=assumed)
 
 
-def _untried(subject: Subject) -> Finding:
+def _untried(context: CheckContext) -> Finding:
     message = "The short was not cut off, so its release cannot be judged."
-    return _finding(subject)("skipped", message, fix="Mend the short-circuit protection first.")
+    return _finding(context)("skipped", message, fix="Mend the short-circuit protection first.")
 
 
 @simulated_rule(_readiest)
-def short_hold(subject: Subject, run: Run) -> Iterator[Finding]:
+def short_hold(context: CheckContext, run: Run) -> Iterator[Finding]:
     """The pack stays off while a short is attached, at the charge that is worst for that."""
-    result, finding = run.result, _finding(subject)
+    result, finding = run.result, _finding(context)
     events, end = _switching(result), result.scenario.steps[1].at
     retries = sum(event.action == "release" and event.time < end for event in events)
     if retries:
-        lower = listed(names_on_pin(subject.design, "VM", "R")) or "the resistance from P- to VM"
+        lower = listed(names_on_pin(context.design, "VM", "R")) or "the resistance from P- to VM"
         fix = f"Lower {lower} if its range allows, so that the short holds VM up."
         fix += " Otherwise make sure that the FETs bear the retries."
         message = f"The pack turns on again into a short: {retries} times in {amount(end, 's')}."
@@ -86,7 +86,7 @@ def short_hold(subject: Subject, run: Run) -> Iterator[Finding]:
             message += f" This chip has both {_PULL_DOWN} and its release level at their limits."
         yield finding("warn" if run.trial.case == _EXTREME else "fail", message, fix=fix)
     elif not events or events[0].cutoff is None or events[0].time > end:
-        yield _untried(subject)
+        yield _untried(context)
     else:
         volts = float(np.interp(end, result["time"], result["VM"]))
         message = f"The pack stays off while a short is attached, with VM at {amount(volts, 'V')}."
@@ -94,12 +94,12 @@ def short_hold(subject: Subject, run: Run) -> Iterator[Finding]:
 
 
 @simulated_rule(_least_ready)
-def load_release(subject: Subject, run: Run) -> Iterator[Finding]:
+def load_release(context: CheckContext, run: Run) -> Iterator[Finding]:
     """The least load resistance that lets every chip release after a short."""
-    result, finding = run.result, _finding(subject)
+    result, finding = run.result, _finding(context)
     events = _switching(result)
     if not events or events[0].cutoff is None:
-        yield _untried(subject)
+        yield _untried(context)
     elif events[-1].action == "trip":
         message = "The pack stays off after a short, even with no load at all."
         yield finding("fail", message, fix="Remove whatever holds P- up, or raise its resistance.")

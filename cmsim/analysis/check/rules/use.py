@@ -4,108 +4,109 @@ from collections.abc import Iterator
 from functools import partial
 
 from cmsim.analysis.check import assumptions
-from cmsim.analysis.check.context import Subject
+from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.trial import Run, Trial
+from cmsim.formats.values import format_value
 from cmsim.protector.events import Event, first_trip
-from cmsim.simulation.scenarios.builder import text
 
 _MONTH = 730.5  # hours
 _STORED = 0.5  # of the capacity
 _SHORT_LIFE, _TOO_SHORT_LIFE = 12.0, 3.0  # months
 
 
-def _tripped(subject: Subject, run: Run, trip: Event, said: str, fix: str) -> Finding:
-    window = subject.windows.get(trip.protection)
+def _tripped(context: CheckContext, run: Run, trip: Event, message: str, fix: str) -> Finding:
+    window = context.windows.get(trip.protection)
     parts = (*window.components, *window.delay_components) if window else ()
     if window and window.unit == "A":
-        parts += subject.sense_filter
+        parts += context.sense_filter
     elif window and window.unit == "V":
         fix = "The cells sag too far. Check cell.resistance, or put more in parallel."
     return Finding(
         "fail",
-        f"{said} trips {trip.protection} after {amount(trip.time - trip.since, 's')}.",
+        f"{message} trips {trip.protection} after {amount(trip.time - trip.since, 's')}.",
         parts or ("U1",),
         fix,
         assumed=assumptions.of_loop(run.result.design),
     )
 
 
-def _plugged_in(subject: Subject) -> Iterator[Trial | Finding]:
-    if subject.needs.load_capacitance is None:
+def _plugged_in(context: CheckContext) -> Iterator[Trial | Finding]:
+    if context.needs.load_capacitance is None:
         fix = "Give requirements.load_capacitance."
         yield Finding("skipped", "No load capacitance is given.", fix=fix)
         return
-    early = subject.current_corner("earliest")
-    for celsius, end in dict(zip(subject.temperatures, ("cold", "hot"), strict=True)).items():
-        yield subject.trial("inrush", "earliest", early, subject.at(end), case=f"at {celsius:g} °C")
+    early = context.current_corner("earliest")
+    for celsius, end in dict(zip(context.temperatures, ("cold", "hot"), strict=True)).items():
+        yield context.trial("inrush", "earliest", early, context.at(end), case=f"at {celsius:g} °C")
 
 
 @simulated_rule(_plugged_in)
-def inrush(subject: Subject, run: Run) -> Iterator[Finding]:
+def inrush(context: CheckContext, run: Run) -> Iterator[Finding]:
     """Plugging full cells into the empty load capacitance trips no chip."""
-    peak, parts = run.result.measures["peak_current"], subject.sense_filter
-    farads = amount(subject.needs.load_capacitance, "F")
+    peak, parts = run.result.measures["peak_current"], context.sense_filter
+    farads = amount(context.needs.load_capacitance, "F")
     said = f"The inrush into {farads}, which peaks at {amount(peak, 'A')},"
     if trip := first_trip(run.result.events):
         slower = f", or slow the sense pin with {listed(parts)}" if parts else ""
         fix = f"Precharge the load, raise the trip current{slower}."
-        yield _tripped(subject, run, trip, said, fix)
+        yield _tripped(context, run, trip, said, fix)
     else:
-        window = subject.windows.get("short_circuit")
+        window = context.windows.get("short_circuit")
         parts = (*(window.components if window else ()), *parts)
         assumed = assumptions.of_loop(run.result.design)
         message = f"{said} trips nothing."
         yield Finding("pass", message, parts, value=peak, unit="A", assumed=assumed)
 
 
-def _loaded(subject: Subject) -> Iterator[Trial | Finding]:
-    needs, early = subject.needs, subject.current_corner("earliest") | subject.at("hot")
+def _loaded(context: CheckContext) -> Iterator[Trial | Finding]:
+    needs, early = context.needs, context.current_corner("earliest") | context.at("hot")
     if needs.load_current:
-        longest = max((each.delay.high for each in subject.windows.values()), default=1.0)
-        steady = f"{text(needs.load_current, 'A', 7)} for {text(min(1.5 * longest, 30), 's', 2)}"
-        yield subject.trial("peak_load", "earliest", early, {"peak_load": steady}, case="load")
+        longest = max((each.delay.high for each in context.windows.values()), default=1.0)
+        duration = format_value(min(1.5 * longest, 30), "s", 2)
+        steady = f"{format_value(needs.load_current, 'A', 7)} for {duration}"
+        yield context.trial("peak_load", "earliest", early, {"peak_load": steady}, case="load")
     if needs.peak_load:
-        yield subject.trial("peak_load", "earliest", early, case="peak")
+        yield context.trial("peak_load", "earliest", early, case="peak")
     if not (needs.load_current or needs.peak_load):
         fix = "Give requirements.load_current or peak_load."
         yield Finding("skipped", "No load is given.", fix=fix)
 
 
 @simulated_rule(_loaded)
-def ride_through(subject: Subject, run: Run) -> Iterator[Finding]:
+def ride_through(context: CheckContext, run: Run) -> Iterator[Finding]:
     """The quickest chip carries the continuous load and the peak, with the cells' sag."""
     result, peak = run.result, run.result.design.requirements.peak_load
     assert peak
     said = f"A load of {amount(peak.current, 'A')} for {amount(peak.duration, 's')}"
     parts = (
-        subject.windows[subject.discharge_levels[0]].components if subject.discharge_levels else ()
+        context.windows[context.discharge_levels[0]].components if context.discharge_levels else ()
     )
     drawn = result.measures["peak_current"] or 0.0
     finding = partial(Finding, components=parts, assumed=assumptions.of_loop(result.design))
     if trip := first_trip(run.result.events):
-        yield _tripped(subject, run, trip, said, "Raise the trip current, or its delay.")
+        yield _tripped(context, run, trip, said, "Raise the trip current, or its delay.")
     elif drawn < 0.99 * peak.current:
         message = f"{said} gets only {amount(drawn, 'A')}."
         fix = "Check the cells' resistance, and that both FETs turn on."
         yield finding("fail", message, fix=fix, value=drawn, limit=peak.current, unit="A")
     else:
-        lowest = min(float(result[f"cell{n + 1}"].min()) for n in range(subject.design.cells))
+        lowest = min(float(result[f"cell{n + 1}"].min()) for n in range(context.design.cells))
         sag = f"A cell at 80 % charge sags to {amount(lowest, 'V')}"
         yield finding("pass", f"{said} trips nothing. {sag}.")
 
 
-def _idle(subject: Subject) -> Iterator[Trial]:
-    greedy = subject.at_limit("max", subject.family.supply.current)
+def _idle(context: CheckContext) -> Iterator[Trial]:
+    greedy = context.at_limit("max", context.family.supply.current)
     yield Trial("standby", "typ", tuple(greedy.items()))
 
 
 @simulated_rule(_idle)
-def standby(subject: Subject, run: Run) -> Iterator[Finding]:
+def standby(context: CheckContext, run: Run) -> Iterator[Finding]:
     """The board's own current leaves a half-charged pack months on the shelf."""
-    design, amps = subject.design, max(run.result.measures["final_current"] or 0.0, 1e-12)
+    design, amps = context.design, max(run.result.measures["final_current"] or 0.0, 1e-12)
     months = _STORED * design.cell.capacity / amps / _MONTH
     capacity = amount(design.cell.capacity, "Ah")
     assumed = ["the cells do not discharge themselves"]

@@ -29,7 +29,7 @@ _UNITS = {"NTC": "C", "RNTC": "Ohm"}
 _OPEN = 1e9  # Ω; where an open thermistor is drawn
 
 
-class Trace(NamedTuple):
+class PlotLine(NamedTuple):
     """One line. Unless `peak` is None, its greatest value is labelled with that and the number."""
 
     label: str
@@ -51,7 +51,7 @@ class Level(NamedTuple):
     release: bool = False
 
 
-class Row(NamedTuple):
+class PlotRow(NamedTuple):
     """Lines on one scale.
 
     Attributes:
@@ -61,7 +61,7 @@ class Row(NamedTuple):
 
     title: str
     unit: str
-    traces: Sequence[Trace]
+    traces: Sequence[PlotLine]
     levels: Sequence[Level] = ()
     from_zero: bool = True
     reach: tuple[float, float] | None = None
@@ -74,7 +74,9 @@ class _Watched(NamedTuple):
     release: bool = False
 
 
-def choose_rows(result: Result, colours: Mapping[str, str], signals: Sequence[str]) -> list[Row]:
+def choose_rows(
+    result: Result, colours: Mapping[str, str], signals: Sequence[str]
+) -> list[PlotRow]:
     """Every row, from the top. `colours` has each tripped protection's."""
     extra, sensed_rows = signal_rows(result, signals), list(_sensed_rows(result, colours))
     return [
@@ -82,13 +84,15 @@ def choose_rows(result: Result, colours: Mapping[str, str], signals: Sequence[st
         _gate(result, "DO", "Discharge gate", BLUE),
         *sensed_rows,
         *_ramp_rows(result),
-        Row("Current", "A", [Trace("discharge is positive", result["current"], INK, peak="")]),
+        PlotRow(
+            "Current", "A", [PlotLine("discharge is positive", result["current"], INK, peak="")]
+        ),
         *_port_rows(result, colours, sensed_rows),
         *extra,
     ]
 
 
-def signal_rows(result: Result, signals: Sequence[str]) -> list[Row]:
+def signal_rows(result: Result, signals: Sequence[str]) -> list[PlotRow]:
     """A row for each waveform that the user asked for."""
     names = [signals] if isinstance(signals, str) else list(dict.fromkeys(signals))
     if len(names) > MOST_SIGNALS:
@@ -100,18 +104,22 @@ def signal_rows(result: Result, signals: Sequence[str]) -> list[Row]:
         except KeyError as error:
             raise InputError(error.args[0]) from None
         unit = result.waveforms.unit(label) or "%"
-        rows.append(Row("Signal", unit, [Trace(label, result[label], PURPLE)], from_zero=False))
+        rows.append(
+            PlotRow("Signal", unit, [PlotLine(label, result[label], PURPLE)], from_zero=False)
+        )
     return rows
 
 
-def _gate(result: Result, output: str, title: str, colour: str) -> Row:
+def _gate(result: Result, output: str, title: str, colour: str) -> PlotRow:
     labels = result.design.board.labels(FET_OF[output])
-    traces = [Trace(output, result[output], colour)] if output in result.waveforms else []
-    traces += [Trace(f"{label} VGS", result[f"{label}_VGS"], INK, True) for label in labels[:1]]
-    return Row(title, "V", traces)
+    traces = [PlotLine(output, result[output], colour)] if output in result.waveforms else []
+    traces += [PlotLine(f"{label} VGS", result[f"{label}_VGS"], INK, True) for label in labels[:1]]
+    return PlotRow(title, "V", traces)
 
 
-def _port_rows(result: Result, colours: Mapping[str, str], above: Sequence[Row]) -> Iterator[Row]:
+def _port_rows(
+    result: Result, colours: Mapping[str, str], above: Sequence[PlotRow]
+) -> Iterator[PlotRow]:
     """VM with the levels at which it released something, and the spike on the FET that opened."""
     shown = {level.symbol for row in above for level in row.levels}
     levels = {
@@ -119,16 +127,16 @@ def _port_rows(result: Result, colours: Mapping[str, str], above: Sequence[Row])
         for cause, protection, release in dict.fromkeys(_watched(result))
         if release and cause.signal == "VM" and cause.level not in shown
     }
-    traces = [Trace("VM", result["VM"], GREEN)] if "VM" in result.waveforms else []
+    traces = [PlotLine("VM", result["VM"], GREEN)] if "VM" in result.waveforms else []
     if (trip := main_turn_off(result)) and (
         name := f"{switched_fet(result, trip)}_VDS"
     ) in result.waveforms:
-        traces.append(Trace(name.replace("_VDS", " VDS"), result[name], INK, True, "VDS"))
+        traces.append(PlotLine(name.replace("_VDS", " VDS"), result[name], INK, True, "VDS"))
     if traces:
-        yield Row("Port", "V", traces, list(levels.values())[:_MOST_LEVELS])
+        yield PlotRow("Port", "V", traces, list(levels.values())[:_MOST_LEVELS])
 
 
-def _ramp_rows(result: Result) -> Iterator[Row]:
+def _ramp_rows(result: Result) -> Iterator[PlotRow]:
     """Each delay capacitor that timed a trip."""
     part, design = result.design.part, result.design
     tripped = dict.fromkeys(event.protection for event in result.events)
@@ -136,12 +144,12 @@ def _ramp_rows(result: Result) -> Iterator[Row]:
     pins = list(dict.fromkeys(part.ramp_pins[delay] for delay in delays if delay in part.ramp_pins))
     if pins:
         colours = (PURPLE, *SERIES[::-1])
-        traces = [Trace(pin, result[pin], c) for pin, c in zip(pins, colours, strict=False)]
+        traces = [PlotLine(pin, result[pin], c) for pin, c in zip(pins, colours, strict=False)]
         level = _level(design, Cause(pins[0], True, "VRAMP", design.values["VRAMP"]), MUTED)
-        yield Row("Delay capacitor", "V", traces, [level], height=0.8)
+        yield PlotRow("Delay capacitor", "V", traces, [level], height=0.8)
 
 
-def _sensed_rows(result: Result, colours: Mapping[str, str]) -> Iterator[Row]:
+def _sensed_rows(result: Result, colours: Mapping[str, str]) -> Iterator[PlotRow]:
     """What tripped or was expected to, the main trip first, and the levels that released it."""
     groups: dict[str, dict[str, _Watched]] = {}
     causes = dict.fromkeys(_watched(result))
@@ -166,7 +174,7 @@ def _sensed_rows(result: Result, colours: Mapping[str, str]) -> Iterator[Row]:
         from_zero = key not in _TITLES and key != "supply"
         title = _TITLES.get(key, "Sensed")
         reach = _reach(result, levels) if key == "VM" else None
-        yield Row(title, unit, traces, levels, from_zero, reach, 1.35)
+        yield PlotRow(title, unit, traces, levels, from_zero, reach, 1.35)
 
 
 def _reach(result: Result, levels: Sequence[Level]) -> tuple[float, float]:
@@ -252,7 +260,7 @@ def _level(design: Design, cause: Cause, colour: str, release: bool = False) -> 
     return Level(cause.level, label, cause.value, low, high, colour, release)
 
 
-def _cells(result: Result, named: set[str]) -> list[Trace]:
+def _cells(result: Result, named: set[str]) -> list[PlotLine]:
     """The cells as the pins see them, with those that tripped something picked out."""
     names = [f"cell{number}" for number in range(1, result.design.cells + 1)]
     volts = {name: sensed(result.design, result.waveforms, name) for name in names}
@@ -262,24 +270,24 @@ def _cells(result: Result, named: set[str]) -> list[Trace]:
     others = [name for name in names if name not in named]
     colours = (INK, *SERIES) if len(picked) < 3 else SERIES
     label = others[0] if len(others) == 1 else "the others"
-    traces = [Trace(name, volts[name], c) for name, c in zip(picked, colours, strict=False)]
-    traces += [Trace(label if name == others[0] else "", volts[name], RULE) for name in others]
+    traces = [PlotLine(name, volts[name], c) for name, c in zip(picked, colours, strict=False)]
+    traces += [PlotLine(label if name == others[0] else "", volts[name], RULE) for name in others]
     return traces
 
 
-def _sensed_traces(result: Result, signal: str) -> Iterator[Trace]:
+def _sensed_traces(result: Result, signal: str) -> Iterator[PlotLine]:
     values = sensed(result.design, result.waveforms, signal)
     if signal not in _UNITS:
-        yield Trace(signal, values, INK)
+        yield PlotLine(signal, values, INK)
         return
     loose = _thermistor_open(result)
     if signal == "RNTC":
-        yield Trace("RNTC (open is drawn as 1 GΩ)", np.where(loose, _OPEN, values), INK)
+        yield PlotLine("RNTC (open is drawn as 1 GΩ)", np.where(loose, _OPEN, values), INK)
         return
     actual = result["temperature"]
-    yield Trace("as the chip reads it", np.where(loose, np.nan, values), INK)
+    yield PlotLine("as the chip reads it", np.where(loose, np.nan, values), INK)
     if np.abs(values - actual).max() > 0.5 or loose.any():
-        yield Trace("actual", actual, MUTED, True)
+        yield PlotLine("actual", actual, MUTED, True)
 
 
 def _thermistor_open(result: Result) -> NDArray[np.bool_]:

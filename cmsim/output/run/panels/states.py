@@ -101,8 +101,8 @@ def _draw_steps(axes: Axes, view: View, result: Result) -> None:
         return
     ends = [*places[1:], view.end - view.origin]
     for together, place, end in zip(steps.values(), places, ends, strict=False):
-        first, _, rest = (said := ", ".join(map(describe, together))).partition(", ")
-        texts = [f" {said}", f" {first}{', …' * bool(rest)}", f" {first.partition(' ')[0]} …"]
+        first, _, rest = (message := ", ".join(map(describe, together))).partition(", ")
+        texts = [f" {message}", f" {first}{', …' * bool(rest)}", f" {first.partition(' ')[0]} …"]
         _label(axes, (place, end - place), 0.5, texts, color=MUTED, ha="left")
 
 

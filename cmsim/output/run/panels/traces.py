@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from cmsim.circuit.waveforms import Array
 from cmsim.output.figures import INK, MUTED, RULE, SMALL_SIZE, engineering_axis
-from cmsim.output.run.panels.rows import Level, Row, Trace
+from cmsim.output.run.panels.rows import Level, PlotLine, PlotRow
 from cmsim.output.run.panels.views import View
 from cmsim.simulation.thinning import visible
 from cmsim.units import engineering
@@ -23,7 +23,7 @@ _QUIET = 0.005  # of a row's whole range
 _LEAST_SPAN = {"V": 0.02, "A": 1e-3, "C": 5.0, "%": 0.01}
 
 
-def draw_row(axes: Axes, view: View, row: Row, time: Array) -> None:
+def draw_row(axes: Axes, view: View, row: PlotRow, time: Array) -> None:
     """Draw a panel, on a scale of its own."""
     shown = [visible(time, trace.values, view.start, view.end) for trace in row.traces]
     if row.unit == "Ohm":
@@ -55,7 +55,7 @@ def draw_row(axes: Axes, view: View, row: Row, time: Array) -> None:
             _mark_length(axes, event.cutoff - event.time)
 
 
-def legend_entries(row: Row) -> list[tuple[Handle, str]]:
+def legend_entries(row: PlotRow) -> list[tuple[Handle, str]]:
     """What stands for each of a row's lines and thresholds, with its label."""
     entries: list[tuple[Handle, str]] = [
         (Line2D([], [], **_trace_look(trace)), trace.label) for trace in row.traces if trace.label
@@ -66,7 +66,7 @@ def legend_entries(row: Row) -> list[tuple[Handle, str]]:
     return entries
 
 
-def _limits(view: View, row: Row, lines: list[Array]) -> tuple[float, float]:
+def _limits(view: View, row: PlotRow, lines: list[Array]) -> tuple[float, float]:
     """A close-up is scaled to what it shows, unless that would only magnify noise."""
     levels = row.levels
     if view.event:
@@ -91,7 +91,7 @@ def _limits(view: View, row: Row, lines: list[Array]) -> tuple[float, float]:
     return low - below * (high - low), high + above * (high - low)
 
 
-def _extent(row: Row, lines: list[Array]) -> tuple[float, float]:
+def _extent(row: PlotRow, lines: list[Array]) -> tuple[float, float]:
     values = np.concatenate([*lines, [0.0] * row.from_zero])
     values = values[np.isfinite(values)]
     return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
@@ -144,7 +144,7 @@ def _mark_length(axes: Axes, length: float) -> None:
     )
 
 
-def _trace_look(trace: Trace, busy: bool = False) -> dict[str, Any]:
+def _trace_look(trace: PlotLine, busy: bool = False) -> dict[str, Any]:
     if busy:  # dashes and thick lines would run together into a solid block
         alpha, order = (0.25, 2.5) if trace.dashed else (0.75, 3)
         return {"color": trace.colour, "linewidth": 0.5, "alpha": alpha, "zorder": order}
