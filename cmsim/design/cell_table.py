@@ -18,3 +18,5 @@ class CellTable(Table):
     charge_voltage: CellVolts | None = None
     max_voltage: CellVolts | None = None
     min_voltage: CellVolts | None = None
+    max_current: Annotated[float, quantity("A", 1e-6, 1e4)] | None = None
+    max_charge_current: Annotated[float, quantity("A", 1e-6, 1e4)] | None = None

@@ -35,4 +35,6 @@ def read_cell(table: CellTable, overcharge: float | None, spec: DesignSpec) -> C
         resistance=cell.resistance / count,
         rc_resistance=cell.rc_resistance / count,
         rc_capacitance=cell.rc_capacitance * count,
+        max_current=cell.max_current and cell.max_current * count,
+        max_charge_current=cell.max_charge_current and cell.max_charge_current * count,
     )

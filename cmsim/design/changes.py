@@ -77,21 +77,38 @@ def apply_keys(
     content: Mapping[str, Any], changes: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The file's content with the changes to its keys made, and the changes that remain."""
-    changed, remaining = fold_keys(content), {}
+    changed = fold_keys(content)
+    remaining = {}
     for name, value in changes.items():
-        folded = name.lower()
-        role = ("roles", folded[6:]) if folded.startswith("roles.") else None
-        match KEYS.get(folded) or _SHORT.get(folded) or role:
-            case (key,):
-                changed[key] = value
-            case (section, key):
-                table = changed.get(section, {})
-                changed[section] = (
-                    fold_keys(table) | {key: value} if isinstance(table, Mapping) else table
-                )
-            case _:
-                remaining[name] = value
+        if path := _key_path(name.lower()):
+            changed = _with_key(changed, path, value)
+        else:
+            remaining[name] = value
     return changed, remaining
+
+
+def _key_path(name: str) -> tuple[str, ...] | None:
+    """The tables that lead to a key of the design file, and then the key."""
+    if path := KEYS.get(name) or _SHORT.get(name):
+        return path
+    if name.startswith("roles."):
+        return ("roles", name.removeprefix("roles."))
+    table, _, protection = name.rpartition(".")
+    if table in ("max_delay", "requirements.max_delay"):
+        return ("requirements", "max_delay", protection)
+    return None
+
+
+def _with_key(table: Mapping[str, Any], path: tuple[str, ...], value: Any) -> dict[str, Any]:
+    """A copy of a table with one key set, which may lie in a table inside it."""
+    changed = fold_keys(table)
+    key, inner_path = path[0], path[1:]
+    inner = changed.get(key, {})
+    if not inner_path:
+        changed[key] = value
+    elif isinstance(inner, Mapping):  # if it is no table, the schema's message says so later
+        changed[key] = _with_key(inner, inner_path, value)
+    return changed
 
 
 def group_changes(

@@ -81,6 +81,7 @@ def _build(spec: DesignSpec, file: DesignFile, changes: Mapping[str, Any]) -> De
     if cells not in family.cells:
         counts = " or ".join(map(str, family.cells))
         raise InputError(f"cells: {part.name} takes {counts}, not {cells}. Correct it or the part.")
+    _require_protections(part, file.requirements.max_delay or {})
     roles = upper_keys(file.roles, "roles")
     circuit, board = _board(spec, file, part, cells, roles)
 
@@ -150,6 +151,16 @@ def _build(spec: DesignSpec, file: DesignFile, changes: Mapping[str, Any]) -> De
     if bom_file.bom:
         remarks += notices.bom_gaps(design, roles)
     return replace(design, notices=tuple(dict.fromkeys(remarks)))
+
+
+def _require_protections(part: Part, max_delay: Mapping[str, float]) -> None:
+    known = part.family.protections
+    for name in max_delay:
+        if name not in known:
+            raise InputError(
+                f"requirements.max_delay: {part.name} has no protection `{name[:60]}`. "
+                f"{suggest(name, known)}"
+            )
 
 
 def _board(

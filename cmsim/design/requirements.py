@@ -1,12 +1,13 @@
 """The [requirements] table: what `check` holds a design to."""
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator
 
 from cmsim.errors import InputError
-from cmsim.formats.schema import Table, bounded, quantity
+from cmsim.formats.schema import Table, bounded, fold_keys, located, quantity
 from cmsim.formats.values import unit_of
 from cmsim.formats.values.quantity import normalise
 
@@ -72,17 +73,45 @@ def _span(raw: Any) -> tuple[float | None, ...]:
     return tuple(ends) if None in ends else _temperatures(ends)
 
 
+def _off_load(raw: Any) -> float:
+    """A resistance. A current is refused, because it depends on the voltage that is left."""
+    if isinstance(raw, str) and unit_of(raw) in ("A", "W"):
+        raise InputError(
+            'give this as a resistance, such as "200k": the pack\'s voltage divided by the current.'
+        )
+    return bounded(raw, "Ohm", 1e-3, 1e12)
+
+
+def _delays(raw: Any) -> dict[str, float]:
+    """The longest delay that is allowed, by the name of each protection."""
+    if not isinstance(raw, Mapping):
+        raise InputError('give a delay for each protection, as { overcharge = "5s" }.')
+    delays = {}
+    for name, value in fold_keys(raw).items():
+        with located(name[:60]):
+            delays[re.sub(r"[ -]+", "_", name)] = bounded(value, "s", 1e-6, 86400)
+    return delays
+
+
+Current = Annotated[float, quantity("A", 1e-6, MAX_CURRENT)]
 Temperatures = Annotated[tuple[float, float], BeforeValidator(_temperatures)]
 Span = Annotated[tuple[float | None, float | None], BeforeValidator(_span)]
 
 
 class Requirements(Table):
-    """Each is optional. Outside the two temperature ranges, the cells must be cut off."""
+    """What the pack must do. Each key is optional, and docs/design-files.md describes each."""
 
     ambient: Temperatures = (25.0, 25.0)
-    load_current: Annotated[float, quantity("A", 1e-6, MAX_CURRENT)] | None = None
+    load_current: Current | None = None
     peak_load: Annotated[PeakLoad, BeforeValidator(_peak_load)] | None = None
     load_capacitance: Annotated[float, quantity("F", 0, 100)] | None = None
     charger: Annotated[Charger, BeforeValidator(read_charger)] | None = None
+    off_load: Annotated[float, BeforeValidator(_off_load)] | None = None
+    max_trip_current: Current | None = None
+    max_delay: Annotated[dict[str, float], BeforeValidator(_delays)] | None = None
+    # Outside these two ranges, every chip must cut the cells off.
     charge_temperature: Span | None = None
     discharge_temperature: Span | None = None
+    # Inside these two ranges, no chip may cut them off.
+    charge_works: Span | None = None
+    discharge_works: Span | None = None

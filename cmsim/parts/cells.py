@@ -32,6 +32,8 @@ class Cell:
     charge_voltage: float  # the chemistry's usual one
     max_voltage: float  # the chemistry's safe window
     min_voltage: float
+    max_current: float | None = None  # the most that it may give for long, if the user said
+    max_charge_current: float | None = None
     assumptions: tuple[str, ...] = ()
     source: str = ""
 
