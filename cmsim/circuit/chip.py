@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from cmsim.design.board import GROUND
-from cmsim.parts.family import SizedSink
+from cmsim.parts.family import Kind, SizedSink
 from cmsim.parts.part import Part
 from cmsim.protector.block import RAMP_UNIT, Protector
 from cmsim.protector.compiler import compile_part, switches
@@ -39,8 +39,9 @@ def tap_sink(part: Part, values: Mapping[str, float]) -> float:
     sink = part.family.taps.sink
     if not isinstance(sink, SizedSink):
         return values[sink] if sink else 0.0
-    delay = values.get(part.family.protections["open_wire"].delay or "", 0.0)
-    fall = sink.cell - values[part.trips["open_wire"].level]
+    name = part.protections(Kind.OPEN_WIRE)[0]
+    delay = values.get(part.family.protections[name].delay or "", 0.0)
+    fall = sink.cell - values[part.trips[name].level]
     return sink.capacitance * fall / max(values[sink.total] - delay, 1e-3)
 
 

@@ -12,9 +12,10 @@ from cmsim.errors import InputError, suggest
 from cmsim.formats.schema import located, validate
 from cmsim.parts.family import Family
 from cmsim.parts.inheritance import FAMILIES, merged_content, shipped_files
+from cmsim.parts.kinds import read_kinds
 from cmsim.parts.limits import read_parameters
 from cmsim.parts.part import Part, read_bom_limits
-from cmsim.parts.references import used_symbols
+from cmsim.parts.references import require_open_wire, used_symbols
 
 _MAX_CODES = 1000
 
@@ -108,8 +109,10 @@ def _read_parts(path: Path, file: Path | None) -> list[Part]:
             if not names or not all(re.fullmatch(r"[A-Za-z0-9][\w.-]*", n, re.A) for n in names):
                 raise InputError(f"codes.rows: `{row}`: use letters, digits, - and . only.")
             tables = {name: read_parameters(family, row, name, used) for name in family.tables}
+            kinds = read_kinds(family, next(iter(tables.values())))
+            require_open_wire(family, kinds)
             for name in names:
                 if _fold(name) in parts:
                     raise InputError(f"codes.rows: {name} is given twice. Remove one.")
-                parts[_fold(name)] = Part(name, names, family, tables, bom, file)
+                parts[_fold(name)] = Part(name, names, family, tables, bom, kinds, file)
     return list(parts.values())

@@ -48,7 +48,10 @@ def describe(part: Part) -> dict[str, Any]:
         ]
         if spec
         else [],
-        "rules": [{"name": name, **rule.model_dump()} for name, rule in family.rules.items()],
+        "rules": [
+            {"name": name, **rule.model_dump(), "kind": part.kinds[name].value}
+            for name, rule in family.rules.items()
+        ],
         "terms": family.terms,
         "bom": _bom(part),
         "ratings": _ratings(part),

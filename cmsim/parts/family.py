@@ -1,11 +1,12 @@
 """The schema of a family file. docs/part-files.md describes each key."""
 
 import re
+from enum import Enum
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from cmsim.errors import InputError
+from cmsim.errors import InputError, suggest
 from cmsim.formats.schema import Celsius, Format, Table, quantity
 
 Unit = Literal["V", "A", "Ohm", "F", "s", "C", "K"]
@@ -35,6 +36,36 @@ Name = Annotated[str, AfterValidator(_name)]
 Volts = Annotated[float, quantity("V", -100, 100)]
 Shared = BeforeValidator(_one_each)
 PinLevel = Annotated[tuple[Name, float], BeforeValidator(_from_pin)]
+
+
+class Kind(Enum):
+    """What a protection is for. The values are the words of a part file."""
+
+    OVERCHARGE = "overcharge"
+    OVERDISCHARGE = "overdischarge"
+    DISCHARGE_OVERCURRENT = "discharge_overcurrent"
+    SHORT_CIRCUIT = "short_circuit"
+    CHARGE_OVERCURRENT = "charge_overcurrent"
+    CHARGE_HOT = "charge_hot"
+    CHARGE_COLD = "charge_cold"
+    DISCHARGE_HOT = "discharge_hot"
+    DISCHARGE_COLD = "discharge_cold"
+    OPEN_WIRE = "open_wire"
+    OPEN_THERMISTOR = "ntc_open"
+    LOW_VOLTAGE_INHIBIT = "low_voltage_inhibit"
+    LOW_SUPPLY = "supply_low"
+    SLEEP = "sleep"
+    FIRST_CONNECTION = "first_connection"
+    DISCHARGING = "discharging"  # a state, not a protection
+    OTHER = "other"
+
+
+def _kind(raw: Any) -> Kind:
+    words = [kind.value for kind in Kind]
+    word = str(raw).strip().lower()
+    if word not in words:
+        raise InputError(f"there is no kind `{word[:60]}`. {suggest(word, words)}")
+    return Kind(word)
 
 
 class Symbol(Table):
@@ -70,6 +101,7 @@ class LimitTable(Table):
 class Rule(Table):
     """A state that is entered and left when a condition has held for a delay."""
 
+    kind: Annotated[Kind, BeforeValidator(_kind)] | None = None
     trip: str
     delay: str | None = None
     release: str

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from cmsim.errors import InputError
 from cmsim.formats.schema import bounded, located
 from cmsim.parts.conditions import Comparison, Condition, comparisons, parse_condition
-from cmsim.parts.family import Family, SetPoint
+from cmsim.parts.family import Family, Kind, SetPoint
+from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
 from cmsim.parts.limits import Parameter
 from cmsim.parts.thermistors import Thermistor
 
@@ -31,6 +32,7 @@ class Part:
     """A part number, with its family's description and its own parameters in each limit table.
 
     `names` holds every part number with these thresholds, and `file` is set for a user's part.
+    `kinds` has the kind of each protection and state.
     """
 
     name: str
@@ -38,7 +40,37 @@ class Part:
     family: Family
     tables: dict[str, dict[str, Parameter]]
     bom: dict[str, BomLimits]
+    kinds: dict[str, Kind]
     file: Path | None = None
+
+    def protections(self, *kinds: Kind) -> list[str]:
+        """The names of the protections of these kinds. In each kind, the mildest fault is first."""
+        names: list[str] = []
+        for kind in kinds:
+            of_kind = [name for name in self.family.protections if self.kinds[name] is kind]
+            names += sorted(of_kind, key=self._severity)
+        return names
+
+    def protection(self, kind: Kind) -> str | None:
+        """The name of the protection of this kind that the mildest fault trips, if there is one."""
+        return next(iter(self.protections(kind)), None)
+
+    @cached_property
+    def discharge_levels(self) -> list[str]:
+        """The names of the discharge overcurrent and short-circuit protections, lowest first."""
+        return sorted(self.protections(*DISCHARGE_CURRENT_KINDS), key=self._severity)
+
+    @cached_property
+    def discharging_state(self) -> str | None:
+        """The name of the state in which the chip knows that a load draws current."""
+        return next((n for n in self.family.states if self.kinds[n] is Kind.DISCHARGING), None)
+
+    def _severity(self, name: str) -> float:
+        """A number that is greater for a protection that needs a worse fault."""
+        if (trip := self.trips.get(name)) is None:
+            return 0.0
+        level = self.tables[self.table_for()][trip.level].typ
+        return level if trip.above else -level
 
     def table_for(self, coldest: float = 25.0, hottest: float = 25.0) -> str:
         """The narrowest limit table that covers a range, or the widest if none does."""

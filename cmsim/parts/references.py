@@ -1,12 +1,12 @@
 """Checks that every pin, state and symbol that a family file names exists."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from cmsim.errors import InputError, suggest
 from cmsim.formats.schema import bounded, located
 from cmsim.parts.conditions import Comparison, comparisons, parse_condition
-from cmsim.parts.family import Family, SizedSink
+from cmsim.parts.family import Family, Kind, SizedSink
 
 
 def used_symbols(family: Family) -> set[str]:
@@ -43,6 +43,15 @@ def used_symbols(family: Family) -> set[str]:
         names.pin("ratings.pins", pin, low[0], high[0])
     _bench(family, names)
     return names.used
+
+
+def require_open_wire(family: Family, kinds: Mapping[str, Kind]) -> None:
+    """Refuse a sink that is sized for an open-wire time, if nothing detects an open wire."""
+    if isinstance(family.taps.sink, SizedSink) and Kind.OPEN_WIRE not in kinds.values():
+        raise InputError(
+            "taps.sink: there is no protection of the kind open_wire that trips on a cell's"
+            " reading. Add one, or give the sink as a current."
+        )
 
 
 def _spellings(family: Family) -> None:
@@ -101,9 +110,6 @@ def _taps(family: Family, names: "_Names") -> None:
     counts = {len(taps.pins)}
     if isinstance(taps.sink, SizedSink):
         names.symbol("taps.sink", "s", taps.sink.total)
-        _require("taps.sink", "protection", ["open_wire"], family.protections)
-        if not comparisons(parse_condition(family.protections["open_wire"].trip, family.terms, 1)):
-            raise InputError("taps.sink: open_wire must trip on a cell's reading. Compare one.")
     else:
         names.symbol("taps.sink", "A", taps.sink)
     if taps.select:
