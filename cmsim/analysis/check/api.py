@@ -7,6 +7,7 @@ from typing import Any
 
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import STATUSES, Finding
+from cmsim.analysis.check.names import with_references
 from cmsim.analysis.check.registry import Judge, Rules, all_rules
 from cmsim.analysis.check.report import CheckReport
 from cmsim.analysis.check.trial import Run, Trial
@@ -65,6 +66,10 @@ def apply_rules(
     """Hold a design to some of the rules."""
     context = CheckContext(design)
     findings = [f for name, rule in rules.tables.items() for f in _named(name, rule(context))]
+    if any(finding.stops_simulation for finding in findings) and rules.simulated:
+        message = "Nothing was simulated, because the board cannot work as it is."
+        skipped = Finding("skipped", message, fix="Mend the failures first.", rule="simulation")
+        return _report(context, [*findings, skipped], [])
     plans = {name: list(plan(context)) for name, (plan, _) in rules.simulated.items()}
     trials = dict.fromkeys(t for plan in plans.values() for t in plan if isinstance(t, Trial))
     outcomes: dict[Trial, Result | CmsimError] = {}
@@ -120,10 +125,22 @@ def _named(rule: str, findings: Iterable[Finding]) -> Iterator[Finding]:
             components=tuple(dict.fromkeys(finding.components)),
             assumed=tuple(dict.fromkeys(finding.assumed)),
             fix="" if finding.status == "pass" else finding.fix,
+            fix_changes=() if finding.status == "pass" else finding.fix_changes,
         )
 
 
 def _report(context: CheckContext, findings: Iterable[Finding], runs: list[Run]) -> CheckReport:
-    ordered = sorted(findings, key=lambda finding: STATUSES.index(finding.status))
+    design = context.design
+    verdicts, notes = [], []
+    for finding in findings:
+        if not finding.has_references:
+            message = with_references(design, finding.message)
+            fix = with_references(design, finding.fix)
+            finding = replace(finding, message=message, fix=fix, has_references=True)
+        if not finding.part_note:
+            verdicts.append(finding)
+        elif finding.message not in notes:
+            notes.append(finding.message)
+    verdicts.sort(key=lambda finding: STATUSES.index(finding.status))
     versions = runs[0].result.versions if runs else {"cmsim": __version__}
-    return CheckReport(context.design, tuple(ordered), context.windows, len(runs), versions)
+    return CheckReport(design, tuple(verdicts), context.windows, len(runs), versions, tuple(notes))

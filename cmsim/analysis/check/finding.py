@@ -28,6 +28,14 @@ class Finding:
         command: The `cmsim run` command that repeats its simulation.
         error: Whether it failed because a simulation did not reach its end.
         result: Its simulation, with the waveforms.
+        fix_changes: Each numeric way that `fix` names, as changes for `--set`. Making the changes
+            of any one of them clears the finding.
+        part_note: Whether this holds for every board on the part. The report then lists the
+            message once among its `part_notes`, and does not count it as a finding.
+        stops_simulation: Whether this failure of a table rule makes every simulation useless.
+            The check then ends at once.
+        has_references: Whether `message` and `fix` already name parts as the board does. If not,
+            the report turns `RSENSE` into `R12 (RSENSE)`.
     """
 
     status: Status
@@ -44,6 +52,10 @@ class Finding:
     command: str | None = None
     error: bool = False
     result: Result | None = field(default=None, repr=False, compare=False)
+    fix_changes: tuple[dict[str, str], ...] = field(default=(), compare=False)
+    part_note: bool = False
+    stops_simulation: bool = False
+    has_references: bool = False
 
     @property
     def title(self) -> str:
@@ -63,10 +75,16 @@ class Finding:
             "unit": self.unit,
             "source": self.source,
             "fix": self.fix,
+            "fix_changes": [dict(changes) for changes in self.fix_changes],
             "assumed": list(self.assumed),
             "command": self.command,
             "error": self.error,
         }
+
+
+def part_note(message: str, *components: str) -> Finding:
+    """A note on what holds for every board on this part. A rule yields it like a finding."""
+    return Finding("pass", message, components, part_note=True)
 
 
 def finite(value: float | None) -> float | None:

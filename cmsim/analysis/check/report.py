@@ -25,6 +25,7 @@ class CheckReport:
         windows: The worst-case level and delay of each protection, by its name.
         runs: How many scenarios were simulated.
         versions: Of cmsim and ngspice.
+        part_notes: What holds for every board on this part, and so is no finding.
     """
 
     design: Design
@@ -32,6 +33,7 @@ class CheckReport:
     windows: dict[str, TripWindow]
     runs: int
     versions: dict[str, str]
+    part_notes: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -69,6 +71,7 @@ class CheckReport:
                 for name, each in self.windows.items()
             },
             "notices": list(design.notices),
+            "part_notes": list(self.part_notes),
             "runs": self.runs,
             "versions": dict(self.versions),
         }

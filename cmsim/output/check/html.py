@@ -9,10 +9,11 @@ from markupsafe import Markup
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount
+from cmsim.analysis.check.names import references
 from cmsim.analysis.check.report import CheckReport
 from cmsim.design import Design
 from cmsim.output.check.bars import bar_groups
-from cmsim.output.check.text import details, footer, heading, references, tally
+from cmsim.output.check.text import details, footer, heading, tally
 from cmsim.output.html import render
 from cmsim.units import engineering
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount, span
+from cmsim.analysis.check.names import component_name
 from cmsim.analysis.check.report import CheckReport
 from cmsim.design import Design
 from cmsim.output.captions import outline, programs
@@ -31,22 +32,10 @@ def footer(report: CheckReport) -> str:
     return f"{report.runs} simulations; {programs(report.versions)}"
 
 
-def references(design: Design, name: str) -> tuple[str, ...]:
-    """The board's own names for a designator, in its BOM file or its netlist."""
-    listed = design.components[name].references if name in design.components else ()
-    return listed or tuple(own for own, role in design.board.aliases.items() if role == name)
-
-
-def designators(design: Design, finding: Finding) -> str:
-    """A finding's components, each with the board's own names for it."""
-    pairs = ((name, references(design, name)) for name in finding.components)
-    return ", ".join(n if own in ((), (n,)) else f"{n} ({', '.join(own)})" for n, own in pairs)
-
-
 def details(design: Design, finding: Finding) -> list[tuple[str, str]]:
     """What stands behind a finding, each with its label."""
     rows = [
-        ("Parts", designators(design, finding)),
+        ("Parts", ", ".join(component_name(design, name) for name in finding.components)),
         ("Supply" if finding.status == "skipped" else "Fix", finding.fix),
         ("From", finding.source),
         ("Assumes", "; ".join(finding.assumed)),
@@ -87,6 +76,8 @@ def _lines(report: CheckReport, verbose: bool) -> Iterator[str]:
         typical = amount(each.level.typ if each.level else None, each.unit)
         yield f"{name:<21}{level:<23} {typical:<10} {span(each.delay, 's')}"
     yield ""
+    for note in report.part_notes:
+        yield _wrapped(note, f"Note on {report.design.part.name}: ", _INDENT)
     for notice in report.design.notices:
         yield _wrapped(notice, "Note: ", _INDENT)
     yield f"{'PASSED' if report.passed else 'FAILED'}: {tally(report)} ({footer(report)})"

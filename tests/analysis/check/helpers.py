@@ -21,6 +21,14 @@ def worst(names, changes=None, design=PART):
     return findings(names, changes, design)[0]
 
 
+def assert_fixes_work(names, changes, finding, design=PART):
+    """Following each numeric fix of a finding must clear that finding."""
+    for fix in finding.fix_changes:
+        after = findings(names, {**changes, **fix}, design)
+        left = [f for f in after if f.case == finding.case and f.status in ("fail", finding.status)]
+        assert not left, f"{fix} leaves: {left[0].message}"
+
+
 def edited(folder, old, new, netlist="cm1048-4s-common-port.cir"):
     """The changes that give a design a copy of a shipped netlist, with one edit."""
     text = (NETLISTS / netlist).read_text()

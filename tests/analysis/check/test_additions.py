@@ -8,6 +8,8 @@ from cmsim import check, load_design, simulate
 from cmsim.analysis.check import check_tables
 from tests.analysis.check.helpers import PART, added, edited, findings, worst
 
+FAILED_HERE = {"cell_reading"}
+
 
 def windows(changes):
     return check_tables(load_design(PART, changes=changes)).windows

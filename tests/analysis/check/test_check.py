@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import re
 import shlex
 from pathlib import Path
 
@@ -102,9 +101,3 @@ def test_a_board_that_cannot_be_simulated_fails_once():
 def test_bad_options_are_refused(options):
     with pytest.raises(cmsim.InputError, match=next(iter(options))):
         cmsim.check("CM1048-DT", **options)
-
-
-def test_the_manual_lists_every_rule():
-    page = (Path(__file__).parents[3] / "docs" / "check.md").read_text(encoding="utf-8")
-    listed = set(re.findall(r"^\| `(\w+)` \|", page, re.M))
-    assert listed >= {name for kind in all_rules() for name in kind}

@@ -6,15 +6,13 @@ import numpy as np
 import pytest
 
 from cmsim.analysis.check import heat
-from cmsim.analysis.check.registry import all_rules
 from cmsim.parts.fets import Fet
-from tests.analysis.check.helpers import FETS, added, edited, findings, worst
+from tests.analysis.check.helpers import FETS, edited, findings, worst
 
 STRONG = {"cell.resistance": "5m"}
 SMALL = {"QDSG": "nmos-30v-7m", "QCHG": "nmos-30v-7m"}
 SPLIT = {"part": "CM1044-DY", "circuit": "split-port"}
-# The rule (and, for a survey, a rule whose runs it sees), changes or lines to add to the netlist,
-# and a part to blame.
+# test_every_rule.py runs these.
 FAILING = [
     ("protection", {"RVINI": "open"}, "RVINI"),
     ("protection", {"RCO": "open"}, "RCO"),
@@ -52,19 +50,6 @@ CDS d s 500p
 .model body D(IS=1e-11 RS=2m)
 .ends
 """
-
-
-@pytest.mark.parametrize(("rule", "fault", "part"), FAILING)
-def test_a_faulty_board_fails_the_rule(rule, fault, part, tmp_path):
-    changes = added(tmp_path, fault) if isinstance(fault, str) else fault
-    failed = [each for each in findings(rule, changes) if each.status == "fail"]
-    assert any(part in each.components for each in failed), findings(rule, changes)
-    assert all(each.fix and each.command and not each.error for each in failed)
-
-
-def test_every_simulated_rule_has_a_case_that_fails():
-    _, simulated, surveys = all_rules()
-    assert {rule.split()[0] for rule, *_ in FAILING} == {*simulated, *surveys}
 
 
 @pytest.mark.parametrize(

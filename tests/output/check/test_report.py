@@ -46,7 +46,7 @@ def test_the_page_stands_alone_and_a_boms_text_stays_text(report, tmp_path):
     assert not {"script", "b", "link"} & set(page.tags)
     assert all(link.startswith(("#", "data:")) for link in page.links)
     assert page.tags.count("svg") == 3  # the failure, the short and the charge FET's turn-off
-    for text in (HOSTILE, "RSENSE (R1)", "10m 1% 2W", "RVMS", f"cmsim {cmsim.__version__}"):
+    for text in (HOSTILE, "R1 (RSENSE)", "10m 1% 2W", "RVMS", f"cmsim {cmsim.__version__}"):
         assert text in page.text
     assert all(finding.message in page.text for finding in report.findings)
 
@@ -75,7 +75,7 @@ def test_junit_has_a_case_for_each_finding(report, tmp_path):
 
 def test_the_text_gives_a_failure_in_full(report):
     first = str(report).split("\n\n")[1]
-    for words in ("FAIL  load_current", "9 A", "8.42 A", "RSENSE (R1)", "under 9.35 mΩ", "table 4"):
+    for words in ("FAIL  load_current", "9 A", "8.42 A", "R1 (RSENSE)", "under 9.35 mΩ", "table 4"):
         assert words in first
 
 

@@ -1,0 +1,53 @@
+"""Every rule has a design that fails it, fixes that work, and a row in the manual.
+
+Any test module of this folder may hold either of these:
+
+FAILING: a list of (rules, fault, part), which is run here. `rules` is the rule's name; for a survey
+    rule, add the names of the rules whose runs it is to see. `fault` is a mapping of changes to
+    CM1048-DT, or lines to add to its netlist. `part` is a component that a failure must name.
+FAILED_HERE: the names of rules that the module's own tests make fail, or warn if they never fail.
+"""
+
+import re
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from cmsim.analysis.check.registry import all_rules
+from tests.analysis.check.helpers import added, assert_fixes_work, findings
+
+HERE = Path(__file__)
+MODULES = [
+    import_module(f"{__package__}.{path.stem}")
+    for path in sorted(HERE.parent.glob("test_*.py"))
+    if path != HERE
+]
+CASES = [case for module in MODULES for case in getattr(module, "FAILING", ())]
+RULES = {name for kind in all_rules() for name in kind}
+
+
+@pytest.mark.parametrize(("rules", "fault", "part"), CASES)
+def test_a_faulty_board_fails_the_rule_and_its_fixes_work(rules, fault, part, tmp_path):
+    changes = added(tmp_path, fault) if isinstance(fault, str) else fault
+    found = findings(rules, changes)
+    failed = [each for each in found if each.status == "fail"]
+    assert any(part in each.components for each in failed), found
+    for each in failed:
+        assert each.fix and not each.error
+        assert each.command or each.rule in all_rules().tables
+        assert_fixes_work(rules, changes, each)
+
+
+def test_every_rule_has_a_case_that_fails():
+    covered = {rules.split()[0] for rules, *_ in CASES}
+    for module in MODULES:
+        covered |= set(getattr(module, "FAILED_HERE", ()))
+    assert covered == RULES
+
+
+def test_the_manual_has_a_row_for_every_rule():
+    listed = set()
+    for page in (HERE.parents[3] / "docs").glob("*.md"):
+        listed |= set(re.findall(r"^\| `(\w+)` \|", page.read_text(encoding="utf-8"), re.M))
+    assert RULES - listed == set()
