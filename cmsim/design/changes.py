@@ -12,7 +12,7 @@ from cmsim.design.schema import SECTIONS, TABLES
 from cmsim.errors import InputError, suggest
 from cmsim.formats.schema import fold_keys
 
-_TOP = ("part", "circuit", "cells", "corner", "bom_file")
+_TOP = ("part", "circuit", "chip", "cells", "corner", "bom_file")
 KEYS = {key: (key,) for key in _TOP} | {
     f"{section}.{key}": (section, key)
     for section, table in SECTIONS.items()
@@ -93,6 +93,8 @@ def _key_path(name: str) -> tuple[str, ...] | None:
         return path
     if name.startswith("roles."):
         return ("roles", name.removeprefix("roles."))
+    if one_cell := re.fullmatch(r"(cell[1-5])\.(\w+)", name):
+        return ("cell", *one_cell.groups())
     table, _, protection = name.rpartition(".")
     if table in ("max_delay", "requirements.max_delay"):
         return ("requirements", "max_delay", protection)

@@ -32,6 +32,7 @@ class DesignFile(Table):
     format: Format = 1
     part: Text
     circuit: Text | None = None
+    chip: Text | None = None  # the protector's reference, where a board has several
     cells: Annotated[int, BeforeValidator(series_count)] | None = None
     corner: Annotated[Corner, choice(Corner)] = "typ"
     bom_file: Text | None = None
