@@ -21,7 +21,7 @@ _MOST_PROBLEMS = 20
 @click.argument("file", type=click.Path(path_type=Path, readable=False))
 @json_option
 def command(file: Path, as_json: bool) -> None:
-    """Show how the BOM export FILE (CSV, TSV or XLSX) is read.
+    """Show how the BOM export FILE (CSV, TSV, XLSX, XLS or aligned text) is read.
 
     Exits with 2 if a reference has two values or a row is shifted.
     """

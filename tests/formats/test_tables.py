@@ -144,10 +144,10 @@ def test_workbook_with_two_tables_is_refused(tmp_path):
         read_columns(tmp_path / "a.xlsx", OCV)
 
 
-def test_workbooks_that_are_old_damaged_or_huge(tmp_path, monkeypatch):
+def test_workbooks_that_are_damaged_or_huge(tmp_path, monkeypatch):
     path = tmp_path / "a.xlsx"
     path.write_bytes(b"\xd0\xcf\x11\xe0\xa1\xb1")
-    with pytest.raises(InputError, match=r"old \.xls"):
+    with pytest.raises(InputError, match=r"not an \.xls workbook"):
         read_rows(path)
     workbook(path, Wide=[[1] * 30])
     monkeypatch.setattr(rows, "MAX_CELLS", 20)

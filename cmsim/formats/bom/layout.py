@@ -11,10 +11,11 @@ _HEADINGS = {
     "reference": "designator designators referencedesignator referencedesignators refdes "
     "references reference refs ref partreference topdesignator bottomdesignator "
     "位号 元件位号 器件位号 标号 parts part",
-    "value": "value values val partvalue componentvalue 数值 值 参数 标称值 comment designation "
-    "name 注释 名称 规格 libref",
+    "value": "value values val partvalue componentvalue 数值 值 参数 标称值 参数值 阻值 容值 "
+    "comment designation name 注释 规格 规格型号 型号规格 规格参数 specification spec "
+    "名称 物料名称 元件名称 器件名称 品名 partname parttype libref",
     "number": "manufacturerpartnumber manufacturerpartnumber1 manufacturerpart mpn mfrpartnumber "
-    "mfrpart mfgpartnumber partnumber 型号 制造商编号 厂家型号",
+    "mfrpart mfgpartnumber partnumber 型号 制造商编号 厂家型号 物料型号 device",
     "description": "description desc partdescription 描述 规格描述",
     "footprint": "footprint package 封装",
     "remark": "notes note remarks remark comments config status 备注",
@@ -60,6 +61,10 @@ def read_layout(cells: Sequence[str]) -> Layout | None:
     columns: dict[str, list[int]] = {}
     for (kind, _), index in known:
         columns.setdefault(kind, []).append(index)
+    # `Part` holds the references in Eagle's list. Beside a better such column, it holds the value.
+    for index in columns.get("reference", [])[1:]:
+        if cells[index].strip().lower() == "part":
+            columns.setdefault("value", []).append(index)
     if "reference" not in columns or not columns.keys() & {"value", "number", "description"}:
         return None
     # JLCPCB lists the two sides of a board apart; elsewhere a second such column is not ours.

@@ -1,23 +1,18 @@
-"""What one row of a BOM says: whether it is intact and fitted, its value and its ratings."""
+"""Whether one row of a BOM is intact, and whether its parts are fitted."""
 
-import math
 import re
 from contextlib import suppress
 from itertools import takewhile
 
 from cmsim.errors import InputError
-from cmsim.formats.bom.layout import RATING_UNITS, Layout
+from cmsim.formats.bom.layout import Layout
 from cmsim.formats.bom.references import is_numbered
 from cmsim.formats.tables import TableRow
-from cmsim.formats.values import Component, parse_component, parse_value, unit_of
+from cmsim.formats.values import parse_component
 from cmsim.formats.values.component import (
-    RESISTOR_CODE,
-    TOLERANCE_LETTERS,
     sort_words,
-    spelled_unit,
 )
 from cmsim.formats.values.quantity import normalise, quote
-from cmsim.units import engineering
 
 NOT_FITTED = (
     r"DN[PFIM]|no ?(?:pop|fit|stuff|load)|unfitted|不贴|空贴|不焊接?|不装"
@@ -25,7 +20,6 @@ NOT_FITTED = (
 )
 _OMITTED = re.compile(rf"(?<![a-z0-9])(?:{NOT_FITTED})(?![a-z0-9])", re.IGNORECASE)
 _NC = re.compile(r"(?<![a-z0-9])N[/.]?C(?![a-z0-9])", re.IGNORECASE)
-_SHUNT = re.compile(r"shunt|sens[ei]|alloy|2512|2728|3920|5930|采样|合金", re.IGNORECASE)
 _EMPTY = {"", "~", "-", "--", "?", "*", "n/a"}
 _YES = {"yes", "y", "true", "1", "x", "✓", "✔", "√", "是"}
 _NO = {"no", "n", "false", "0", "否"}
@@ -58,7 +52,7 @@ def shift(row: TableRow, layout: Layout, header_width: int, usual_width: int) ->
     splittable = row.separator == "," and cell.isdigit()
     if splittable and at is not None and _is_fraction(cell, after, at + 1, layout):
         return f"{cell},{after} is split at its comma. Write {cell}.{after}, or put it in quotes"
-    if listed and (too_wide or _stated_values(after, "Ohm") or _stated_values(after, "F")):
+    if listed and (too_wide or stated_values(after, "Ohm") or stated_values(after, "F")):
         return f"the list {reference}{row.separator}{cell} is split. Put it in quotes"
     if too_wide:
         return (
@@ -80,24 +74,13 @@ def _is_fraction(whole: str, after: str, column: int, layout: Layout) -> bool:
     if not start:
         return False
     for unit in ("Ohm", "F", "H"):
-        if stated := _stated_values(start[0], unit):
+        if stated := stated_values(start[0], unit):
             if column not in layout.of("value", "description"):
                 return True
             with suppress(InputError):  # a second value column may repeat the first
                 return start[1] != whole and parse_component(whole, unit).value not in stated
             return True
     return False
-
-
-def _stated_values(text: str, unit: str) -> list[float]:
-    """The values in free text that carry a prefix or a unit."""
-    values = []
-    with suppress(InputError):
-        for word in sort_words(text, unit).values:
-            if word[0].isdigit() and not word.replace(".", "").replace(",", "").isdigit():
-                with suppress(InputError):
-                    values.append(parse_component(word, unit).value)
-    return values
 
 
 def is_fitted(row: TableRow, layout: Layout, passive: bool, notices: list[str]) -> bool:
@@ -126,90 +109,12 @@ def is_fitted(row: TableRow, layout: Layout, passive: bool, notices: list[str]) 
     return True
 
 
-def read_value(
-    row: TableRow, layout: Layout, kind: str | None, notices: list[str]
-) -> tuple[float | None, str | None, dict[str, float]]:
-    """The row's value, its unit and its ratings. `kind` is the unit that the reference implies."""
-    cell, *others = filled(row, layout.of("value")) or [""]
-    unit, own = kind, None
-    try:
-        unit = kind or spelled_unit(cell)
-        own = parse_component(cell, unit, lenient=True) if unit and cell else None
-    except InputError as error:
-        if kind in ("Ohm", "F"):
-            notices.append(str(error))
-    ratings = _column_ratings(row, layout, notices)
-    if own and unit:
-        if unit == "Ohm" and RESISTOR_CODE.fullmatch(cell):
-            notices.append(f"{cell} is read as {cell} Ω, not as a marking code.")
-        _prefer_own(own, ratings, notices)
-        if unit == "Ohm" and own.value >= 1e6 and _may_be_milliohms(row, layout, cell, ratings):
-            notices.append(
-                f"{quote(cell)} is read as {engineering(own.value, unit)}, but the row looks like "
-                "a current shunt's. For milliohms, write a small m."
-            )
-    for text in others + filled(row, layout.of("description")):
-        stated = _stated_values(text, unit or "Ohm")
-        if own and unit and stated and not any(math.isclose(own.value, v) for v in stated):
-            notices.append(
-                f"the value {quote(cell)} disagrees with {quote(text)}. "
-                f"It is read as {engineering(own.value, unit)}, with no rating from that text."
-            )
-            continue
-        with suppress(InputError):
-            for name, found in sort_words(text, unit or "Ohm").ratings.items():
-                if len(found) == 1 and _plausible(name, min(found)):
-                    ratings.setdefault(name, min(found))
-    return own.value if own else None, unit, ratings
-
-
-def _may_be_milliohms(row: TableRow, layout: Layout, cell: str, ratings: dict[str, float]) -> bool:
-    """Distributors write in capitals, so that their `5MOHM` is milliohms."""
-    about = " ".join([cell, *filled(row, layout.of("value", "description", "footprint"))])
-    return ratings.get("power", 0) >= 1 or bool(_SHUNT.search(about))
-
-
-def _plausible(name: str, rating: float) -> bool:
-    return rating >= 0 and (name != "tolerance" or rating < 1)
-
-
-def _prefer_own(own: Component, ratings: dict[str, float], notices: list[str]) -> None:
-    for name in RATING_UNITS:
-        rating = getattr(own, name)
-        if rating is not None:
-            if not math.isclose(ratings.get(name, rating), rating):
-                notices.append(f"the {name} column disagrees with {quote(own.text)}, which holds.")
-            ratings[name] = rating
-
-
-def _column_ratings(row: TableRow, layout: Layout, notices: list[str]) -> dict[str, float]:
-    ratings = {}
-    for name in RATING_UNITS:
-        for index in layout.of(name)[:1]:
-            for cell in filled(row, [index]):
-                rating = None
+def stated_values(text: str, unit: str) -> list[float]:
+    """The values in free text that carry a prefix or a unit."""
+    values = []
+    with suppress(InputError):
+        for word in sort_words(text, unit).values:
+            if word[0].isdigit() and not word.replace(".", "").replace(",", "").isdigit():
                 with suppress(InputError):
-                    rating = _rating(name, normalise(cell), layout.unit_text(index), notices)
-                if rating is not None and _plausible(name, rating):
-                    ratings[name] = rating
-                else:
-                    notices.append(f"cannot read the {name} {quote(cell)}, so it is left out.")
-    return ratings
-
-
-def _rating(name: str, cell: str, heading_unit: str, notices: list[str]) -> float | None:
-    found = sort_words(cell, "Ohm").ratings.get(name, set())
-    if found:
-        return min(found) if len(found) == 1 else None
-    if name != "tolerance":
-        text = cell if unit_of(cell) or name == "beta" else cell + heading_unit
-        return parse_value(text, RATING_UNITS[name])
-    if cell.upper() in TOLERANCE_LETTERS:
-        return TOLERANCE_LETTERS[cell.upper()]
-    number = cell.lstrip("±")
-    if heading_unit == "%" or parse_value(number, "") >= 1:
-        return parse_value(f"{number}%", "%")
-    # A spreadsheet stores 1% as 0.01, but people also leave the sign off 0.1%.
-    fraction = parse_value(number, "")
-    notices.append(f"the tolerance {cell} has no % sign, and is read as {fraction * 100:g}%.")
-    return fraction
+                    values.append(parse_component(word, unit).value)
+    return values

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from cmsim.errors import InputError
 from cmsim.formats.bom import line
-from cmsim.formats.bom.layout import Layout, read_layout
+from cmsim.formats.bom.layout import RATING_UNITS, Layout, read_layout
 from cmsim.formats.bom.model import Bom, Listing
 from cmsim.formats.bom.references import (
     MAX_REFERENCES,
@@ -18,7 +18,9 @@ from cmsim.formats.bom.references import (
     split_references,
     unit_for,
 )
+from cmsim.formats.bom.values import read_value
 from cmsim.formats.tables import TableRow, read_rows
+from cmsim.formats.tables.model import UNCALCULATED, UNCALCULATED_MESSAGE
 from cmsim.formats.values.quantity import quote
 
 MAX_ROWS = 20_000
@@ -38,8 +40,10 @@ class _Table:
 
 
 def read_bom(path: Path) -> Bom:
-    """Read a CSV, TSV or XLSX BOM. A faulty row raises only when its references are asked for."""
-    rows = read_rows(path, max_rows=MAX_ROWS, is_header=lambda cells: bool(read_layout(cells)))
+    """Read a BOM, as text or a workbook. A faulty row raises only when it is asked for."""
+    rows = read_rows(
+        path, max_rows=MAX_ROWS, is_header=lambda cells: bool(read_layout(cells)), aligned=True
+    )
     tables = _tables(rows)
     if not tables:
         found = (
@@ -48,7 +52,8 @@ def read_bom(path: Path) -> Bom:
         raise InputError(
             f"{path}: the file has {found or 'no rows'}. A BOM needs a reference column "
             "(Designator, Reference, Ref or 位号) and a value column (Value, Comment, Name, "
-            "Designation, LibRef or 数值), split by commas, semicolons or tabs."
+            "Designation, LibRef or 数值), split by commas, semicolons or tabs, or "
+            "lined up with spaces."
         )
     reader = _Reader(path)
     for table in tables:
@@ -81,6 +86,8 @@ def _tables(rows: list[TableRow]) -> list[_Table]:
             tables.append(_Table(current.header, current.layout, False, [current.header]))
             omitted_title = True
             continue
+        elif current and _continues(row, current):
+            current.rows[-1] = _joined(current.rows[-1], row)
         elif current:
             current.rows.append(row)
         omitted_title = False
@@ -121,6 +128,8 @@ class _Reader:
         layout = table.layout
         where = f"{self.path}: {row.place}"
         cell = ",".join(line.filled(row, layout.of("reference")))
+        if UNCALCULATED in cell:
+            raise InputError(f"the references are {UNCALCULATED_MESSAGE}.")
         texts = line.filled(row, layout.of("value", "number", "description"))
         shifted = line.shift(row, layout, table.header.width, usual_width)
         if shifted and (displaced := _displaced_references(row, layout)):
@@ -132,14 +141,19 @@ class _Reader:
             if texts and (cell or len(row.cells) > 2):
                 self.notices[f"{where} is skipped: {quote(cell)} is no list of references."] = None
             return
-        value_cell = next(iter(line.filled(row, layout.of("value"))), "")
+        if heading := _uncalculated(row, layout):
+            problem = (
+                f"{where} ({_few(references)}): {quote(heading)} holds {UNCALCULATED_MESSAGE}."
+            )
+            yield from (Listing(r, row.number, row.place, problem=problem) for r in references)
+            return
         kinds: dict[str | None, list[str]] = {}
         for reference in references:
             kinds.setdefault(unit_for(reference), []).append(reference)
         for kind, group in kinds.items():
             notices: list[str] = []
             fitted = table.fitted and line.is_fitted(row, layout, kind is not None, notices)
-            value, unit, ratings = line.read_value(row, layout, kind, notices)
+            value_cell, value, unit, ratings = read_value(row, layout, kind, notices)
             for quantity in line.filled(row, layout.of("quantity")[:1]):
                 if quantity.isdigit() and quantity.lstrip("0") != str(len(references)):
                     notices.append(
@@ -150,7 +164,7 @@ class _Reader:
                 row.number,
                 row.place,
                 cell=value_cell,
-                text=texts[0] if texts else "",
+                text=value_cell or (texts[0] if texts else ""),
                 value=value,
                 unit=unit,
                 ratings=ratings,
@@ -193,6 +207,27 @@ def _conflict(old: Listing, new: Listing) -> str:
         if not math.isclose(rating, new.ratings.get(name, rating)):
             return f"has one {name} on {old.place} and another on {new.place}"
     return ""
+
+
+def _uncalculated(row: TableRow, layout: Layout) -> str:
+    """The heading over a formula that has no result, if the row's meaning depends on it."""
+    for index in layout.of("value", "number", "omit", "fit", *RATING_UNITS):
+        if row.cell(index) == UNCALCULATED:
+            return layout.headings[index]
+    return ""
+
+
+def _continues(row: TableRow, table: _Table) -> bool:
+    """Whether a row holds only more of the references above it, as OrCAD wraps a long list."""
+    column = table.layout.of("reference")[0]
+    only_references = len(row.cells) == column + 1 and not any(row.cells[:column])
+    return only_references and table.rows[-1].cell(column).endswith(",")
+
+
+def _joined(above: TableRow, row: TableRow) -> TableRow:
+    cells = list(above.cells)
+    cells[len(row.cells) - 1] += row.cells[-1]
+    return above._replace(cells=tuple(cells))
 
 
 def _is_remark(row: TableRow) -> bool:

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cmsim.errors import InputError
-from cmsim.formats.tables.rows import HEADER_ROWS, TableRow, read_rows, too_many_rows
+from cmsim.formats.tables.model import HEADER_ROWS, UNCALCULATED, UNCALCULATED_MESSAGE, TableRow
+from cmsim.formats.tables.rows import read_rows, too_many_rows
 from cmsim.formats.values.quantity import (
     Suffix,
     describe,
@@ -132,7 +133,7 @@ def _header(rows: list[TableRow], columns: Sequence[Column]) -> int | None:
         if _match(row.cells, columns):
             if found is None or not _is_comment(row) or _is_comment(rows[found]):
                 found = at
-        elif found is not None and any(map(_is_number, row.cells)):
+        elif found is not None and (UNCALCULATED in row.cells or any(map(_is_number, row.cells))):
             break
     return found
 
@@ -261,6 +262,8 @@ def _numbers(
         try:
             if not cell:
                 raise InputError("the cell is empty. Fill it in or remove the row.")
+            if cell == UNCALCULATED:
+                raise InputError(f"the cell holds {UNCALCULATED_MESSAGE}.")
             if commas and "." in cell and _GROUPED.match(cell):
                 raise InputError(
                     f"{quote(cell)} is ambiguous in a table with decimal commas. "

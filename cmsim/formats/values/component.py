@@ -5,6 +5,11 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from cmsim.errors import InputError
+from cmsim.formats.values.part_numbers import (
+    RESISTOR_CODE,
+    is_piece_of_part_number,
+    mixes_letters_and_digits,
+)
 from cmsim.formats.values.quantity import (
     MAX_LENGTH,
     describe,
@@ -45,7 +50,6 @@ _REWRITES = (
 _BREAK = re.compile(r"[\s/;_|()\[\]±*]+|(?<!\d),|,(?!\d)|(?<=[^\W\de]|%)-|-(?!\d|\.\d)", re.I)
 _CODE = re.compile(r"([1-9]\d)(\d)([JKM]?)")
 TOLERANCE_LETTERS = {"B": 0.001, "D": 0.005, "F": 0.01, "G": 0.02, "J": 0.05, "K": 0.1, "M": 0.2}
-RESISTOR_CODE = re.compile(r"(?:1[0258]|2[027]|3[039]|47|5[016]|68|82)[2-6]")
 # `10KF` and `100nK`. Within a part number, or as `5mF` on a resistor, the letter says nothing.
 _LETTERED = {
     unit: re.compile(rf"(?<![^\s/_(])(?!0\d)({value})([{letters}])(?![^\s/_,;)])")
@@ -57,6 +61,8 @@ _LETTERED = {
 _COUNT = re.compile(r"\b\d{1,2} ?[x×](?![a-z]|\d[RSV])|(?<![a-z])[x×*] ?\d{1,2}\b|\b\d ?\*", re.I)
 _DIMENSIONS = re.compile(r"\d[\d.]{0,4}[x×*]\d[\d.]{0,4}(?:mm)?(?![\w.,])")  # a can, 6.3x5.4
 _BARE = re.compile(r"[\d.,]+")
+# Some libraries allow no point in a name, and write 0.25W as 0250W.
+_LOST_POINT = re.compile(r"00*[1-9]")
 _RATINGS = {"%": "tolerance", "V": "voltage", "W": "power"}
 
 
@@ -79,6 +85,7 @@ class Words:
     values: list[str] = field(default_factory=list)
     ratings: dict[str, set[float]] = field(default_factory=dict)
     unknown: list[str] = field(default_factory=list)
+    unclear_ratings: list[str] = field(default_factory=list)
     thermistor: bool = False
 
     def rate(self, name: str, value: float) -> None:
@@ -109,8 +116,17 @@ def _parse_text(raw: str, unit: str, lenient: bool) -> Component:
             f"cannot read {quote(words.unknown[0])} in {quote(raw)}. Only a tolerance (1%), a "
             "voltage (16V), a power (2W), a B value (B3435) or a package may follow the value."
         )
-    if words.unknown and any(re.match(r"0\d", word) for word in words.values):  # RC0603FR-0710K
-        raise InputError(f"cannot read a value in {quote(raw)}. Give {describe(unit)}.")
+    if lenient:
+        for word in words.values:
+            if is_piece_of_part_number(word, normalise(raw), words.unknown, unit):
+                raise InputError(
+                    f"cannot read a value in {quote(raw)}, which looks like a part number. "
+                    f"Give {describe(unit)}."
+                )
+    # A BOM's other columns may still give a rating that is unclear here.
+    for word in words.values if lenient else words.values + words.unclear_ratings:
+        if _LOST_POINT.match(word):
+            raise InputError(lost_point_message(word))
     for word in filter(_BARE.fullmatch, words.values):
         # An unknown word may be the number's unit, or the rest of a part number.
         if words.unknown and not _coded(word, unit):
@@ -134,6 +150,11 @@ def _parse_text(raw: str, unit: str, lenient: bool) -> Component:
     return Component(_not_negative(min(values), raw), **ratings, text=raw.strip())
 
 
+def lost_point_message(word: str) -> str:
+    """Why a number that starts with a zero is not read."""
+    return f"{quote(word)} is ambiguous. Write 0.{word[1:]} or {word.lstrip('0')}."
+
+
 def sort_words(raw: str, unit: str) -> Words:
     """Sort a text's words into candidate values in `unit`, ratings and unknown words."""
     words = Words()
@@ -154,6 +175,8 @@ def sort_words(raw: str, unit: str) -> Words:
             pass
         elif (parts and spelled in (None, unit)) or (unit == "F" and _CODE.fullmatch(token)):
             words.values.append(token)
+        elif spelled in _RATINGS and _LOST_POINT.match(token):
+            words.unclear_ratings.append(token)
         elif spelled in _RATINGS:
             words.rate(_RATINGS[spelled], parse_value(token, spelled))
         else:
@@ -206,6 +229,8 @@ def _value(word: str, unit: str, lenient: bool, words: Words) -> float:
             f"{quote(word)} is ambiguous on a capacitor. Add the unit, as in {number}pF or "
             f"{number}uF."
         )
+    if unit == "H" and lenient and _BARE.fullmatch(word) and parse_value(word, "") >= 1:
+        raise InputError(f"{quote(word)} is ambiguous on an inductor. Add the unit, as in 4.7uH.")
     return parse_value(word, unit)
 
 
@@ -218,7 +243,10 @@ def _not_negative(value: float, raw: object) -> float:
 def spelled_unit(text: str) -> str | None:
     """Ohm, F or H, if the text's first value spells it out."""
     for unit in ("Ohm", "F", "H"):
-        values = sort_words(text, unit).values
+        words = sort_words(text, unit)
+        if any(map(mixes_letters_and_digits, words.unknown)) and not re.search(r"\s", text.strip()):
+            continue  # a part number, such as ESP32-WROVER-32E
+        values = words.values
         if values and values[0][0].isdigit() and unit_of(values[0]) == unit:
             return unit
     return None
