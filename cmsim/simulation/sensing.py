@@ -17,6 +17,7 @@ from cmsim.design import Design
 from cmsim.engine import cosimulate
 from cmsim.engine.replay import replay
 from cmsim.errors import SimulationError
+from cmsim.parts.family import Kind
 from cmsim.scenario import read_scenario
 from cmsim.simulation.windows import Window, filter_window
 
@@ -28,9 +29,10 @@ _CHARGER_VOLTS = 6.0  # a cell
 
 def sense_pin(design: Design) -> str:
     """The pin on which the chip senses current."""
-    trips = design.part.trips
-    names = ("overcurrent1", "short_circuit", "charge_overcurrent")
-    return next((trips[name].signal for name in names if name in trips), "VM")
+    part = design.part
+    for name in (*part.discharge_levels, *part.protections(Kind.CHARGE_OVERCURRENT)):
+        return part.trips[name].signal
+    return "VM"
 
 
 class Sensing:

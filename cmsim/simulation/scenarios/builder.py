@@ -10,6 +10,7 @@ from cmsim.design.board import FET_OF, OUTPUT_OF
 from cmsim.errors import InputError
 from cmsim.formats.schema import validate
 from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
 from cmsim.scenario import Start
 from cmsim.scenario.reader import changed_start
 from cmsim.simulation.sensing import Sensing, sense_pin
@@ -28,9 +29,12 @@ class NotApplicable(InputError):
 class ScenarioBuilder:
     """A scenario in the making. `now` is the time of the next step."""
 
-    def __init__(self, design: Design, start_changes: Mapping[str, Any]) -> None:
+    def __init__(
+        self, design: Design, start_changes: Mapping[str, Any], subject: str | None = None
+    ) -> None:
         self.design = design
         self.part = design.part
+        self.subject = subject  # the protection to try, where the part has several of its kind
         self.now = FIRST_STEP
         self.start: dict[str, Any] = {}
         self.volts: list[float] = []  # each cell at rest, at the start
@@ -89,6 +93,15 @@ class ScenarioBuilder:
         """Wait for an output's FET to turn off, and expect the current to have stopped."""
         self.wait(self.turn_off(output))
         self.expect(measure="cutoff_time", max=format_value(self.now, "s", 7))
+
+    def protection(self, kind: Kind) -> str:
+        """The name of the protection of this kind to try. Refuses a part that has none."""
+        if self.subject and self.part.kinds[self.subject] is kind:
+            return self.subject
+        name = self.part.protection(kind)
+        if name is None:
+            raise NotApplicable(f"{self.part.name} has no {kind.value} protection.")
+        return name
 
     def needs(self, *names: str) -> None:
         """Refuse a part that lacks a protection."""
@@ -172,17 +185,18 @@ class ScenarioBuilder:
     def light_load(self) -> float:
         """A discharge current that is well clear of every threshold."""
         one_c = self.design.cell.capacity
-        if "overcurrent1" not in self.part.trips:
+        if not self.part.discharge_levels:
             return one_c
-        return min(0.4 * self.trip_current("overcurrent1").low, one_c)
+        return min(0.4 * self.trip_current(self.part.discharge_levels[0]).low, one_c)
 
     @property
     def light_charge(self) -> float:
         """A charge current that is well clear of its threshold."""
         half_c = 0.5 * self.design.cell.capacity
-        if "charge_overcurrent" not in self.part.trips:
+        name = self.part.protection(Kind.CHARGE_OVERCURRENT)
+        if name is None:
             return half_c
-        return min(0.4 * self.trip_current("charge_overcurrent").low, half_c)
+        return min(0.4 * self.trip_current(name).low, half_c)
 
     def charger(self, amps: float, pack: float | None = None) -> str:
         """A charger with the voltage to drive a current into the pack, through a body diode too."""
