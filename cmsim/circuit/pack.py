@@ -6,7 +6,7 @@ from cmsim.circuit.board import FetProbe, board_cards, fet_probes, needs_pspice
 from cmsim.circuit.cells import CURRENT, cell_cards, cell_tops
 from cmsim.circuit.chip import attach_chip
 from cmsim.circuit.pacing import pacing_cards
-from cmsim.circuit.port import LOG_SOURCE, PORT, port_cards
+from cmsim.circuit.port import PORT
 from cmsim.circuit.stimulus import Stimulus
 from cmsim.design import Design
 from cmsim.design.board import GROUND
@@ -33,20 +33,19 @@ def build_pack(design: Design, scenario: Scenario, tighten: float = 1.0) -> Pack
     nodes = dict.fromkeys([*design.board.nodes.values(), *tops, PORT])
     nodes.pop(GROUND, None)
     charges = (f"v(sim_soc{number})" for number in range(1, design.cells + 1))
-    log = stimulus.loads["log"]
     deck = Deck(
         [
             *board_cards(design, stimulus),
             *pacing_cards(design, fets),
             *chip,
             *cell_cards(design, stimulus),
-            *port_cards(design, stimulus, tops[-1]),
+            *stimulus.outside.cards(tops[-1]),
         ],
         scenario.duration,
         [*(f"v({node})" for node in nodes), *charges, CURRENT, *(fet.current for fet in fets)],
         temperature=scenario.start.temperature,
         breakpoints=stimulus.breakpoints(),
-        currents={LOG_SOURCE: (log.times, log.values)} if log.moves else {},
+        currents=stimulus.outside.external_currents(),
         pspice=needs_pspice(design),
         tighten=tighten,
         choices=block.choices(),

@@ -1,19 +1,14 @@
 """A scenario's steps, fitted to a design and turned into tracks."""
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 
-from cmsim.circuit.tracks import Track
+from cmsim.circuit.port import Outside
 from cmsim.design import Design
 from cmsim.design.board import THERMISTOR
-from cmsim.design.requirements import Charger
 from cmsim.errors import InputError, suggest
 from cmsim.formats.schema import located
-from cmsim.scenario import Load, Scenario, Start, Step
-from cmsim.scenario.steps import EDGE
-
-MAX_CAPACITORS = 50
-_LEAST_OHMS = 1e-5
+from cmsim.scenario import Scenario, Start, Step
+from cmsim.scenario.tracks import Track
 
 
 def start_charges(design: Design, start: Start) -> list[float]:
@@ -45,9 +40,7 @@ class Stimulus:
 
     def __init__(self, design: Design, scenario: Scenario) -> None:
         self._design = design
-        self.loads = {kind: Track() for kind in ("Ohm", "A", "W", "log")}  # Ohm is in siemens
-        self.capacitors: list[tuple[float, Track]] = []
-        self.charger_voltage, self.charger_current = Track(), Track()
+        self.outside = Outside(design)
         self.temperature = Track(scenario.start.temperature)
         self.held = [Track() for _ in range(design.cells)]
         self.forced = [Track() for _ in range(design.cells)]
@@ -60,29 +53,14 @@ class Stimulus:
                     self._take(step)
 
     def breakpoints(self) -> list[float]:
-        """Every corner, and a point just after each slow move begins, which shows its slope."""
-        times: set[float] = set()
-        log = self.loads["log"]
-        sharp = 0.02 * max(map(abs, log.values))
-        for track in self._tracks():
-            times.update(track.times[1:])
-            for (begin, old), (end, new) in pairwise(zip(track.times, track.values, strict=True)):
-                if end - begin > 4 * EDGE and abs(new - old) > (sharp if track is log else 0.0):
-                    times.add(begin + EDGE)
+        """The times that the solver must not step over, in order."""
+        times = self.outside.breakpoints()
+        for track in (self.temperature, self.thermistor, *self.held, *self.forced, *self.taps):
+            times |= track.breakpoints()
         return sorted(times)
 
-    def _tracks(self) -> Iterator[Track]:
-        every = [*self.loads.values(), *(track for _, track in self.capacitors)]
-        every += [self.charger_voltage, self.charger_current, self.temperature, self.thermistor]
-        return (track for track in (*every, *self.held, *self.forced, *self.taps) if track.moves)
-
     def _take(self, step: Step) -> None:
-        if step.load:
-            self._load(step, step.load)
-        if step.load_capacitance is not None:
-            self._capacitor(step, step.load_capacitance)
-        if step.charger:
-            self._charger(step, step.charger)
+        self.outside.take(step)
         if step.temperature is not None:
             self.temperature.move(step.at, step.ramp, step.temperature)
         with located("cells"):
@@ -96,35 +74,6 @@ class Stimulus:
             for name in names:
                 with located(key):
                     self._switch(name).move(step.at, step.ramp, value)
-
-    def _load(self, step: Step, load: Load) -> None:
-        for kind, track in self.loads.items():
-            if kind != load.kind:
-                track.move(step.at, step.ramp, 0.0)
-            elif kind == "log":
-                track.follow(step.at, step.ramp, *load.log)
-            else:
-                value = 1 / max(load.value, _LEAST_OHMS) if kind == "Ohm" else load.value
-                track.move(step.at, step.ramp, value)
-
-    def _capacitor(self, step: Step, farads: float) -> None:
-        at = step.at
-        if self.capacitors and (old := self.capacitors[-1][1]).values[-1]:
-            old.move(at, step.ramp, 0.0)
-            at += step.ramp  # or it would charge the new one
-        if farads:
-            if len(self.capacitors) == MAX_CAPACITORS:
-                raise InputError(f"a scenario may connect {MAX_CAPACITORS} capacitors. Split it.")
-            self.capacitors.append((farads, Track()))
-            self.capacitors[-1][1].move(at, step.ramp, 1.0)
-
-    def _charger(self, step: Step, charger: Charger) -> None:
-        """A charger that is connected has its voltage at once; the ramp is then its current's."""
-        if charger.voltage:
-            was_on = self.charger_current.values[-1] > 0
-            ramp = step.ramp if was_on else min(step.ramp, EDGE)
-            self.charger_voltage.move(step.at, ramp, charger.voltage)
-        self.charger_current.move(step.at, step.ramp, charger.current)
 
     def _switch(self, name: str) -> Track:
         switches = dict(zip(self._design.part.family.taps.pins, self.taps, strict=False))

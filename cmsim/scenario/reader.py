@@ -3,27 +3,21 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
-from cmsim.design.requirements import MAX_CURRENT
 from cmsim.errors import InputError
 from cmsim.formats.schema import Format, Table, fold_keys, located, quantity, validate
-from cmsim.formats.tables import Column, read_columns
 from cmsim.scenario.expectations import Expectation
-from cmsim.scenario.steps import MAX_DURATION, Load, Start, Step
+from cmsim.scenario.loads import Load
+from cmsim.scenario.steps import Start, Step
+from cmsim.scenario.values import MAX_DURATION
 from cmsim.units import engineering
 
 MAX_STEPS = 2000
 MAX_EXPECTATIONS = 2000
-MAX_LOG_ROWS = 200_000
 
 _KEY = re.compile(r"duration|(start|step(\d{1,6}))\.(\w+)", re.I)
-_LOG_COLUMNS = (
-    Column("time", "s", ("t", "seconds", "elapsed", "timestamp")),
-    Column("current", "A", ("i", "amps", "load")),
-)
 
 
 class ScenarioFile(Table):
@@ -105,9 +99,8 @@ def read_scenario(
                     f"at: {engineering(step.at, 's')} is not before the end, "
                     f"{engineering(file.duration, 's')}. Correct it, or lengthen `duration`."
                 )
-            if step.load and (log := step.load.file):
-                logs[log] = logs.get(log) or _read_log(folder / log.replace("\\", "/"))
-                step = step.model_copy(update={"load": logs[log]})
+            if step.load:
+                step = step.model_copy(update={"load": step.load.with_files(folder, logs)})
         steps.append(step)
     for number, expectation in enumerate(file.expect, 1):
         if expectation.between and expectation.between[0] >= file.duration:
@@ -152,18 +145,3 @@ def _change(content: dict[str, Any], name: str, value: Any) -> None:
             raise InputError(f"the scenario has {len(steps)} steps, counted from 1.")
         steps[index] = fold_keys(steps[index]) | {key: value}
         content["step"] = steps
-
-
-def _read_log(path: Path) -> Load:
-    """The log, with its times counted from its first row."""
-    times, currents = read_columns(path, _LOG_COLUMNS, max_rows=MAX_LOG_ROWS)
-    if len(times) < 2:
-        raise InputError(f"{path}: a log needs at least two rows of time and current.")
-    for before, after in pairwise(times):
-        if after < before:
-            raise InputError(
-                f"{path}: the time goes back from {before:g} s to {after:g} s. Sort it."
-            )
-    if (peak := max(map(abs, currents))) > MAX_CURRENT:
-        raise InputError(f"{path}: {peak:g} A is too large. Name the unit, as in current_mA.")
-    return Load("log", file=path.name, log=(tuple(time - times[0] for time in times), currents))

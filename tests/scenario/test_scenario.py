@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from cmsim import InputError, simulate
 from cmsim.circuit.pack import build_pack
-from cmsim.circuit.tracks import Track
 from cmsim.cli import main
 from cmsim.scenario import Step, read_scenario
+from cmsim.scenario.tracks import Track
 from cmsim.simulation.api import prepare
 
 FORMAT_1 = Path(__file__).parent / "format1" / "scenario.toml"

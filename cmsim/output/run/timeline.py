@@ -6,8 +6,7 @@ import numpy as np
 
 from cmsim.output.captions import outline, programs
 from cmsim.protector.events import Cause, Event
-from cmsim.scenario import MEASURES, MOMENTS, Load, Step
-from cmsim.scenario.steps import EDGE
+from cmsim.scenario import MEASURES, MOMENTS, Step
 from cmsim.simulation.cutoffs import interrupted
 from cmsim.simulation.result import Result
 from cmsim.units import engineering, shown
@@ -87,32 +86,13 @@ def explain(result: Result, event: Event) -> str:
     return message
 
 
-def describe(step: Step) -> str:
-    """What a step does."""
-    phrases = [f"load {_load(step.load)}"] if step.load else []
-    if (farads := step.load_capacitance) is not None:
-        phrases.append(f"load capacitance {engineering(farads, 'F') if farads else 'off'}")
-    if charger := step.charger:
-        limits = f"{engineering(charger.voltage, 'V')} {engineering(charger.current, 'A')}"
-        phrases.append(f"charger {limits if charger.current else 'off'}")
-    if step.temperature is not None:
-        phrases.append(f"temperature {engineering(step.temperature, 'C')}")
-    if step.cells:
-        phrases.append(f"cells {', '.join(engineering(volts, 'V') for volts in step.cells)}")
-    phrases += [f"cell{n} {engineering(volts, 'V')}" for n, volts in step.single_cells().items()]
-    phrases += [f"{name} opens" for name in step.open] + [f"{name} closes" for name in step.close]
-    return ", ".join(phrases) + (
-        f", over {engineering(step.ramp, 's')}" if step.ramp > EDGE else ""
-    )
-
-
 def timeline(result: Result) -> list[tuple[str, str, str]]:
     """The steps and events in order: the time, what happened (empty for a step), and the rest."""
     entries: list[tuple[float, Step | Event]] = [(step.at, step) for step in result.scenario.steps]
     entries += [(event.time, event) for event in result.events]
     entries.sort(key=lambda entry: entry[0])
     rows = [
-        (clock(time), "", describe(entry))
+        (clock(time), "", entry.describe())
         if isinstance(entry, Step)
         else (clock(time), f"{entry.action.upper()} {entry.protection}", explain(result, entry))
         for time, entry in entries[:_MOST_LINES]
@@ -172,9 +152,3 @@ def _comparison(cause: Cause, rose: str, fell: str) -> str:
     name, unit = _SIGNALS.get(cause.signal, (cause.signal, "V"))
     value = f"{cause.value:.3f} V" if unit == "V" else engineering(cause.value, unit, 3)
     return f"{name} {rose if cause.above else fell} {cause.level} {value}"
-
-
-def _load(load: Load) -> str:
-    if load.kind in ("off", "log"):
-        return f"follows {load.file}" if load.file else "off"
-    return engineering(load.value, load.kind)

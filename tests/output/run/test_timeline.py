@@ -3,7 +3,7 @@ import re
 import pytest
 
 import cmsim
-from cmsim.output.run.timeline import clock, describe, explain, heading
+from cmsim.output.run.timeline import clock, explain, heading
 from cmsim.scenario import read_scenario
 from tests.output.runs import builtin, hiccups, short
 
@@ -34,7 +34,7 @@ def test_a_time_is_given_to_the_microsecond(seconds, text):
 )
 def test_a_step_in_words(step, text):
     scenario = read_scenario("s", {"duration": 5, "step": [{"at": 0} | step]})
-    assert describe(scenario.steps[0]) == text
+    assert scenario.steps[0].describe() == text
 
 
 def test_a_trip_says_why_and_what_followed():

@@ -9,7 +9,6 @@ from matplotlib.colors import to_rgba
 
 from cmsim.output.figures import BLUE, FAIL, GREEN, INK, MUTED, PURPLE, SMALL_SIZE, as_written
 from cmsim.output.run.panels.views import View, main_trip
-from cmsim.output.run.timeline import describe
 from cmsim.scenario import Step
 from cmsim.simulation.result import Result
 from cmsim.units import engineering
@@ -101,7 +100,7 @@ def _draw_steps(axes: Axes, view: View, result: Result) -> None:
         return
     ends = [*places[1:], view.end - view.origin]
     for together, place, end in zip(steps.values(), places, ends, strict=False):
-        first, _, rest = (message := ", ".join(map(describe, together))).partition(", ")
+        first, _, rest = (message := ", ".join(map(Step.describe, together))).partition(", ")
         texts = [f" {message}", f" {first}{', …' * bool(rest)}", f" {first.partition(' ')[0]} …"]
         _label(axes, (place, end - place), 0.5, texts, color=MUTED, ha="left")
 

@@ -1,9 +1,9 @@
 """Quantities that a scenario moves, each as a piecewise-linear function of time."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from itertools import pairwise
 
-from cmsim.scenario.steps import EDGE
+EDGE = 1e-6  # s; how long a step takes unless it has a ramp
 
 _SHORTEST = 1e-8  # s; closer corners than this cannot be told apart in a long run
 
@@ -24,20 +24,16 @@ class Track:
         """Go from the present value to another. Moves must come in order of time."""
         if at >= self.times[-1] and value == self.values[-1]:
             return
-        self._cut(at)
-        self._add(at + ramp, value)
+        self.cut(at)
+        self.add(at + ramp, value)
 
-    def follow(
-        self, at: float, ramp: float, times: Sequence[float], values: Sequence[float]
-    ) -> None:
-        """Go to a log's first value, then along it. Two rows of one time make a step."""
-        self._cut(at)
-        self._add(at + ramp, values[0])
-        for time, value in zip(times[1:], values[1:], strict=True):
-            if at + time > at + ramp or time == 0:
-                self._add(max(at + time, self.times[-1] + EDGE), value)
-            else:
-                self.values[-1] = value
+    def breakpoints(self, least_change: float = 0.0) -> set[float]:
+        """Every corner, and a point just after each slow move begins, which shows its slope."""
+        times = set(self.times[1:])
+        for (begin, old), (end, new) in pairwise(zip(self.times, self.values, strict=True)):
+            if end - begin > 4 * EDGE and abs(new - old) > least_change:
+                times.add(begin + EDGE)
+        return times
 
     def source(self, name: str) -> str:
         """The card that puts it on the node `sim_<name>`, as a voltage."""
@@ -48,7 +44,8 @@ class Track:
         pairs = zip(self.times, self.values, strict=True)
         return f"PWL({' '.join(f'{time!r} {value:.10g}' for time, value in pairs)})"
 
-    def _cut(self, at: float) -> None:
+    def cut(self, at: float) -> None:
+        """End the track at a time, with the value that it has there."""
         after = bisect_left(self.times, at)
         value = self.values[min(after, len(self.times) - 1)]
         if 0 < after < len(self.times):
@@ -56,8 +53,9 @@ class Track:
             value -= share * (value - self.values[after - 1])
         del self.times[max(after, 1) :], self.values[max(after, 1) :]
         if at > self.times[-1] + _SHORTEST:
-            self._add(at, value)
+            self.add(at, value)
 
-    def _add(self, time: float, value: float) -> None:
+    def add(self, time: float, value: float) -> None:
+        """Add a corner after the last."""
         self.times.append(max(time, self.times[-1] + _SHORTEST))
         self.values.append(value)

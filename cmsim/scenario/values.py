@@ -1,0 +1,26 @@
+"""The kinds of value that the tables of a scenario file share."""
+
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from cmsim.errors import InputError
+from cmsim.formats.schema import quantity
+
+MAX_DURATION = 7 * 86400.0
+
+
+def listed(raw: Any) -> list[Any]:
+    """One value or a short list, as a list."""
+    values = list(raw) if isinstance(raw, list | tuple) else [raw]
+    if not 1 <= len(values) <= 16:
+        raise InputError("give one value, or a list with one for each cell.")
+    return values
+
+
+def _names(raw: Any) -> tuple[str, ...]:
+    return tuple(str(name).strip().upper() for name in listed(raw))
+
+
+Time = Annotated[float, quantity("s", 0, MAX_DURATION)]
+Names = Annotated[tuple[str, ...], PlainValidator(_names)]
