@@ -6,21 +6,26 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator
 
+from cmsim.design.fields import whole_number
 from cmsim.errors import InputError
 from cmsim.formats.schema import Table, bounded, fold_keys, located, quantity
-from cmsim.formats.values import unit_of
+from cmsim.formats.values import parse_value, unit_of
 from cmsim.formats.values.quantity import normalise
+from cmsim.units import engineering
 
 MAX_CURRENT = 1e4
+MAX_FREQUENCY = 2e5
+MAX_SERIES_PACKS = 50
 
 _QUANTITY = r"([+-]?(?:\d+[.,]?\d*|\.\d+)(?:e[+-]?\d+)? ?[^\W\d_]+\d*)"
-_CHARGER = re.compile(rf"{_QUANTITY}(?:\s+at\s+|[\s,;/@]*){_QUANTITY}")
+_TWO_QUANTITIES = re.compile(rf"{_QUANTITY}(?:\s+at\s+|[\s,;/@]*){_QUANTITY}")
+_PWM = re.compile(r"(?:([\d.,]+ ?%)[\s,;/@]*(?:at\s)?)?(.+?)hz(?:[\s,;/@]*(?:at\s)?(.+))?", re.I)
 _RANGE = re.compile(r"\.{2,3}|…|~|\s+to\s+|(?<=\D),|,(?=\D)", re.IGNORECASE)
 _TWO_ENDS = 'give the coldest and the hottest, as "-20C..60C" or ["-20C", "60C"].'
 
 
 class Charger(NamedTuple):
-    """A CC/CV charger's two limits."""
+    """A CC/CV charger's two limits. One that is plugged in the wrong way has a negative voltage."""
 
     voltage: float
     current: float
@@ -33,13 +38,107 @@ class PeakLoad(NamedTuple):
     duration: float
 
 
-def read_charger(raw: Any) -> Charger:
-    """Read `16.8V 2A`, in either order."""
-    found = _CHARGER.fullmatch(normalise(str(raw)[:200]))
+class Braking(NamedTuple):
+    """The current that a load pushes back, and the voltage up to which it does so."""
+
+    current: float
+    voltage: float
+
+
+class Pwm(NamedTuple):
+    """How a load is chopped. `duty` is the share of each cycle in which it is on."""
+
+    frequency: float
+    duty: float | None = None
+
+    def __str__(self) -> str:
+        frequency = engineering(self.frequency, "Hz")
+        return frequency if self.duty is None else f"{frequency} {100 * self.duty:.4g} %"
+
+
+def volts_and_amps(raw: Any) -> tuple[str, str] | None:
+    """The two quantities of a text such as `16.8V 2A`, which may stand in either order."""
+    found = _TWO_QUANTITIES.fullmatch(normalise(str(raw)[:200]))
     by_unit = {unit_of(word): word for word in found.groups()} if found else {}
     if set(by_unit) != {"V", "A"}:
+        return None
+    return by_unit["V"], by_unit["A"]
+
+
+def read_charger(raw: Any) -> Charger:
+    """Read `16.8V 2A`, or `-16.8V 2A` for a charger that is plugged in the wrong way."""
+    words = volts_and_amps(raw)
+    if words is None:
         raise InputError(f'cannot read `{str(raw)[:60]}`. Give volts and amps, as "16.8V 2A".')
-    return Charger(bounded(by_unit["V"], "V", 0.1, 200), bounded(by_unit["A"], "A", 0, MAX_CURRENT))
+    volts = bounded(words[0], "V", -1000, 1000)
+    if abs(volts) < 0.1:
+        raise InputError(f"{engineering(volts, 'V')} is out of range. Give 100 mV or more.")
+    return Charger(volts, bounded(words[1], "A", 0, MAX_CURRENT))
+
+
+def _sound_charger(raw: Any) -> Charger:
+    charger = read_charger(raw)
+    if charger.voltage < 0:
+        raise InputError("the voltage is negative. Give a reversed charger as `faulty_charger`.")
+    return charger
+
+
+def _faulty_charger(raw: Any) -> Charger:
+    charger = read_charger(raw)
+    if not charger.current:
+        raise InputError('a charger of 0 A does nothing. Give its current limit, as "24V 3A".')
+    return charger
+
+
+def read_braking(raw: Any) -> Braking:
+    """Read `-10A 60V`. The current's sign may be left out."""
+    words = volts_and_amps(raw)
+    if words is None:
+        raise InputError(
+            f"cannot read `{str(raw)[:60]}`. Give the current that is pushed back and the "
+            'highest voltage that the load reaches, as "-10A 60V".'
+        )
+    amps = abs(bounded(words[1], "A", -MAX_CURRENT, MAX_CURRENT))
+    if not amps:
+        raise InputError('the current is 0 A. Give what is pushed back, as "-10A 60V".')
+    return Braking(amps, bounded(words[0], "V", 0.1, 1000))
+
+
+def read_pwm(raw: Any) -> Pwm:
+    """Read `20kHz 80%`, in either order, or a frequency alone."""
+    found = _PWM.fullmatch(normalise(str(raw)[:200]))
+    if not found or (found[1] and found[3]):
+        raise InputError(
+            f'cannot read `{str(raw)[:60]}`. Give a frequency and a duty, as "20kHz 80%".'
+        )
+    try:
+        frequency = parse_value(found[2].strip(), "")
+    except InputError:
+        raise InputError(f'cannot read the frequency in `{raw[:60]}`. Write "20kHz".') from None
+    if not 0.01 <= frequency <= MAX_FREQUENCY:
+        raise InputError(
+            f"{engineering(frequency, 'Hz')} is out of range. Give 0.01 Hz to "
+            f"{engineering(MAX_FREQUENCY, 'Hz')}."
+        )
+    duty = found[1] or found[3]
+    if duty is None:
+        return Pwm(frequency)
+    if unit_of(duty) is None and parse_value(duty, "%") > 1:
+        raise InputError(f'a plain number is a fraction. Write "{duty[:20]}%".')
+    return Pwm(frequency, bounded(duty, "%", 0, 1))
+
+
+def _required_pwm(raw: Any) -> Pwm:
+    pwm = read_pwm(raw)
+    if pwm.duty in (0, 1):
+        raise InputError(
+            "this duty does not chop the load. Give the frequency alone, or 1% to 99%."
+        )
+    return pwm
+
+
+def _pack_count(raw: Any) -> int:
+    return whole_number(raw, MAX_SERIES_PACKS)
 
 
 def _peak_load(raw: Any) -> PeakLoad:
@@ -94,6 +193,9 @@ def _delays(raw: Any) -> dict[str, float]:
 
 
 Current = Annotated[float, quantity("A", 1e-6, MAX_CURRENT)]
+PackCount = Annotated[int, BeforeValidator(_pack_count)]
+LeadInductance = Annotated[float, quantity("H", 0, 1e-3)]
+OutputCapacitance = Annotated[float, quantity("F", 0, 1)]
 Temperatures = Annotated[tuple[float, float], BeforeValidator(_temperatures)]
 Span = Annotated[tuple[float | None, float | None], BeforeValidator(_span)]
 
@@ -105,7 +207,13 @@ class Requirements(Table):
     load_current: Current | None = None
     peak_load: Annotated[PeakLoad, BeforeValidator(_peak_load)] | None = None
     load_capacitance: Annotated[float, quantity("F", 0, 100)] | None = None
-    charger: Annotated[Charger, BeforeValidator(read_charger)] | None = None
+    charger: Annotated[Charger, BeforeValidator(_sound_charger)] | None = None
+    charger_inductance: LeadInductance | None = None
+    charger_capacitance: OutputCapacitance | None = None
+    faulty_charger: Annotated[Charger, BeforeValidator(_faulty_charger)] | None = None
+    braking: Annotated[Braking, BeforeValidator(read_braking)] | None = None
+    pwm: Annotated[Pwm, BeforeValidator(_required_pwm)] | None = None
+    series_packs: PackCount | None = None
     off_load: Annotated[float, BeforeValidator(_off_load)] | None = None
     max_trip_current: Current | None = None
     max_delay: Annotated[dict[str, float], BeforeValidator(_delays)] | None = None
