@@ -16,6 +16,7 @@ Tracks = Mapping[str, Track]
 ExternalCurrents = dict[str, tuple[Sequence[float], Sequence[float]]]
 
 _KNEE = 0.1  # V, assumed; below this, a load that draws a set current becomes a resistor
+_CEILING = 5.0  # V a cell, assumed
 
 
 class Port(NamedTuple):
@@ -36,6 +37,12 @@ class Port(NamedTuple):
     def cells(self) -> int:
         """How many cells in series feed the load."""
         return self.design.cells
+
+    @property
+    def ceiling(self) -> float:
+        """The voltage up to which a log pushes its negative current into the pack."""
+        braking = self.design.requirements.braking
+        return braking.voltage if braking else _CEILING * self.cells
 
     @property
     def knee(self) -> str:
