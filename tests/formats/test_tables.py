@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cmsim.errors import InputError
-from cmsim.formats.tables import Column, read_columns, read_rows, rows
+from cmsim.formats.tables import Column, read_columns, read_rows, workbooks
 
 LOG = [Column("time", "s", ("t",)), Column("current", "A", ("i",))]
 OCV = [Column("soc", "%"), Column("ocv", "V", ("voltage", "v"))]
@@ -150,13 +150,13 @@ def test_workbooks_that_are_damaged_or_huge(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"not an \.xls workbook"):
         read_rows(path)
     workbook(path, Wide=[[1] * 30])
-    monkeypatch.setattr(rows, "MAX_CELLS", 20)
+    monkeypatch.setattr(workbooks, "MAX_CELLS", 20)
     with pytest.raises(InputError, match="over 20 cells"):
         read_rows(path)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 20_000)
     with pytest.raises(InputError, match="damaged"):
         read_rows(path)
-    monkeypatch.setattr(rows, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(workbooks, "MAX_BYTES", 10_000)
     with pytest.raises(InputError, match="unpacks to over"):
         read_rows(path)
