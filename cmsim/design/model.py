@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from cmsim.design.board import Board
 from cmsim.design.changes import merge_changes
+from cmsim.design.motor import Motor
 from cmsim.design.requirements import Requirements
 from cmsim.design.schema import Wiring
 from cmsim.design.spec import UNNAMED, DesignSpec
@@ -75,6 +76,7 @@ class Design:
     values: dict[str, float]  # each IC parameter on this chip
     chosen: frozenset[str] = frozenset()  # which of QDSG, QCHG and D1 the user named
     notices: tuple[str, ...] = ()
+    motor: Motor | None = None
 
     @property
     def name(self) -> str:

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field
 
 from cmsim.design.cell_table import CellTable
 from cmsim.design.fields import References, Text, series_count
+from cmsim.design.motor import Motor
 from cmsim.design.requirements import Requirements
 from cmsim.formats.schema import Format, Table, choice, quantity
 from cmsim.parts.limits import Corner
@@ -42,11 +43,13 @@ class DesignFile(Table):
     cell: CellTable = Field(default_factory=CellTable)
     wiring: Wiring = Field(default_factory=Wiring)
     requirements: Requirements = Field(default_factory=Requirements)
+    motor: Motor | None = None
 
 
 SECTIONS: dict[str, type[Table]] = {
     "cell": CellTable,
     "wiring": Wiring,
     "requirements": Requirements,
+    "motor": Motor,
 }
 TABLES = (*SECTIONS, "bom", "roles", "ic")

@@ -13,7 +13,6 @@ from cmsim.scenario.loads.base import ExternalCurrents, Load, Port, Tracks
 from cmsim.scenario.tracks import EDGE
 
 MAX_LOG_ROWS = 200_000
-CEILING = 5.0  # V a cell, assumed; a negative current fades out here
 
 _SOURCE = "isim_log"
 _SHARP = 0.02  # of the greatest current; a smaller change between rows needs no extra timepoint
@@ -67,7 +66,7 @@ class LogLoad(Load):
     @classmethod
     def cards(cls, tracks: Tracks, port: Port) -> Iterator[str]:
         """The engine supplies the values, because ngspice is slow with a long PWL source."""
-        ceiling = f"max(0,min(1,{CEILING * port.cells}-{port.volts}))"
+        ceiling = f"max(0,min(1,{port.ceiling}-{port.volts}))"
         yield f"{_SOURCE.capitalize()} 0 sim_log external"
         yield "Rsim_log sim_log 0 1"
         yield port.draw(cls.kind, f"max(v(sim_log),0)*{port.knee}+min(v(sim_log),0)*{ceiling}")
