@@ -174,7 +174,7 @@ def test_a_file_in_a_change_is_looked_for_in_the_working_folder(folder, monkeypa
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"inductance": "1u"}, "Did you mean wiring.inductance?"),
+        ({"inductance": "1u"}, "Did you mean wiring.inductance or motor.inductance?"),
         ({"RSENS": "1m"}, "Did you mean RSENSE?"),
         ({"RSEL": "1k"}, "this circuit has no RSEL"),
         ({"RNTC.tolerance": "1%"}, "cannot be set alone"),
