@@ -26,6 +26,8 @@ class Deck:
         tighten: Divides the solver's tolerances.
         choices: Every value that each of the block's outputs can take, if those are few. It makes
             a run quicker, and is optional.
+        cycles: How many periods the deck's own repeating sources go through. A run may take more
+            timepoints for each, as it may for each breakpoint.
     """
 
     lines: Sequence[str]
@@ -38,15 +40,17 @@ class Deck:
     max_step: float | None = None
     tighten: float = 1.0
     choices: Choices = field(default_factory=dict)
+    cycles: int = 0
 
     def cards(self, solver: Solver = SOLVERS[0]) -> list[str]:
         """The whole deck as ngspice gets it."""
         step = self.max_step or min(self.duration / solver.steps, _LONGEST_STEP)
-        return [
-            "* cmsim",
-            *(with_carrier(self.lines, self.choices) if self.choices else self.lines),
-            f"{solver.card(self.tighten)} temp={self.temperature!r} noinit noacct",
-            *([f".save {' '.join(self.save)}"] if self.save else []),
-            f".tran {step!r} {self.duration!r} 0 {step!r}",
-            ".end",
-        ]
+        cards = ["* cmsim"]
+        if self.choices:
+            cards += with_carrier(self.lines, self.choices)
+        else:
+            cards += self.lines
+        cards.append(f"{solver.card(self.tighten)} temp={self.temperature!r} noinit noacct")
+        if self.save:
+            cards.append(f".save {' '.join(self.save)}")
+        return [*cards, f".tran {step!r} {self.duration!r} 0 {step!r}", ".end"]

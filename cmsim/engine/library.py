@@ -11,7 +11,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from cmsim.errors import SimulationError
+from cmsim.engine.errors import EngineUnavailable
 
 VARIABLE = "NGSPICE_LIBRARY_PATH"
 PRELOAD_LIST = "preload.txt"  # beside an unpacked library: what to load before it, in order
@@ -55,7 +55,7 @@ def find_library() -> Library:
         library = library_at(path)
         if library is None:
             problem = "holds no ngspice library" if path.is_dir() else "does not exist"
-            raise SimulationError(
+            raise EngineUnavailable(
                 f"{VARIABLE} is {chosen}, which {problem}. "
                 "Set it to the library's file, or unset it to let cmsim search."
             )
@@ -66,7 +66,7 @@ def find_library() -> Library:
             return library
         bare = bare or library
     if bare is None:
-        raise SimulationError(f"The ngspice library is not installed. {install_advice()}")
+        raise EngineUnavailable(f"The ngspice library is not installed. {install_advice()}")
     return bare
 
 

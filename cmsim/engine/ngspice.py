@@ -1,29 +1,34 @@
-"""libngspice through PySpice's binding. This is the only module that imports PySpice.
+"""The ngspice library: loading it, giving it a circuit, and reading its messages and results.
 
 It must run in a worker process: a bad netlist can leave the library unusable, or crash it.
 """
 
 import contextlib
 import ctypes
+import logging
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
-
-from cmsim.engine.library import Library
+from cmsim.engine.binding import NgSpiceShared, ffi
+from cmsim.engine.errors import EngineUnavailable
+from cmsim.engine.library import Library, find_library
+from cmsim.engine.messages import is_error
+from cmsim.engine.versions import adapt_card
 from cmsim.errors import SimulationError
+
+_log = logging.getLogger(__name__)
 
 # POLY sources, PSpice TABLE sources, and PSpice switches and diodes.
 _CODE_MODELS = ("spice2poly", "analog", "xtradev")
 _MAX_MESSAGES = 200
+_LONG_VECTOR = 20_000  # points
 
 # The callbacks on the hot path are declared with only the leading arguments that they use, and
 # pointers as integers where they can be, because cffi's cost is in converting the arguments.
@@ -38,23 +43,31 @@ def _vector_name(name: str) -> str:
     name = name.lower()
     if name.startswith("v("):
         return name[2:-1]
-    return f"{name[2:-1]}#branch" if name.startswith("i(") else name
+    if name.startswith("i("):
+        return f"{name[2:-1]}#branch"
+    return name
 
 
 @contextlib.contextmanager
 def _empty_start_files() -> Iterator[None]:
-    """ngspice runs `spinit` and a `.spiceinit` as it starts; give it empty ones.
-
-    The folder stays the working folder after it is deleted, so ngspice can write no file there.
-    """
+    """ngspice runs `spinit` and a `.spiceinit` as it starts; give it empty ones."""
     with tempfile.TemporaryDirectory(prefix="cmsim-", ignore_cleanup_errors=True) as folder:
         for name in ("spinit", ".spiceinit"):
             Path(folder, name).write_text("* empty\n", encoding="ascii")
         for variable in ("SPICE_SCRIPTS", "SPICE_LIB_DIR", "SPICE_USERINIT_DIR"):
-            os.environ[variable] = folder
+            os.environ[variable] = "."  # ngspice cannot read every path, such as a Chinese one
         os.chdir(folder)
-        yield
-        os.chdir(folder)
+        try:
+            yield
+        finally:
+            # In a deleted working folder ngspice can write no file. Windows cannot delete one.
+            os.chdir(Path(folder).parent if sys.platform == "win32" else folder)
+
+
+@cache
+def shared_instance() -> "Ngspice":
+    """The one copy of the library in this process, which is loaded on first use."""
+    return Ngspice(find_library())
 
 
 class Ngspice(NgSpiceShared):  # type: ignore[misc]
@@ -64,6 +77,7 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         self.messages: list[str] = []
         self.version = "unknown"
         self.exited = False
+        self.library = library
         self._on_point: Callable[[int], int] = lambda address: 0
         self._callbacks: list[Any] = []
         self.LIBRARY_PATH = library.path.replace("{", "{{").replace("}", "}}")
@@ -72,14 +86,17 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
             try:
                 for dependency in library.preload:
                     ctypes.CDLL(str(dependency), mode=ctypes.RTLD_GLOBAL)
+                if sys.platform == "win32":  # unlike cffi, ctypes finds the DLLs beside it
+                    ctypes.CDLL(library.path)
                 super().__init__()
             except (OSError, AttributeError) as error:
-                raise SimulationError(
+                raise EngineUnavailable(
                     f"{library.path} does not load as ngspice ({error}). Run `cmsim setup`."
                 ) from None
             for path in code_models:
                 os.chdir(path.parent)  # the command cannot take a path with spaces
                 self.command(f"codemodel ./{path.name}")
+        _log.debug("Loaded ngspice %s from %s.", self.version, library.path)
 
     def _init_ngspice(self, send_data: bool) -> None:
         self._lasting = (
@@ -94,18 +111,21 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         arguments = list(self._lasting)
         arguments[3] = ffi.cast("SendData *", arguments[3])
         self._ngspice_shared.ngSpice_Init(*arguments)
-        for setting in ("nomoremode", "no_mem_check", "num_threads=1"):
+        for setting in ("nomoremode", "no_mem_check", "norefvalue", "num_threads=1"):
             self.command(f"set {setting}")
         # ngspice's last resort for an operating point is 10 µs of transient, which settles nothing
         self.command("optran 1 1 1 0 0 0")
 
     def _on_message(self, text: Any, ident: int, user: Any) -> int:
         stream, _, message = ffi.string(text).decode("utf-8", "replace").partition(" ")
+        message = message.strip()
+        if message:
+            _log.debug("ngspice: %s", message)
         if self.version == "unknown" and (found := re.search(r"ngspice-(\S+) shared", message)):
             self.version = found[1]
-        wanted = stream == "stderr" or "error" in message.lower()
+        wanted = stream == "stderr" or is_error(message)
         if wanted and len(self.messages) < _MAX_MESSAGES:
-            self.messages.append(message.strip())
+            self.messages.append(message)
         return 0
 
     def _on_exit(self, *_: object) -> int:
@@ -120,7 +140,9 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         """Make these cards the current circuit."""
         self.command("set ngbehavior=psa" if pspice else "unset ngbehavior")
         self.messages.clear()
-        lines = [ffi.new("char[]", card.encode()) for card in cards]
+        lines = []
+        for card in cards:
+            lines.append(ffi.new("char[]", adapt_card(card, self.version).encode()))
         self._ngspice_shared.ngSpice_Circ(ffi.new("char *[]", [*lines, ffi.NULL]))
 
     def connect(
@@ -160,10 +182,9 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         reads them all in a single call.
         """
         point = ffi.cast("pvecvaluesall", address)
-        cells = {
-            _vector_name(ffi.string(vector.name).decode()): ffi.addressof(vector, "creal")
-            for vector in (point.vecsa[index] for index in range(point.veccount))
-        }
+        cells = {}
+        for vector in point.vecsa[0 : point.veccount]:
+            cells[_vector_name(ffi.string(vector.name).decode())] = ffi.addressof(vector, "creal")
         for name in names:
             if _vector_name(name) not in cells:
                 raise SimulationError(f"The circuit has no {name}.")
@@ -173,12 +194,15 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
         view = memoryview(ffi.buffer(first, 8 * (max(places) + 1))).cast("d")
         return partial(itemgetter(*places, places[0]), view)
 
-    def vector(self, name: str) -> NDArray[np.float64]:
-        """A copy of one saved vector."""
+    def take_vector(self, name: str) -> bytearray:
+        """One saved vector, as doubles. ngspice's own copy of a long one is freed."""
         info = self._ngspice_shared.ngGet_Vec_Info(_vector_name(name).encode())
         if info == ffi.NULL or info.v_realdata == ffi.NULL:
             raise SimulationError(f"The circuit has no {name}.")
-        return np.frombuffer(ffi.buffer(info.v_realdata, 8 * info.v_length), np.float64).copy()
+        values = bytearray(ffi.buffer(info.v_realdata, 8 * info.v_length))
+        if info.v_length > _LONG_VECTOR and name != "time":
+            self.command(f"unlet {_vector_name(name)}")
+        return values
 
     def clear(self) -> None:
         """Free the circuit and its results."""

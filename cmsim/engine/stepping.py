@@ -13,18 +13,22 @@ from cmsim.errors import SimulationError
 if TYPE_CHECKING:
     from cmsim.engine.ngspice import Ngspice
 
-MAX_POINTS = 2_000_000
+# A run may take this many timepoints, and more for each breakpoint and cycle of its deck.
+BASE_POINTS = 2_000_000
+_POINTS_FOR_EACH_EDGE = 100
+MAX_POINTS = 20_000_000  # about 5 GB, with the vectors that a pack saves
+
 # After a drive changes, the step restarts from here, well under any gate's time constant.
 _RESTART_STEP = 5e-8
 _LEAST_STEP = 1e-9
 _REVIEW_EVERY = 1024
 # A run has stalled when this many points in a row average under `_STALL_STEP`, or when nothing
-# happens in them, and at their pace the run could not end within `MAX_POINTS`.
+# happens in them, and at their pace the run could not end within its allowance of points.
 _STALL_POINTS = 16 * _REVIEW_EVERY
 _STALL_STEP = 1e-8
 
 
-class _Idle:
+class _NoLogic:
     """The block of a plain SPICE run."""
 
     inputs = outputs = drives = ()
@@ -40,23 +44,41 @@ class _Idle:
 
 
 class Transient:
-    """Drives ngspice through the loaded circuit once, and records how that went."""
+    """Drives ngspice through the loaded circuit once, and records how that went.
 
-    def __init__(self, deck: Deck, block: Block | None, progress: Callable[[float], None]) -> None:
+    Attributes:
+        time: The latest accepted timepoint.
+        points: How many timepoints the block was given.
+        stalled: Whether the run was given up because its steps stayed too short.
+        error: The exception that ended the run, if one did.
+        drives: Each time at which the block's outputs changed, with their new values.
+    """
+
+    def __init__(self, deck: Deck, block: Block | None, on_progress: Callable[[], None]) -> None:
         self.deck = deck
-        self.block: Block = block or _Idle()
-        self.progress = progress
+        self.block: Block = block or _NoLogic()
+        self.time = 0.0
         self.points = 0
-        self.reached = 0.0
         self.stalled = False
         self.error: BaseException | None = None
         self.drives: list[tuple[float, tuple[float, ...]]] = []
-        self._reviewed = 0.0, 0
+        self._on_progress = on_progress
+        edges = len(deck.breakpoints) + deck.cycles
+        self._allowed_points = min(BASE_POINTS + _POINTS_FOR_EACH_EDGE * edges, MAX_POINTS)
+        self._time_at_review = 0.0
+        self._changes_at_review = 0
+        self._halvings = 0
+        self._rounding = 2 * ulp(deck.duration)
+        self._least_step = max(_LEAST_STEP, 4 * self._rounding)
+        # The last step aims a little early, since ngspice may read the stop time that much too low.
+        self._end = deck.duration - 4 * self._rounding
 
     @property
     def finished(self) -> bool:
         """Whether the stop time was reached. ngspice's own status does not tell."""
-        return self.error is None and self.reached >= self.deck.duration * (1 - 1e-9) - 1e-9
+        if self.error is not None or not self.points:
+            return False
+        return self.time >= self.deck.duration * (1 - 1e-9) - 1e-9
 
     def run(self, ngspice: "Ngspice") -> None:
         """Run to the stop time or the first failure.
@@ -69,30 +91,27 @@ class Transient:
         advance = block.advance
         drives = block.drives
         self.drives.append((0.0, drives))
-        order = {name.lower(): index for index, name in enumerate(block.outputs)}
-        slots: dict[int, int] = {}
+        carrier_value = self._carrier_value()
+        output_places = {name.lower(): place for place, name in enumerate(block.outputs)}
+        places_by_address: dict[int, int] = {}
         breakpoints = [*self.deck.breakpoints, inf]
-        rounding = 2 * ulp(self.deck.duration)
-        least = max(_LEAST_STEP, 4 * rounding)
-        # ngspice ends a step that would pass the stop time a little short of it. Versions after 39
-        # then add a step of next to nothing, or a backward one. So the last step is ours, and it
-        # aims a few roundings early, since ngspice may read the stop time that much too low.
-        end = self.deck.duration - 4 * rounding
-        near_end = end - min(least, end / 1000)
-        halvings: list[float] = []
+        rounding, least_step = self._rounding, self._least_step
+        near_end = self._end - 16 * rounding - least_step
         read: Callable[[], tuple[float, ...]] | None = None
-        breakpoint = limit = 0.0
+        previous = -inf
+        next_breakpoint = 0.0
+        limit = 0.0  # the latest time for the next point
         points = 0
         stopping = False
-        carried = self._carried()
 
-        def stop(kind: object, error: BaseException, traceback: object) -> None:
+        def on_error(kind: object, error: BaseException, traceback: object) -> None:
             nonlocal stopping
             stopping = True
             self.error = self.error or error
 
-        def point(address: int) -> int:
-            nonlocal read, drives, carried, limit, breakpoint, points, stopping
+        def on_point(address: int) -> int:
+            """ngspice has accepted a timepoint."""
+            nonlocal read, drives, carrier_value, previous, limit, next_breakpoint, points, stopping
             if stopping:
                 return 0
             try:
@@ -100,94 +119,138 @@ class Transient:
                     read = ngspice.reader(address, ["time", *block.inputs])
                 values = read()
                 time = values[0]
-                if points and time <= self.reached:
+                if time <= previous:
                     return 0
-                self.reached = time
+                self.time = previous = time
                 limit = advance(time, values[1:-1]) + rounding
                 if block.drives is not drives:
                     if block.drives != drives:
                         self.drives.append((time, block.drives))
                         limit = min(limit, time + _RESTART_STEP)
-                        carried = self._carried()
+                        carrier_value = self._carrier_value()
                     drives = block.drives
-                if time + least > breakpoint:
-                    breakpoint = breakpoints[bisect_right(breakpoints, time + least)]
-                if breakpoint < limit:
-                    limit = breakpoint
+                if time + least_step > next_breakpoint:
+                    next_breakpoint = breakpoints[bisect_right(breakpoints, time + least_step)]
+                if next_breakpoint < limit:
+                    limit = next_breakpoint
                 points += 1
                 if not points % _REVIEW_EVERY:
-                    stopping = not self._review(points, time)
+                    self._review(points)
+                    stopping = self.stalled
             except BaseException as error:  # cffi would print it and carry on
-                stop(None, error, None)
+                on_error(None, error, None)
             return 0
 
-        def sync(time: float, step: Any, old: float, redo: int, ident: int, location: int) -> int:
-            if location:
+        def on_step(time: float, step: Any, old: float, redo: int, ident: int, after: int) -> int:
+            """ngspice is about to take a step or, if `after`, has just tried one."""
+            if after:
                 if stopping:  # redoing with a step of zero makes ngspice give up
                     step[0] = 0.0
                     return 1
                 return 0
-            if abs(time + 2 * step[0] - end) < 8 * rounding:
-                # ngspice 46 halves what is left of the run again and again. Once is enough.
-                halvings.append(time)
-                if len(halvings) > 1:
-                    step[0] *= 2
-            if time + step[0] > limit + rounding:
-                step[0] = min(step[0], max(limit - time, least))
-            if time < end and time + step[0] > near_end:
-                step[0] = end - time
+            proposed = step[0]
+            if time + 2 * proposed > near_end:
+                step[0] = self._step_near_end(time, proposed, limit)
+            elif time + proposed > limit + rounding:
+                step[0] = min(proposed, max(limit - time, least_step))
             return 0
 
-        def voltage(value: Any, time: float, name: int) -> int:
-            try:
-                value[0] = drives[slots[name]]
-            except KeyError:
+        def on_voltage(value: Any, time: float, name: int) -> int:
+            """ngspice needs the value of one of the block's outputs."""
+            if name not in places_by_address:
                 source = ngspice.text_at(name)
-                if source not in order:
-                    raise SimulationError(f"No block drives the source {source}.") from None
-                slots[name] = order[source]
-                value[0] = drives[slots[name]]
+                if source not in output_places:
+                    raise SimulationError(f"No block drives the source {source}.")
+                places_by_address[name] = output_places[source]
+            value[0] = drives[places_by_address[name]]
             return 0
 
-        def carrier(value: Any) -> None:
-            value[0] = carried
+        def on_carrier(value: Any) -> None:
+            """ngspice needs the value of the one source that carries all the outputs."""
+            value[0] = carrier_value
 
-        def current(value: Any, time: float, name: int) -> int:
-            value[0] = _interpolate(time, *self.deck.currents[ngspice.text_at(name)])
-            return 0
-
-        alone = bool(self.deck.choices)
-        ngspice.connect(point, sync, carrier if alone else voltage, current, stop, alone)
+        on_current = _current_callback(self.deck, ngspice)
+        if self.deck.choices:
+            ngspice.connect(on_point, on_step, on_carrier, on_current, on_error, alone=True)
+        else:
+            ngspice.connect(on_point, on_step, on_voltage, on_current, on_error, alone=False)
         ngspice.command("run")
         self.points = points
 
-    def _carried(self) -> float:
+    def _step_near_end(self, time: float, step: float, limit: float) -> float:
+        """The step to take, when two of the proposed ones would reach the stop time.
+
+        Left alone, ngspice ends its last step just short of the stop time. Versions after 39 then
+        add a step of almost no length, or a backward one.
+        """
+        left = self._end - time
+        if left <= 0:
+            return step
+        if abs(2 * step - left) < 8 * self._rounding:
+            # Version 46 halves the time that is left again and again. Once is enough.
+            self._halvings += 1
+            if self._halvings > 1:
+                step = left
+        if time + step > limit + self._rounding:
+            step = min(step, max(limit - time, self._least_step))
+        if left - step < min(self._least_step, self._end / 1000):
+            return left
+        return step
+
+    def _carrier_value(self) -> float:
         if not self.deck.choices:
             return 0.0
-        return encode(
-            self.deck.choices, dict(zip(self.block.outputs, self.block.drives, strict=True))
-        )
+        drives = dict(zip(self.block.outputs, self.block.drives, strict=True))
+        return encode(self.deck.choices, drives)
 
-    def _review(self, points: int, time: float) -> bool:
-        """Report progress, and say whether the run is worth going on with."""
-        self.progress(time / self.deck.duration)
-        if points >= MAX_POINTS:
+    def _review(self, points: int) -> None:
+        """Report progress, and decide whether the run is worth going on with."""
+        self._on_progress()
+        time, allowed = self.time, self._allowed_points
+        if points >= allowed:
             raise SimulationError(
-                f"The run needs more than {MAX_POINTS:,} timepoints (it reached {time:.6g} s)."
+                f"The run needs more than {allowed:,} timepoints (it reached {time:.6g} s)."
                 " Shorten it, or look for a part of the circuit that oscillates."
             )
-        if not points % _STALL_POINTS:
-            happenings = len(self.drives) + bisect_right(self.deck.breakpoints, time)
-            step = (time - self._reviewed[0]) / _STALL_POINTS
-            hopeless = step * MAX_POINTS < self.deck.duration - time
-            self.stalled = step < _STALL_STEP or (hopeless and happenings == self._reviewed[1])
-            self._reviewed = time, happenings
-        return not self.stalled
+        if points % _STALL_POINTS:
+            return
+        changes = len(self.drives) + bisect_right(self.deck.breakpoints, time)
+        mean_step = (time - self._time_at_review) / _STALL_POINTS
+        too_slow = mean_step * allowed < self.deck.duration - time
+        self.stalled = mean_step < _STALL_STEP or (too_slow and changes == self._changes_at_review)
+        self._time_at_review = time
+        self._changes_at_review = changes
 
 
-def _interpolate(time: float, times: Sequence[float], values: Sequence[float]) -> float:
+def _current_callback(deck: Deck, ngspice: "Ngspice") -> Callable[[Any, float, int], int]:
+    """The function that gives ngspice the value of a tabulated current source.
+
+    It is called in every Newton iteration, so it keeps each source's present line segment.
+    """
+    segments: dict[int, tuple[float, float, float, float]] = {}
+    sources: dict[int, tuple[Sequence[float], Sequence[float]]] = {}
+    no_segment = (inf, inf, 0.0, 0.0)
+
+    def on_current(value: Any, time: float, name: int) -> int:
+        start, end, level, slope = segments.get(name, no_segment)
+        if not start <= time < end:
+            if name not in sources:
+                sources[name] = deck.currents[ngspice.text_at(name)]
+            start, end, level, slope = segments[name] = _segment_at(time, *sources[name])
+        value[0] = level + slope * (time - start)
+        return 0
+
+    return on_current
+
+
+def _segment_at(
+    time: float, times: Sequence[float], values: Sequence[float]
+) -> tuple[float, float, float, float]:
+    """The start, end, first value and slope of a table's segment. It is flat beyond its ends."""
     after = bisect_right(times, time)
-    if after in (0, len(times)):
-        return values[-1 if after else 0]
-    share = (time - times[after - 1]) / (times[after] - times[after - 1])
-    return values[after - 1] + share * (values[after] - values[after - 1])
+    if after == 0:
+        return time, float(times[0]), float(values[0]), 0.0
+    if after == len(times):
+        return float(times[-1]), inf, float(values[-1]), 0.0
+    start, end, level = float(times[after - 1]), float(times[after]), float(values[after - 1])
+    return start, end, level, (float(values[after]) - level) / (end - start)
