@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from cmsim.errors import InputError
@@ -28,3 +30,40 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, failure, raised):
 def test_bad_output_paths(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         require_writable(tmp_path / name)
+
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs links, modes and named pipes")
+
+
+@posix_only
+@pytest.mark.parametrize("exists", [True, False])
+def test_a_link_stays_and_its_target_is_written(tmp_path, exists):
+    (tmp_path / "kept").mkdir()
+    target, link = tmp_path / "kept/real.csv", tmp_path / "out.csv"
+    if exists:
+        target.write_text("old")
+        target.chmod(0o600)
+    link.symlink_to("kept/real.csv")
+    write_text(link, "new")
+    assert link.is_symlink()
+    assert target.read_text() == "new"
+    assert not exists or target.stat().st_mode & 0o777 == 0o600
+    assert list(target.parent.iterdir()) == [target]
+
+
+@posix_only
+@pytest.mark.parametrize(("leads_to", "why"), [("out.csv", "cannot write"), ("no/a", "no folder")])
+def test_a_link_that_leads_nowhere_is_refused(tmp_path, leads_to, why):
+    (tmp_path / "out.csv").symlink_to(leads_to)
+    with pytest.raises(InputError, match=why):
+        require_writable(tmp_path / "out.csv")
+
+
+@posix_only
+def test_a_named_pipe_is_written_to_and_not_replaced(tmp_path):
+    pipe = tmp_path / "out.csv"
+    os.mkfifo(pipe)
+    with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as reader:
+        write_text(pipe, "rows")
+        assert reader.read() == "rows"
+    assert pipe.is_fifo()
