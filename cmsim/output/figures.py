@@ -5,18 +5,20 @@ threads, and leave a notebook's own plots alone.
 """
 
 import io
+import logging
 import math
 import os
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
+from matplotlib import get_cachedir
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
+from matplotlib.font_manager import FontProperties, fontManager, get_font
 from matplotlib.legend import Legend
 from matplotlib.text import Text
 from matplotlib.ticker import Formatter, LogFormatter, MaxNLocator, NullFormatter
@@ -39,7 +41,14 @@ TEXT_SIZE, SMALL_SIZE = 9.0, 8.0  # points
 
 _DPI = 150
 _UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_CJK_FONTS = ("Noto Sans CJK SC", "Microsoft YaHei", "PingFang SC", "WenQuanYi Zen Hei")
+_CJK_FONTS = (
+    *("Noto Sans CJK SC", "Noto Sans SC", "Source Han Sans SC", "Noto Sans CJK JP"),
+    *("Microsoft YaHei", "SimHei", "SimSun", "PingFang SC", "Hiragino Sans GB"),
+    *("WenQuanYi Zen Hei", "WenQuanYi Micro Hei", "Droid Sans Fallback"),
+)
+_NO_GLYPH = "□"
+
+_log = logging.getLogger(__name__)
 
 
 class Plot(Figure):
@@ -54,6 +63,9 @@ class Plot(Figure):
             if isinstance(axis.get_major_formatter(), LogFormatter)
             for label in axis.get_ticklabels(which="both")
         }
+        for axes in self.axes:
+            for axis in (axes.xaxis, axes.yaxis):
+                _make_names_drawable(axis)
         for text in self.findobj(Text):
             if isinstance(text, Text) and text not in powers:
                 as_written(text)
@@ -72,10 +84,14 @@ def new_figure(width: float, height: float, *, constrained: bool = True) -> Figu
 
 
 def as_written(text: Text) -> Text:
-    """Keep a text from being read as mathtext or TeX. Drawing does this to every text."""
+    """Keep a text from being read as mathtext or TeX. Drawing does this to every text.
+
+    A character that no installed font has becomes a box.
+    """
     text.set_parse_math(False)
     text.set_usetex(False)
     text.set_fontfamily(_fonts())
+    text.set_text(_drawable(text.get_text()))
     return text
 
 
@@ -155,6 +171,45 @@ def _fonts() -> list[str]:
     """The font that comes with matplotlib, then any installed one that has Chinese characters."""
     installed = {font.name for font in fontManager.ttflist}
     return ["DejaVu Sans", *(name for name in _CJK_FONTS if name in installed)]
+
+
+@cache
+def _has_glyph(character: str) -> bool:
+    for name in _fonts():
+        font = get_font(fontManager.findfont(FontProperties(family=[name])))
+        if font.get_char_index(ord(character)):
+            return True
+    _warn_of_missing_font()
+    return False
+
+
+@cache
+def _warn_of_missing_font() -> None:
+    _log.warning(
+        "Note: no installed font has some of the plot's characters, so it shows boxes for them. "
+        "For Chinese, install Noto Sans CJK (fonts-noto-cjk on Debian and Ubuntu), and then delete "
+        "the fontlist file in %s.",
+        get_cachedir(),
+    )
+
+
+def _drawable(text: str) -> str:
+    """Text that matplotlib can draw without a warning for each character that it lacks."""
+    if text.isascii():
+        return text
+    characters = []
+    for character in text:
+        drawable = character.isascii() or _has_glyph(character)
+        characters.append(character if drawable else _NO_GLYPH)
+    return "".join(characters)
+
+
+def _make_names_drawable(axis: Axis) -> None:
+    """Tick labels are made again as they are drawn, so the change must be in their formatter."""
+    labels = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
+    drawable = [_drawable(label) for label in labels]
+    if drawable != labels:
+        axis.set_ticks(axis.get_majorticklocs(), drawable)
 
 
 def _render(figure: Figure, kind: str, dpi: float = _DPI) -> bytes:

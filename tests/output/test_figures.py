@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from xml.etree import ElementTree
 
@@ -9,6 +10,7 @@ import pytest
 from IPython.core.formatters import DisplayFormatter
 
 from cmsim import InputError
+from cmsim.output import figures
 from cmsim.output.figures import engineering_axis, new_figure, save_figure, style_axes, svg_text
 
 PNG = b"\x89PNG"
@@ -105,3 +107,17 @@ def test_no_display_pyplot_or_home_is_needed(tmp_path):
     environment = kept | {"HOME": str(home), "DISPLAY": "", "MPLBACKEND": "TkAgg"}
     subprocess.run([sys.executable, "-c", script, tmp_path / "a.png"], env=environment, check=True)
     assert (tmp_path / "a.png").read_bytes().startswith(PNG)
+
+
+def test_characters_that_no_font_has_give_one_plain_note(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(figures, "_fonts", lambda: ["DejaVu Sans"])
+    figures._has_glyph.cache_clear()
+    figures._warn_of_missing_font.cache_clear()
+    figure = new_figure(3, 2)
+    axes = style_axes(figure.subplots(), title="电池 4.7 mΩ")
+    axes.set_xticks([0, 1], ["样品", "b"])
+    with warnings.catch_warnings(action="error"):
+        save_figure(figure, tmp_path / "plot.png")
+    figures._has_glyph.cache_clear()
+    assert axes.get_title("left") == "□□ 4.7 mΩ"
+    assert ["fonts-noto-cjk" in message for message in caplog.messages] == [True]
