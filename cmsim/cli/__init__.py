@@ -1,12 +1,16 @@
 """The `cmsim` command. Each command is a module here, imported only when it runs."""
 
+import atexit
+import gc
 import importlib
-import io
+import importlib.util
+import os
 import sys
 from typing import Any
 
 import click
 
+from cmsim.cli import streams
 from cmsim.errors import CmsimError, InputError
 from cmsim.version import __version__
 
@@ -15,6 +19,8 @@ _COMMANDS = {
     "check": "Validate a BOM against the datasheet and by co-simulation.",
     "sweep": "Run many times: grids, Monte Carlo, worst case and limits.",
     "init": "Write a design file, sized from your requirements.",
+    "faults": "Try each single fault of a board, and show which ones it survives.",
+    "import": "Read a schematic, and show the protection circuit found in it.",
     "parts": "List the protection ICs, or show one.",
     "scenarios": "List the built-in scenarios, or show one.",
     "characterize": "Measure a part's datasheet tables on a simulated bench.",
@@ -23,40 +29,107 @@ _COMMANDS = {
     "doctor": "Report on the ngspice library and try it.",
     "setup": "Obtain the ngspice library.",
 }
+_MODULES = {"import": "import_board"}  # where the command's name cannot be a module's
+
+_BAD_INPUT, _SIMULATION_FAILED, _INTERRUPTED = 2, 3, 130
+
+
+def _module_of(command: str) -> str:
+    return f"cmsim.cli.{_MODULES.get(command, command)}"
+
+
+def _show_debug_log(context: click.Context, option: click.Parameter, wanted: bool) -> None:
+    """Print cmsim's log on standard error, until the command ends."""
+    if not wanted or context.meta.get("cmsim.debug"):
+        return
+    context.meta["cmsim.debug"] = True
+
+    import logging
+
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("debug %(relativeCreated)6.0f ms  %(message)s"))
+    logger = logging.getLogger("cmsim")
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG)
+
+    @context.find_root().call_on_close
+    def stop_showing() -> None:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+_DEBUG_OPTION = click.Option(
+    ["--debug"],
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_debug_log,
+    help="Show each message from ngspice and each retry, on standard error.",
+)
+
+
+def _tune_for_a_short_life() -> None:
+    """Leave out start-up work that only a long-lived program would gain from."""
+    # NumPy's linear algebra, which we hardly use, would start a busy thread on every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage, and at the end the system frees everything.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        return [name for name in _COMMANDS if importlib.util.find_spec(_module_of(name))]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = importlib.import_module(f"cmsim.cli.{cmd_name}").command
+        command: click.Command = importlib.import_module(_module_of(cmd_name)).command
+        if _DEBUG_OPTION not in command.params:
+            command.params.append(_DEBUG_OPTION)
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl(list(_COMMANDS.items()))
+            formatter.write_dl([(name, _COMMANDS[name]) for name in self.list_commands(ctx)])
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        if "numpy" not in sys.modules:  # or else this is part of a larger program
+            _tune_for_a_short_life()
+        output = streams.guard("stdout")
+        streams.guard("stderr")
+        try:
+            return super().main(*arguments, **options)
+        finally:
+            if output:
+                sys.stdout.flush()
+                if fault := output.fault():
+                    click.echo(f"Error: cannot write to standard output ({fault}).", err=True)
+                    raise SystemExit(_BAD_INPUT)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except InputError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(_BAD_INPUT)
         except CmsimError as error:
             click.echo(f"Error: {error}", err=True)
-            ctx.exit(2 if isinstance(error, InputError) else 3)
+            ctx.exit(_SIMULATION_FAILED)
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
-            ctx.exit(130)
+            ctx.exit(_INTERRUPTED)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    params=[_DEBUG_OPTION],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="cmsim")
 def main() -> None:
     """Co-simulate a battery-protection IC with its real circuit.
 
     Exit status: 0 all held; 1 an expectation or check failed; 2 bad input; 3 the simulation failed.
     """
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # µ and Ω on a terminal that lacks them

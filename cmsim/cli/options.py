@@ -1,11 +1,16 @@
 """The options that several commands share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import click
 
 from cmsim.errors import InputError
 from cmsim.simulation.arguments import MAX_JOBS
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_BOARD_CHOICES = "cmsim.board_choices"
 
 
 def read_changes(settings: Sequence[str], form: str) -> dict[str, str]:
@@ -19,12 +24,43 @@ def read_changes(settings: Sequence[str], form: str) -> dict[str, str]:
     return changes
 
 
+def _remember_choice(context: click.Context, option: click.Parameter, value: str | None) -> None:
+    if value is not None:
+        context.meta.setdefault(_BOARD_CHOICES, {})[option.name] = value
+
+
+def board_options(command: Command) -> Command:
+    """`--chip` and `--part`. They join the changes of `--set`, which the command must have too."""
+    for name, metavar, text in (
+        ("--part", "PART", "Take the schematic's protector as this part number or part file."),
+        ("--chip", "REFERENCE", "Choose the protector, such as U2, if the schematic has several."),
+    ):
+        option = click.option(
+            name,
+            metavar=metavar,
+            help=text,
+            is_eager=True,
+            expose_value=False,
+            callback=_remember_choice,
+        )
+        command = option(command)
+    return command
+
+
+def _all_changes(
+    context: click.Context, option: click.Parameter, settings: Sequence[str]
+) -> dict[str, str]:
+    changes = read_changes(settings, "NAME=VALUE, as in RSENSE=3m")
+    changes.update(context.meta.get(_BOARD_CHOICES, {}))
+    return changes
+
+
 set_option = click.option(
     "--set",
     "changes",
     multiple=True,
     metavar="NAME=VALUE",
-    callback=lambda _, __, given: read_changes(given, "NAME=VALUE, as in RSENSE=3m"),
+    callback=_all_changes,
     help="Override a component (RSENSE=3m), an IC parameter (TSHORT=max) or another key "
     "(wiring.inductance=1u). Repeatable.",
 )

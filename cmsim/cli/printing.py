@@ -1,30 +1,39 @@
 """What every command prints with: the console, tables, JSON and progress bars."""
 
 import json
+import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
 
 import click
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-from rich.table import Table
+
+if TYPE_CHECKING:  # importing rich takes as long as a short run, so it waits until it is needed
+    from rich.console import Console
+    from rich.table import Table
+
+_QUIET_TIME = 0.3  # s; work that ends sooner shows only its label, and no bar
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document, in SI base units and °C."
 )
 
 
-def console() -> Console:
+def console() -> "Console":
     """Standard output. Strings are printed as they are, never read as markup."""
+    from rich.console import Console
+
     out = Console(markup=False, highlight=False, emoji=False)
     if not out.is_terminal:
         out.width = max(out.width, 160)
     return out
 
 
-def plain_table(*headings: str, figures: Sequence[str] = ()) -> Table:
-    """A table with no rules. Long text is folded, and the columns of `figures` are set right."""
+def plain_table(*headings: str, figures: Sequence[str] = ()) -> "Table":
+    """A table with no rules. Long text is folded, and the `figures` columns align right."""
+    from rich.table import Table
+
     table = Table(box=None, pad_edge=False)
     for heading in headings:
         if heading in figures:
@@ -41,15 +50,42 @@ def print_json(document: Any) -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the fraction done. The bar is drawn on standard error."""
-    errors = Console(stderr=True)
-    columns = (TextColumn(label, markup=False), BarColumn(), TaskProgressColumn())
-    with Progress(
-        *columns,
-        TimeRemainingColumn(),
-        console=errors,
-        transient=True,
-        disable=not errors.is_terminal,
-    ) as bar:
+    """Yield a function that takes the fraction done.
+
+    If standard error is a terminal, a bar there shows the fraction and the time left.
+    """
+    started = time.monotonic()
+    wanted = sys.stderr is not None and sys.stderr.isatty()
+    erase_label = "\r" + " " * len(label) + "\r"
+    update: Callable[[float], None] | None = None
+
+    def show(fraction: float) -> None:
+        nonlocal update
+        if update is None and wanted and time.monotonic() - started > _QUIET_TIME:
+            click.echo(erase_label, nl=False, err=True)
+            update = bars.enter_context(_drawn_bar(label))
+        if update:
+            update(fraction)
+
+    with ExitStack() as bars:
+        if wanted:
+            click.echo(label, nl=False, err=True)
+            bars.callback(click.echo, erase_label, nl=False, err=True)
+        yield show
+
+
+@contextmanager
+def _drawn_bar(label: str) -> Iterator[Callable[[float], None]]:
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn(label, markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left"),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("", total=1.0)
         yield lambda fraction: bar.update(task, completed=fraction)

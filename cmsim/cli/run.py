@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from cmsim.cli.options import corner_option, set_option, time_limit_option
+from cmsim.cli.options import board_options, corner_option, set_option, time_limit_option
 from cmsim.cli.printing import json_option, print_json, progress_bar
 from cmsim.errors import InputError
 from cmsim.files import PLOT_FORMATS, WAVEFORM_FORMATS, format_of
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 @click.argument("design")
 @click.argument("scenario")
 @set_option
+@board_options
 @corner_option
 @click.option("--plot", "plots", multiple=True, metavar="FILE", help="Plot to .png, .svg or .pdf.")
 @click.option(
@@ -53,6 +54,10 @@ def command(
             format_of(path, formats)
     if signals and not plots:
         raise InputError("--signal adds a row to the plot. Give --plot FILE too.")
+
+    from cmsim.engine import workers
+
+    workers.start_early(modules=["cmsim.protector.block"])  # it starts up during these imports
 
     from cmsim.scenario.input_files import require_no_input
     from cmsim.simulation.api import prepare, run_pack

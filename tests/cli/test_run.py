@@ -134,3 +134,14 @@ def test_help_imports_nothing_heavy(arguments):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"PySpice", "matplotlib", "numpy"}
+
+
+@pytest.mark.parametrize("place", [0, 3])
+def test_debug_shows_the_engine_at_work_and_only_when_asked(place):
+    arguments = ["run", "CM1048-DT", "short_circuit"]
+    with_debug = [*arguments[:place], "--debug", *arguments[place:]]
+    shown = CliRunner().invoke(main, with_debug)
+    assert shown.stderr.count("with the default solver settings") == 1
+    assert "ngspice: Circuit:" in shown.stderr
+    quiet = CliRunner().invoke(main, arguments)
+    assert (quiet.stdout, quiet.stderr) == (shown.stdout, "")
