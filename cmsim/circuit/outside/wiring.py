@@ -1,0 +1,48 @@
+"""The wires from the pack to what it feeds, and any other packs in series with it."""
+
+import math
+from collections.abc import Iterator
+
+from cmsim.design import Design
+
+PORT = "sim_port"  # the positive lead, at the far end of the wiring
+
+# Assumed. Above this frequency a wire acts as a resistor, because of skin effect and radiation.
+_DAMPING_FREQUENCY = 5e6
+
+
+def wiring_cards(design: Design, top: str, other_packs: int, pack_volts: float) -> Iterator[str]:
+    """The positive lead, from the top of the cells to PORT.
+
+    Each other pack is a source of `pack_volts` behind this pack's resistance. Its FETs stay on,
+    because the worst case is that this pack opens first.
+    """
+    start = design.board.terminals.positive or top
+    ohms = max(design.wiring.resistance, 1e-6)
+    if other_packs:
+        yield "* The other packs in series"
+        yield f"Vsim_packs sim_packs {start} {other_packs * pack_volts:.9g}"
+        start = "sim_packs"
+        ohms += other_packs * pack_resistance(design)
+    yield "* Wiring"
+    if design.wiring.inductance:
+        yield f"Rsim_wiring {start} sim_wire {ohms:.9g}"
+        yield from inductance_cards("wiring", "sim_wire", PORT, design.wiring.inductance)
+    else:
+        yield f"Rsim_wiring {start} {PORT} {ohms:.9g}"
+
+
+def inductance_cards(name: str, start: str, end: str, henries: float) -> Iterator[str]:
+    """A wire's inductance, with its loss at high frequency."""
+    yield f"Lsim_{name} {start} {end} {henries:.9g}"
+    yield f"Rsim_{name}_loss {start} {end} {2 * math.pi * _DAMPING_FREQUENCY * henries:.9g}"
+
+
+def pack_resistance(design: Design) -> float:
+    """About the resistance of the cells, the FETs and the sense resistor."""
+    ohms = design.cells * design.cell.resistance
+    for fet in design.fets.values():
+        ohms += (fet.on_resistance or 0.0) / fet.parallel
+    if "RSENSE" in design.components:
+        ohms += design.components["RSENSE"].value
+    return ohms
