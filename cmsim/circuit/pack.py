@@ -5,8 +5,8 @@ from typing import NamedTuple
 from cmsim.circuit.board import FetProbe, board_cards, fet_probes, needs_pspice
 from cmsim.circuit.cells import CURRENT, cell_cards, cell_tops
 from cmsim.circuit.chip import attach_chip
+from cmsim.circuit.outside import PORT, Outside
 from cmsim.circuit.pacing import pacing_cards
-from cmsim.circuit.port import PORT
 from cmsim.circuit.stimulus import Stimulus
 from cmsim.design import Design
 from cmsim.design.board import GROUND
@@ -23,31 +23,36 @@ class Pack(NamedTuple):
     stimulus: Stimulus
     tops: list[str]
     fets: list[FetProbe]
+    outside: Outside
 
 
 def build_pack(design: Design, scenario: Scenario, tighten: float = 1.0) -> Pack:
     """The pack. `tighten` divides the tolerances of the solver and of the comparators."""
     stimulus = Stimulus(design, scenario)
+    outside = Outside(design, scenario, stimulus.charges)
     chip, block = attach_chip(design.part, design.values, design.board.pins, tighten)
     tops, fets = cell_tops(design, stimulus), fet_probes(design)
     nodes = dict.fromkeys([*design.board.nodes.values(), *tops, PORT])
     nodes.pop(GROUND, None)
-    charges = (f"v(sim_soc{number})" for number in range(1, design.cells + 1))
+    vectors = [f"v({node})" for node in nodes]
+    vectors += [f"v(sim_soc{number})" for number in range(1, design.cells + 1)]
+    vectors += [CURRENT, *(fet.current for fet in fets)]
+    vectors += [vector for _, vector in outside.waveforms().values()]
     deck = Deck(
         [
             *board_cards(design, stimulus),
             *pacing_cards(design, fets),
             *chip,
             *cell_cards(design, stimulus),
-            *stimulus.outside.cards(tops[-1]),
+            *outside.cards(tops[-1]),
         ],
         scenario.duration,
-        [*(f"v({node})" for node in nodes), *charges, CURRENT, *(fet.current for fet in fets)],
+        vectors,
         temperature=scenario.start.temperature,
-        breakpoints=stimulus.breakpoints(),
-        currents=stimulus.outside.external_currents(),
+        breakpoints=sorted(outside.breakpoints().union(stimulus.breakpoints())),
+        currents=outside.external_currents(),
         pspice=needs_pspice(design),
         tighten=tighten,
         choices=block.choices(),
     )
-    return Pack(deck, block, stimulus, tops, fets)
+    return Pack(deck, block, stimulus, tops, fets, outside)

@@ -4,12 +4,21 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainValidator, model_validator
 
-from cmsim.design.requirements import Charger, read_charger
+from cmsim.design.requirements import (
+    Charger,
+    LeadInductance,
+    OutputCapacitance,
+    PackCount,
+    Pwm,
+    read_charger,
+    read_pwm,
+)
 from cmsim.errors import InputError
 from cmsim.formats.schema import Celsius, bounded, quantity
 from cmsim.scenario.faults import StartFaults, StepFaults
-from cmsim.scenario.loads import Load, read_load
+from cmsim.scenario.loads import Load, NoLoad, read_load
 from cmsim.scenario.loads.base import is_off
+from cmsim.scenario.motor import MotorState, read_motor_state
 from cmsim.scenario.tracks import EDGE
 from cmsim.scenario.values import MAX_DURATION as MAX_DURATION
 from cmsim.scenario.values import Time, listed
@@ -20,6 +29,15 @@ _MOST_CELL_VOLTS = 6.0
 
 def _charger(raw: Any) -> Charger:
     return Charger(0.0, 0.0) if is_off(raw) else read_charger(raw)
+
+
+def _pwm(raw: Any) -> Pwm:
+    if is_off(raw):
+        return Pwm(0.0, 1.0)
+    pwm = read_pwm(raw)
+    if pwm.duty is None:
+        raise InputError('a step needs the duty too. Write it as "20kHz 80%".')
+    return pwm
 
 
 def _capacitance(raw: Any) -> float:
@@ -47,6 +65,7 @@ class Start(StartFaults):
     cells: Voltages | None = None
     soc: Annotated[tuple[float, ...], PlainValidator(_charges)] | None = None
     temperature: Celsius = 25.0
+    series_packs: PackCount = 1
 
     @model_validator(mode="after")
     def _one_state(self) -> Self:
@@ -56,13 +75,20 @@ class Start(StartFaults):
 
 
 class Step(StepFaults):
-    """What changes at one time. A charger that is off has no voltage and no current."""
+    """What changes at one time.
+
+    A charger that is off has no voltage and no current, and PWM that is off has no frequency.
+    """
 
     at: Time
     ramp: Time = EDGE
     load: Annotated[Load, PlainValidator(read_load)] | None = None
     load_capacitance: Annotated[float, BeforeValidator(_capacitance)] | None = None
     charger: Annotated[Charger, PlainValidator(_charger)] | None = None
+    charger_inductance: LeadInductance | None = None
+    charger_capacitance: OutputCapacitance | None = None
+    motor: Annotated[MotorState, PlainValidator(read_motor_state)] | None = None
+    pwm: Annotated[Pwm, PlainValidator(_pwm)] | None = None
     temperature: Celsius | None = None
     cells: Voltages | None = None
     cell1: Voltage | None = None
@@ -76,6 +102,22 @@ class Step(StepFaults):
         if not self.model_fields_set - {"at", "ramp"}:
             raise InputError('this step changes nothing. Add a key such as load = "10A".')
         return self
+
+    @model_validator(mode="after")
+    def _lead_has_a_charger(self) -> Self:
+        for key in ("charger_inductance", "charger_capacitance"):
+            if getattr(self, key) is not None and not (self.charger and self.charger.current):
+                raise InputError(f'`{key}` needs a charger in its step. Add charger = "16.8V 2A".')
+        return self
+
+    def removes_source(self, discharging: bool) -> bool:
+        """Whether it takes off something that may have driven a current in this direction."""
+        unplugs_load = isinstance(self.load, NoLoad)
+        unplugs_charger = self.charger is not None and not self.charger.current
+        stops_motor = self.motor is not None and not self.motor.is_on
+        if discharging:
+            return unplugs_load or stops_motor
+        return unplugs_charger
 
     def single_cells(self) -> dict[int, float]:
         """The voltages that `cell1` to `cell5` force, by cell number."""
@@ -92,6 +134,14 @@ class Step(StepFaults):
         if charger := self.charger:
             limits = f"{engineering(charger.voltage, 'V')} {engineering(charger.current, 'A')}"
             phrases.append(f"charger {limits if charger.current else 'off'}")
+        if self.charger_inductance is not None:
+            phrases.append(f"lead {engineering(self.charger_inductance, 'H')}")
+        if self.charger_capacitance is not None:
+            phrases.append(f"output capacitor {engineering(self.charger_capacitance, 'F')}")
+        if self.motor:
+            phrases.append(f"motor {self.motor.describe()}")
+        if self.pwm:
+            phrases.append(f"PWM {self.pwm if self.pwm.frequency else 'off'}")
         if self.temperature is not None:
             phrases.append(f"temperature {engineering(self.temperature, 'C')}")
         if self.cells:

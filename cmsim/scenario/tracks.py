@@ -41,6 +41,8 @@ class Track:
 
     def waveform(self) -> str:
         """Its SPICE source specification."""
+        if not self.moves:
+            return f"{self.values[0]:.10g}"
         pairs = zip(self.times, self.values, strict=True)
         return f"PWL({' '.join(f'{time!r} {value:.10g}' for time, value in pairs)})"
 

@@ -15,16 +15,23 @@ from cmsim.scenario.tracks import Track
 Tracks = Mapping[str, Track]
 ExternalCurrents = dict[str, tuple[Sequence[float], Sequence[float]]]
 
+FADE = 1.0  # V; a log's negative current fades out over this much, under its ceiling
+
 _KNEE = 0.1  # V, assumed; below this, a load that draws a set current becomes a resistor
 _CEILING = 5.0  # V a cell, assumed
 
 
 class Port(NamedTuple):
-    """The two nodes that a load is connected to, and the design that feeds them."""
+    """The two nodes that a load is connected to, and the design that feeds them.
+
+    `cells` counts those of any other packs in series too. `is_chopped` is whether PWM is used.
+    """
 
     plus: str
     minus: str
     design: Design
+    cells: int
+    is_chopped: bool
 
     @property
     def volts(self) -> str:
@@ -32,11 +39,6 @@ class Port(NamedTuple):
         if self.minus == GROUND:
             return f"v({self.plus})"
         return f"v({self.plus},{self.minus})"
-
-    @property
-    def cells(self) -> int:
-        """How many cells in series feed the load."""
-        return self.design.cells
 
     @property
     def ceiling(self) -> float:
@@ -51,7 +53,11 @@ class Port(NamedTuple):
 
     def draw(self, name: str, amps: str) -> str:
         """The card of a load that draws the current of an expression."""
-        return f"Bsim_{name} {self.plus} {self.minus} I={amps}"
+        return f"Bsim_{name} {self.plus} {self.minus} I={self.chop(amps)}"
+
+    def chop(self, expression: str) -> str:
+        """An expression, made 0 between the pulses of PWM."""
+        return f"(v(sim_pwm)*({expression}))" if self.is_chopped else expression
 
 
 @dataclass(frozen=True)
@@ -133,6 +139,19 @@ class NoLoad(Load):
     def cards(cls, tracks: Tracks, port: Port) -> Iterator[str]:
         """There are none, so an absent load cannot leak."""
         return iter(())
+
+
+def limited_source_cards(name: str, plus: str, minus: str, limit: Track) -> Iterator[str]:
+    """Steers a current that is fed from `minus` to the node `sim_<name>`.
+
+    Two sharp diodes send it to `plus`, or back to `minus` once `plus` has reached the limit.
+    """
+    node = f"sim_{name}"
+    yield f"R{node} {node} {minus} 1e9"
+    yield f"D{node} {node} {plus} {node}_diode temp=25"
+    yield f"D{node}_limit {node} {node}_limit {node}_diode temp=25"
+    yield f"V{node}_limit {node}_limit {minus} {limit.waveform()}"
+    yield f".model {node}_diode D(is=1e-12 n=0.05 tnom=25)"
 
 
 def is_off(raw: Any) -> bool:

@@ -35,11 +35,6 @@ class BrakingLoad(Load):
         braking = read_braking(raw)
         return cls(-braking.current, braking.voltage)
 
-    @property
-    def is_source(self) -> bool:
-        """It charges the cells."""
-        return True
-
     def describe(self) -> str:
         """The current and the voltage."""
         return f"pushes {engineering(-self.value, 'A')} back, up to {engineering(self.volts, 'V')}"

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from cmsim.design.requirements import MAX_CURRENT
+from cmsim.errors import InputError
+from cmsim.formats.values import parse_value, unit_of
 from cmsim.scenario.loads.base import Load, Port, Tracks, value_in
 from cmsim.units import engineering
 
@@ -19,6 +21,11 @@ class CurrentLoad(Load):
     @classmethod
     def parse(cls, raw: Any) -> Self | None:
         """Read a value in amperes."""
+        if isinstance(raw, str) and unit_of(raw) == "A" and parse_value(raw, "A") < 0:
+            raise InputError(
+                f"{engineering(parse_value(raw, 'A'), 'A')} is out of range. A load that pushes "
+                'current back needs the highest voltage that it reaches, as in "-10A 60V".'
+            )
         value = value_in(raw, "A", MAX_CURRENT)
         return None if value is None else cls(value)
 
