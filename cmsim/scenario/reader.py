@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from cmsim.errors import InputError
 from cmsim.formats.schema import Format, Table, fold_keys, located, quantity, validate
 from cmsim.scenario.expectations import Expectation
-from cmsim.scenario.loads import Load
+from cmsim.scenario.loads import Load, NoLoad
 from cmsim.scenario.steps import Start, Step
 from cmsim.scenario.values import MAX_DURATION
 from cmsim.units import engineering
@@ -55,6 +55,26 @@ class Scenario:
             return self
         changed = read_scenario(self.name, self.content, self.folder, changes, self.logs)
         return replace(changed, notices=self.notices)
+
+    def unplug_steps(self, discharging: bool) -> list[Step]:
+        """The steps that take off something that drove a current in this direction."""
+        found = []
+        load_discharges, charger_discharges = True, False
+        for step in sorted(self.steps, key=lambda step: step.at):
+            directions = set()
+            if isinstance(step.load, NoLoad):
+                directions.add(load_discharges)
+            elif step.load:
+                load_discharges = step.load.value >= 0
+            if step.charger and not step.charger.current:
+                directions.add(charger_discharges)
+            elif step.charger:
+                charger_discharges = step.charger.voltage < 0
+            if step.motor and not step.motor.is_on:
+                directions.add(True)
+            if discharging in directions:
+                found.append(step)
+        return found
 
 
 def is_scenario_key(name: str) -> bool:

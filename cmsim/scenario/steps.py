@@ -16,7 +16,7 @@ from cmsim.design.requirements import (
 from cmsim.errors import InputError
 from cmsim.formats.schema import Celsius, bounded, quantity
 from cmsim.scenario.faults import StartFaults, StepFaults
-from cmsim.scenario.loads import Load, NoLoad, read_load
+from cmsim.scenario.loads import Load, read_load
 from cmsim.scenario.loads.base import is_off
 from cmsim.scenario.motor import MotorState, read_motor_state
 from cmsim.scenario.tracks import EDGE
@@ -109,15 +109,6 @@ class Step(StepFaults):
             if getattr(self, key) is not None and not (self.charger and self.charger.current):
                 raise InputError(f'`{key}` needs a charger in its step. Add charger = "16.8V 2A".')
         return self
-
-    def removes_source(self, discharging: bool) -> bool:
-        """Whether it takes off something that may have driven a current in this direction."""
-        unplugs_load = isinstance(self.load, NoLoad)
-        unplugs_charger = self.charger is not None and not self.charger.current
-        stops_motor = self.motor is not None and not self.motor.is_on
-        if discharging:
-            return unplugs_load or stops_motor
-        return unplugs_charger
 
     def single_cells(self) -> dict[int, float]:
         """The voltages that `cell1` to `cell5` force, by cell number."""
