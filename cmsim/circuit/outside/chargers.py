@@ -117,13 +117,16 @@ class Chargers:
 
     def tracks(self) -> Iterator[Track]:
         """Everything that the steps move."""
-        for charger in (self._forward, self._reversed, *self._plugged):
+        for charger in self._all():
             yield from charger.tracks
 
     def cards(self, terminal: str) -> Iterator[str]:
         """The chargers that are used, between PORT and the board's charge terminal."""
-        for charger in (self._forward, self._reversed, *self._plugged):
+        for charger in self._all():
             yield from charger.cards(terminal)
+
+    def _all(self) -> list[_IdealCharger | _PluggedCharger]:
+        return [self._forward, self._reversed, *self._plugged]
 
     def _new_plugged(self, step: Step, charger: Charger) -> _PluggedCharger:
         if len(self._plugged) == MAX_PLUGGED_CHARGERS:
