@@ -36,6 +36,7 @@ class Waveforms(Mapping[str, Array]):
         self._time = run.time
         self._drives = run.drives
         self._controls = pack.block.program.controls
+        self.start_temperature = pack.deck.temperature  # °C; every device is simulated at this
 
     def __getitem__(self, name: str) -> Array:
         return self._columns[self.spelling(name)][1]()
@@ -59,6 +60,23 @@ class Waveforms(Mapping[str, Array]):
         levels = ((time, bool(drives[place])) for time, drives in self._drives)
         return [next(same) for _, same in groupby(levels, key=lambda level: level[1])]
 
+    def add_junction_temperatures(self, by_label: Mapping[str, Array]) -> None:
+        """Add QDSG_TJ and its like, which are worked out from the other waveforms."""
+        for label, celsius in by_label.items():
+            self._columns[f"{label}_TJ"] = "C", celsius.copy
+
+    def between_pins(self, plus: str, minus: str) -> Array:
+        """The voltage between two pins of the IC."""
+        pins = self._design.board.pins
+        return across(self._vectors, pins[plus], pins[minus])
+
+    def across_element(self, name: str) -> Array | None:
+        """The voltage across a resistor or capacitor, if the board has one of that name."""
+        for element in self._design.board.elements:
+            if element.name.upper() == name:
+                return across(self._vectors, *element.nodes[:2])
+        return None
+
     def spelling(self, name: str) -> str:
         """A waveform's own name, from that name or its node's in any letter case."""
         if name in self._columns:
@@ -67,6 +85,12 @@ class Waveforms(Mapping[str, Array]):
         for wanted in (str(name).strip().lower(), f"v({str(name).strip().lower()})"):
             if wanted in known:
                 return known[wanted]
+        label, _, signal = str(name).strip().upper().rpartition("_")
+        if signal == "TJ" and f"{label}_VDS" in self._columns:
+            raise KeyError(
+                f"{label}_TJ is not known, because the FET has no thermal figures. Give its "
+                "`package`, or its rth_jc and rth_ja."
+            )
         raise KeyError(f"no waveform is named `{str(name)[:60]}`. {suggest(str(name), self)}")
 
     @cached_property

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from cmsim.design import fets
 from cmsim.design.board import FET_ROLES, Board
 from cmsim.design.device_tables import DeviceTable, DiodeTable, FetTable
 from cmsim.design.netlist_devices import try_netlist_devices
@@ -12,11 +13,8 @@ from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError
 from cmsim.formats.schema import fold_keys, located, validate
 from cmsim.parts.diodes import Diode, builtin_diode, diode_names
-from cmsim.parts.fets import Fet, builtin_fet, fet_names
-from cmsim.parts.vendor.loading import load_diode, load_fet
-from cmsim.units import engineering
-
-_REFITS = ("on_resistance", "ciss")  # figures that only a built-in model can take
+from cmsim.parts.fets import Fet, fet_names
+from cmsim.parts.vendor.loading import load_diode
 
 
 class Device(NamedTuple):
@@ -100,41 +98,12 @@ def with_netlist_devices(board: Board, given: Mapping[str, Device], spec: Design
 
 
 def read_fet(role: str, device: Device, default: str, board: Board, spec: DesignSpec) -> Fet:
-    """The FET that plays a role. One that the netlist defines is tried like a vendor's."""
+    """The FET that plays a role."""
     table = validate(FetTable, device.table, f"bom.{role}")
-    own = next((fet.model for fet in board.fets if fet.role == role), None)
-    ratings = _ratings(table)
-    with located(f"bom.{role}"):
-        if (table.file or own) and (refit := [key for key in _REFITS if key in ratings]):
-            raise InputError(f"{refit[0]}: your own model sets this. Remove it.")
-        if table.file:
-            fet = spec.read(load_fet, table.file, model=table.model, pins=table.pins)
-        elif own:
-            fet = own
-        else:
-            drawn = {} if board.builtin else {"pins": None}  # see with_drawn
-            _require_builtin(role, table.model_copy(update=drawn))
-            fet = builtin_fet(table.model or default, table.vds, table.on_resistance, table.ciss)
-            ratings.pop("ciss", None)
     if device.unmodelled:
-        # The stand-in's ratings say nothing of the real part, so no rule may pass on them.
-        message = (
-            f"{role}: cmsim has no model of {device.unmodelled}, so {fet.name} stands in, with "
-            f"{engineering(fet.on_resistance, 'Ohm')} and no ratings but those that you give. "
-            f"Under [bom], give {role} a model `file`, or its datasheet's on_resistance, ciss, "
-            "vds, vgs and avalanche_energy."
-        )
-        complete = ratings.keys() >= {"on_resistance", "vds", "vgs"}
-        fet = replace(
-            fet,
-            name=f"{fet.name} for {device.unmodelled}",
-            vds=None,
-            vgs=None,
-            avalanche_energy=None,
-            notices=() if complete else (message,),
-            assumptions=(f"{fet.name} stands in for {device.unmodelled}.", *fet.assumptions),
-        )
-    return replace(fet, **ratings) if ratings else fet
+        table = table.model_copy(update={"part": device.unmodelled})
+    with located(f"bom.{role}"):
+        return fets.read_fet(role, table, default, board, spec)
 
 
 def read_diode(device: Device, default: str, spec: DesignSpec) -> Diode:

@@ -20,6 +20,7 @@ class Entry:
     name: str
     source: str
     figures: dict[str, Any]
+    stated: tuple[str, ...]  # the figures that the source gives
     assumptions: tuple[str, ...]
 
 
@@ -36,7 +37,8 @@ def _entries(catalogue: str) -> dict[str, Entry]:
                 figures[key] = value
                 shown = f" = {value:g}" if isinstance(value, int | float) else ""
                 assumptions.append(f"{name}: {key}{shown} is assumed ({reason}).")
-        entries[name.casefold()] = Entry(name, table["source"], figures, tuple(assumptions))
+        stated = tuple(table.get("stated", {}))
+        entries[name.casefold()] = Entry(name, table["source"], figures, stated, tuple(assumptions))
     return entries
 
 

@@ -1,43 +1,70 @@
-"""MOSFETs: a SPICE body with its ratings, and generic VDMOS models fitted to headline figures."""
+"""MOSFETs: a SPICE body with its ratings, and the built-in models."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal, Self
 
 from cmsim.errors import InputError
 from cmsim.parts import datafile
+from cmsim.parts.vdmos import Card, card_lines, fit_card
+
+Origin = Literal["user", "datasheet", "assumed"]
 
 MAX_PARALLEL = 100
-_TEST_CURRENT = 250e-6  # A; datasheets give the threshold and the breakdown voltage at this current
+USUAL_MAX_TEMPERATURE = 150.0  # °C; the lower of the two usual junction ratings
+RESISTANCE_EXPONENT = 1.7  # on-resistance goes as this power of absolute temperature
+RATINGS = ("vds", "vgs", "avalanche_energy", "pulsed_current", "max_temperature")
+THERMAL_FIGURES = ("rth_jc", "rth_ja", "thermal_time")
 
-# How a VDMOS parameter scales with the number of devices. ngspice's own `m=` is of no use: in
-# version 39 it leaves the gate capacitances at those of one device.
-_GROWS = {"kp", "cgs", "cgdmin", "cgdmax", "cjo", "is", "ibv"}
-_SHRINKS = {"rd", "rg", "rb"}
+_THRESHOLD_SPREAD = 1 / 6  # either way, where no range is known: 1.5 to 2.1 V around 1.8 V
+_RESISTANCE_SPREAD = 0.2  # either way; a datasheet's maximum is about so far above its typical
 
-_Card = tuple[tuple[str, float], ...]
+# The figures that change in proportion when a built-in model is refitted to one that is given.
+_SCALED_WITH = {
+    "vds": (),
+    "on_resistance": ("low_drive_resistance",),
+    "ciss": ("coss", "crss", "gate_charge"),
+}
 
 
 @dataclass(frozen=True)
 class Fet:
-    """`parallel` like N-channel MOSFETs. Ratings are for one device, in SI units and °C."""
+    """`parallel` like N-channel MOSFETs. Figures are for one device, in SI units and °C.
+
+    A figure that is not known is None. `origin` says where each of the others comes from.
+    """
 
     name: str
-    body: tuple[str, ...]  # one device, between the pins d, g and s
+    body: tuple[str, ...]  # one typical device, between the pins d, g and s
     pins: tuple[str, ...] = ("D", "G", "S")  # the order of the model that `body` wires up
     pspice: bool = False  # the lines need ngspice's PSpice mode
     parallel: int = 1
+    stand_in: bool = False  # the user said nothing of the part, so it is the family's default
+
     vds: float | None = None
     vgs: float | None = None
-    avalanche_energy: float | None = None
-    max_temperature: float | None = None
+    avalanche_energy: float | None = None  # of one pulse, from 25 °C
+    pulsed_current: float | None = None
+    max_temperature: float = USUAL_MAX_TEMPERATURE
+
+    package: str | None = None
     rth_jc: float | None = None
     rth_ja: float | None = None
     thermal_time: float | None = None  # junction-to-case time constant
+    start_temperature: float | None = None  # of the junction; by default, the scenario's
+
     breakdown: float | None = None  # where the model breaks down; None if it does not
-    on_resistance: float | None = None  # at 25 °C and full gate drive
-    threshold: float | None = None  # at 250 µA and 25 °C
+    on_resistance: float | None = None  # typical, at 25 °C and full gate drive
+    threshold: float | None = None  # typical, at 250 µA and 25 °C
+    threshold_range: tuple[float, float] | None = None
+    gain: float | None = None  # A/V²; in saturation, ID = gain (VGS - threshold)² / 2
+
+    # How the simulated sample differs from the typical device.
+    threshold_shift: float = 0.0
+    resistance_factor: float = 1.0
+
+    origins: tuple[tuple[str, Origin], ...] = ()  # by figure; one that is not listed is assumed
     notices: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
     source: str = ""
@@ -48,100 +75,65 @@ class Fet:
                 f"{self.name}: parallel is {self.parallel}. Give 1 to {MAX_PARALLEL} devices."
             )
 
+    @property
+    def resistance_range(self) -> tuple[float, float]:
+        """The least and the greatest on-resistance of a sample, as factors of the typical one."""
+        return 1 - _RESISTANCE_SPREAD, 1 + _RESISTANCE_SPREAD
+
+    def origin(self, figure: str) -> Origin | None:
+        """Where a figure such as `vds` or `ciss` comes from. None if the FET lacks the figure."""
+        if getattr(self, figure, 0) is None:
+            return None
+        return dict(self.origins).get(figure, "assumed")
+
+    def with_figures(self, origin: Origin, figures: Mapping[str, Any]) -> Self:
+        """A copy with these figures, all of one origin. The model's lines do not change."""
+        origins = dict(self.origins) | dict.fromkeys(figures, origin)
+        fields = {key: value for key, value in figures.items() if hasattr(self, key)}
+        return replace(self, origins=tuple(origins.items()), **fields)
+
     def subcircuit(self, name: str) -> list[str]:
         """The whole `.subckt name d g s`, with all the parallel devices in it."""
         return [f".subckt {name} d g s", *self._devices(name), ".ends"]
 
     def _devices(self, name: str) -> tuple[str, ...]:
-        if self.parallel == 1:
+        is_typical = self.threshold_shift == 0 and self.resistance_factor == 1
+        if self.parallel == 1 and is_typical:
             return self.body
-        copies = (f"X{n} d g s {name}_one" for n in range(1, self.parallel + 1))
-        return (f".subckt {name}_one d g s", *self.body, ".ends", *copies)
+        lines = [f".subckt {name}_one d g s", *self.body, ".ends"]
+        drain, gate = "d", "g"
+        if self.threshold_shift != 0:
+            gate = "shifted"
+            lines.append(f"Vshift g shifted {self.threshold_shift:.6g}")
+        if self.resistance_factor != 1:
+            # A copy of part of the drain current makes the device that much wider or narrower.
+            drain = "metered"
+            lines.append("Vmeter d metered 0")
+            lines.append(f"Fwidth d s Vmeter {1 / self.resistance_factor - 1:.6g}")
+        for number in range(1, self.parallel + 1):
+            lines.append(f"X{number} {drain} {gate} s {name}_one")
+        return tuple(lines)
 
 
 @dataclass(frozen=True)
-class _GenericFet(Fet):
+class _BuiltinFet(Fet):
     """A bare VDMOS card, whose parallel devices are solved as one wider device."""
 
-    card: _Card = ()
+    card: Card = ()
 
     def _devices(self, name: str) -> tuple[str, ...]:
-        if self.body != _vdmos(self.card, 1):
+        if self.body != card_lines(self.card):
             return super()._devices(name)
-        return _vdmos(self.card, self.parallel)
+        return card_lines(self.card, self.parallel, self.threshold_shift, self.resistance_factor)
 
 
-def _vdmos(card: _Card, count: int) -> tuple[str, ...]:
-    scale = dict.fromkeys(_GROWS, float(count)) | dict.fromkeys(_SHRINKS, 1 / count)
-    scaled = {key: value * scale.get(key, 1) for key, value in card}
-    # ngspice's own `tcvth` is subtracted up to version 45, and added in version 46. An expression
-    # of the temperature drifts the same way in every version.
-    threshold = f"{scaled.pop('vto'):.5g}{scaled.pop('vto_drift'):+.5g}*(temper-25)"
-    values = " ".join(f"{key}={value:.5g}" for key, value in scaled.items())
-    return ("M1 d g s generic_nmos", f".model generic_nmos VDMOS(vto={{{threshold}}} {values})")
-
-
-def _channel(figures: dict[str, Any]) -> dict[str, float]:
-    """Solve R = rd + 1 / (kp (VGS - vto)) at two gate drives, with 250 µA at the threshold."""
-    slope = figures["subthreshold_slope"] * 2 / math.log(10)
-    vto = figures["threshold"]
-    for _ in range(20):
-        full, low = (1 / (figures[drive] - vto) for drive in ("full_drive", "low_drive"))
-        kp = (low - full) / (figures["low_drive_resistance"] - figures["on_resistance"])
-        overdrive = math.sqrt(2 * _TEST_CURRENT / kp)
-        vto = figures["threshold"] - slope * math.log(math.expm1(overdrive / slope))
-    # The subthreshold slope grows with absolute temperature, which gives part of the drift.
-    drift_from_slope = (figures["threshold"] - vto) / 298.15
-    return {
-        "vto": vto,
-        "kp": kp,
-        "rd": figures["on_resistance"] - full / kp,
-        "ksubthres": slope,
-        "tksubthres1": 1 / 298.15,
-        "vto_drift": figures["threshold_drift"] - drift_from_slope,
-        "mu": -figures["resistance_exponent"],
-        "texp0": figures["resistance_exponent"],
-        "lambda": figures["channel_modulation"],
-    }
-
-
-def _capacitances(figures: dict[str, Any]) -> dict[str, float]:
-    """Meet Ciss, Coss and Crss at their test voltage, and the gate charge from that voltage.
-
-    With a = 1, ngspice's Cgd is cgdmin + s (π/2 + f(VGD)): f is atan below 0 V and tanh above.
-    """
-    bias, drive, crss = figures["test_voltage"], figures["gate_charge_drive"], figures["crss"]
-    cgs = figures["ciss"] - crss
-    beyond_crss = figures["gate_charge"] - cgs * drive - crss * (bias + drive)
-    area = drive * math.atan(bias) + math.log(math.hypot(1, bias) * math.cosh(drive))
-    swing = beyond_crss / area
-    cgdmin = crss - swing * math.atan(1 / bias)
-    return {
-        "cgs": cgs,
-        "cgdmin": cgdmin,
-        "cgdmax": cgdmin + swing * (1 + math.pi / 2),
-        "a": 1.0,
-        "cjo": (figures["coss"] - crss) * math.sqrt(1 + bias / 0.8),  # ngspice's vj and m
-        "rg": figures["gate_resistance"],
-    }
-
-
-def _body_diode(figures: dict[str, Any]) -> dict[str, float]:
-    """A die of lower on-resistance is larger, and so is its diode."""
-    thermal_voltage = 0.025693
-    rise = figures["avalanche_rise"] * figures["vds"]
-    return {
-        "is": figures["diode_saturation"] / figures["on_resistance"],
-        "rb": figures["diode_resistance_ratio"] * figures["on_resistance"],
-        "tt": figures["diode_transit_time"],
-        "bv": figures["breakdown_ratio"] * figures["vds"],
-        "ibv": _TEST_CURRENT,
-        "nbv": rise / (thermal_voltage * math.log(200 / _TEST_CURRENT)),
-    }
+def usual_threshold_range(threshold: float) -> tuple[float, float]:
+    """The range that is assumed around a typical threshold."""
+    return threshold * (1 - _THRESHOLD_SPREAD), threshold * (1 + _THRESHOLD_SPREAD)
 
 
 def fet_names() -> tuple[str, ...]:
-    """The names of the built-in MOSFETs."""
+    """The names of the generic MOSFETs."""
     return datafile.names("fets")
 
 
@@ -151,33 +143,33 @@ def builtin_fet(
     vds: float | None = None,
     on_resistance: float | None = None,
     ciss: float | None = None,
+    threshold: float | None = None,
 ) -> Fet:
-    """A generic MOSFET from models/fets.toml, refitted to any of the figures that are given."""
+    """A MOSFET from models/fets.toml, with its model refitted to any of the figures given."""
     entry = datafile.look_up("fets", name, "MOSFET")
     figures = dict(entry.figures)
-    for given, (key, *others) in (
-        (vds, ("vds",)),
-        (on_resistance, ("on_resistance", "low_drive_resistance")),
-        (ciss, ("ciss", "coss", "crss", "gate_charge")),
-    ):
-        if given:
-            figures |= {each: figures[each] * given / figures[key] for each in others}
-            figures[key] = given
-    card = _channel(figures) | _capacitances(figures) | _body_diode(figures) | {"tnom": 25.0}
-    return _GenericFet(
+    refitted: dict[str, float] = {}
+    for key, given in (("vds", vds), ("on_resistance", on_resistance), ("ciss", ciss)):
+        if given is not None:
+            refitted[key] = given
+            for other in _SCALED_WITH[key]:
+                refitted[other] = figures[other] * given / figures[key]
+    figures |= refitted
+    card = fit_card(figures, threshold or figures["threshold"])
+    fet: Fet = _BuiltinFet(
         name=entry.name,
-        body=_vdmos(tuple(card.items()), 1),
-        card=tuple(card.items()),
-        vds=figures["vds"],
-        vgs=figures["vgs"],
-        avalanche_energy=figures.get("avalanche_energy"),
-        max_temperature=figures["max_temperature"],
-        rth_jc=figures["rth_jc"],
-        rth_ja=figures["rth_ja"],
-        thermal_time=figures["thermal_time"],
-        breakdown=round(card["bv"], 6),
-        on_resistance=figures["on_resistance"],
-        threshold=figures["threshold"],
+        body=card_lines(card),
+        card=card,
+        breakdown=round(dict(card)["bv"], 6),
+        gain=dict(card)["kp"],
         assumptions=entry.assumptions,
         source=entry.source,
     )
+    figures["threshold_range"] = tuple(figures["threshold_range"])
+    if threshold is not None:
+        refitted["threshold"] = threshold
+        figures |= {"threshold": threshold, "threshold_range": usual_threshold_range(threshold)}
+    stated = {key: figures[key] for key in entry.stated if key not in refitted}
+    if threshold is not None:
+        stated.pop("threshold_range", None)
+    return fet.with_figures("assumed", figures).with_figures("datasheet", stated)

@@ -24,11 +24,13 @@ def _fet_measures(role: str, name: str) -> dict[str, Measure]:
         f"{role}_peak_vds": Measure("V", f"Greatest drain-source voltage of the {name} FET"),
         f"{role}_peak_vgs": Measure("V", f"Greatest gate-source voltage of the {name} FET"),
         f"{role}_energy": Measure("J", f"Heat in one {name} FET over the whole run"),
+        f"{role}_peak_tj": Measure("C", f"Greatest junction temperature of the {name} FET"),
     }
 
 
 MEASURES = {
     "trip_time": Measure("s", "The first trip, from the scenario's start"),
+    "trip_delay": Measure("s", "From the step that caused the first trip to that trip"),
     "cutoff_time": Measure("s", "When the first current that a trip interrupted had stopped"),
     "turn_off_time": Measure("s", "From that trip to its cutoff"),
     "release_time": Measure("s", "The first release"),

@@ -1,7 +1,7 @@
 """One co-simulation of a pack, from its design and scenario to its result."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,9 +20,10 @@ from cmsim.protector.events import Log
 from cmsim.scenario import Scenario, read_scenario, split_changes
 from cmsim.simulation.arguments import Progress, require_limits
 from cmsim.simulation.cutoffs import with_cutoffs
-from cmsim.simulation.measures import Excursion, find_excursions, take_measures
+from cmsim.simulation.measures import take_measures
 from cmsim.simulation.result import Result
 from cmsim.simulation.scenarios import builtin_scenario
+from cmsim.simulation.stresses import Stress, Stresses, find_stresses
 from cmsim.simulation.verdicts import judge, require_known
 from cmsim.units import engineering
 from cmsim.version import __version__
@@ -115,20 +116,23 @@ def run_pack(
             f"{design.cells}. Correct `cells`, or the resistor on that pin."
         )
     events = with_cutoffs(log.events, run.time, -run[CURRENT], scenario)
-    excursions = find_excursions(design, run)
-    measures = take_measures(design, pack.fets, run, events, excursions)
+    waveforms = Waveforms(design, pack, run)
+    stresses = find_stresses(design, waveforms)
+    waveforms.add_junction_temperatures(stresses.junctions)
+    measures = take_measures(design, scenario, waveforms, events, stresses)
     return Result(
         design=design,
         scenario=scenario,
         events=tuple(events),
         measures=measures,
         verdicts=tuple(judge(scenario, events, measures)),
-        waveforms=Waveforms(design, pack, run),
-        excursions=tuple(excursions),
-        notices=(*design.notices, *scenario.notices, *_notices(design, pack, log, excursions)),
+        waveforms=waveforms,
+        excursions=stresses.excursions,
+        notices=(*design.notices, *scenario.notices, *_notices(design, pack, log, stresses)),
         solver=run.solver,
         versions={"cmsim": __version__, "ngspice": run.ngspice},
         log=log,
+        stresses=stresses.found,
     )
 
 
@@ -146,15 +150,16 @@ def _solve(design: Design, pack: Pack, time_limit: float, progress: Progress | N
     return run
 
 
-def _notices(
-    design: Design, pack: Pack, log: Log, excursions: Sequence[Excursion]
-) -> Iterator[str]:
+def _notices(design: Design, pack: Pack, log: Log, stresses: Stresses) -> Iterator[str]:
     for name, cause in log.at_start.items():
         side = "above" if cause and cause.above else "below"
         why = f" ({cause.signal} is {side} {cause.level})" if cause else ""
         yield f"The start state already trips {name}{why}. Check the cells and the temperature."
-    if excursions:
-        listed = "; ".join(map(str, excursions))
+    for stress in stresses.found:
+        if stress.broken and stress.kind != "pin":
+            yield _broken_rating(design, stress)
+    if stresses.excursions:
+        listed = "; ".join(map(str, stresses.excursions))
         yield f"Past an absolute maximum (the model has no clamps inside the chip): {listed}."
     if pack.stimulus.temperature.moves and not design.thermistor:
         yield "A step's temperature reaches only the thermistor, and this design has none."
@@ -163,3 +168,12 @@ def _notices(
             f"A crossing near {engineering(log.late[0], 's', 7)} was seen only after a long step, "
             "so what followed it may be late."
         )
+
+
+def _broken_rating(design: Design, stress: Stress) -> str:
+    notice = str(stress)
+    if stress.pulse and stress.pulse.count > 1:
+        notice += f" The run has {stress.pulse.count} such pulses."
+    if stress.part in design.fets and design.fets[stress.part].stand_in:
+        notice += f" {stress.part} is only the stand-in {design.fets[stress.part].name}."
+    return notice

@@ -9,7 +9,8 @@ from cmsim.circuit.waveforms import Array, Waveforms
 from cmsim.design import Design
 from cmsim.protector.events import Event, Log
 from cmsim.scenario import Scenario
-from cmsim.simulation.measures import Excursion
+from cmsim.simulation.pins import Excursion
+from cmsim.simulation.stresses import Stress
 from cmsim.simulation.verdicts import Verdict
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ class Result:
         solver: The solver settings that reached the end.
         versions: Of cmsim and ngspice.
         log: The logic's own record. It is cmsim's own, and may change between releases.
+        stresses: The worst of each stress on each part, beside the part's rating.
     """
 
     design: Design
@@ -47,11 +49,28 @@ class Result:
     solver: str
     versions: dict[str, str]
     log: Log
+    stresses: tuple[Stress, ...] = ()
 
     @property
     def passed(self) -> bool:
         """Whether every expectation held."""
         return all(verdict.passed for verdict in self.verdicts)
+
+    def stress(self, kind: str, part: str | None = None) -> Stress | None:
+        """The stress of one kind that uses most of its rating.
+
+        Args:
+            kind: One of the kinds of `Stress`, such as `junction_temperature`.
+            part: QDSG, QCHG, RSENSE or U1; by default any part.
+
+        Returns:
+            None if the pack has no such part.
+
+        Example:
+            >>> result.stress("vds", "QDSG").value
+        """
+        found = [each for each in self.stresses if each.kind == kind and part in (None, each.part)]
+        return max(found, key=lambda each: (each.broken, each.usage or 0.0), default=None)
 
     def __getitem__(self, name: str) -> Array:
         if name in self.measures:
@@ -98,6 +117,7 @@ class Result:
             "measures": dict(self.measures),
             "verdicts": [verdict._asdict() for verdict in self.verdicts],
             "excursions": [excursion._asdict() for excursion in self.excursions],
+            "stresses": [stress.to_dict() for stress in self.stresses],
             "notices": list(self.notices),
             "timepoints": len(self["time"]),
             "solver": self.solver,

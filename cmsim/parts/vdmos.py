@@ -1,0 +1,120 @@
+"""Fits an ngspice VDMOS card to a datasheet's headline figures. models/fets.toml names them."""
+
+import math
+from collections.abc import Mapping
+
+from cmsim.units import KELVIN
+
+Figures = Mapping[str, float]
+Card = tuple[tuple[str, float], ...]
+
+_TEST_CURRENT = 250e-6  # A; datasheets give the threshold and the breakdown voltage at this current
+_ROOM_KELVIN = 25 + KELVIN
+_THERMAL_VOLTAGE = 0.025693  # V, at 25 °C
+_AVALANCHE_CURRENT = 200.0  # A; `avalanche_rise` is given at this current
+_JUNCTION_POTENTIAL = 0.8  # V; ngspice's default
+_LEAST_OVERDRIVE = 2.0  # V; no datasheet gives an on-resistance nearer to the threshold
+_MOST_CHANNEL_SHARE = 0.9  # of the on-resistance; the rest is in the drain
+
+# How a parameter scales with the number of devices. ngspice's own `m=` is of no use: in version 39
+# it leaves the gate capacitances at those of one device.
+_GROWS = ("kp", "cgs", "cgdmin", "cgdmax", "cjo", "is", "ibv")
+_SHRINKS = ("rd", "rg", "rb")
+
+
+def fit_card(figures: Figures, threshold: float) -> Card:
+    """The card of a FET with these figures, but perhaps another threshold."""
+    card = _channel(figures, threshold) | _capacitances(figures) | _body_diode(figures)
+    card["tnom"] = 25.0
+    return tuple(card.items())
+
+
+def card_lines(
+    card: Card, count: int = 1, threshold_shift: float = 0.0, resistance_factor: float = 1.0
+) -> tuple[str, ...]:
+    """The lines of `count` devices in parallel, as one wider device between d, g and s."""
+    values = dict(card)
+    for key in _GROWS:
+        values[key] *= count
+    for key in _SHRINKS:
+        values[key] /= count
+    values["kp"] /= resistance_factor
+    values["rd"] *= resistance_factor
+    # ngspice's own `tcvth` is subtracted up to version 45, and added in version 46. An expression
+    # of the temperature drifts the same way in every version.
+    at_room, drift = values.pop("vto") + threshold_shift, values.pop("vto_drift")
+    threshold = f"{at_room:.5g}{drift:+.5g}*(temper-25)"
+    settings = " ".join(f"{key}={value:.5g}" for key, value in values.items())
+    return ("M1 d g s generic_nmos", f".model generic_nmos VDMOS(vto={{{threshold}}} {settings})")
+
+
+def _channel(figures: Figures, threshold: float) -> dict[str, float]:
+    """Solve R = rd + 1 / (kp (VGS - vto)) at two gate drives, with 250 µA at the threshold."""
+    slope = figures["subthreshold_slope"] * 2 / math.log(10)
+    resistance = figures["on_resistance"]
+    vto = figures["threshold"]
+    for _ in range(20):
+        at_full_drive = 1 / (figures["full_drive"] - vto)
+        at_low_drive = 1 / (figures["low_drive"] - vto)
+        kp = (at_low_drive - at_full_drive) / (figures["low_drive_resistance"] - resistance)
+        vto = _vto(figures["threshold"], kp, slope)
+
+    # With another threshold the gain stays, unless the channel alone would pass the on-resistance.
+    drive = max(figures["full_drive"], threshold + _LEAST_OVERDRIVE)
+    overdrive = drive - _vto(threshold, kp, slope)
+    kp = max(kp, 1 / (_MOST_CHANNEL_SHARE * resistance * overdrive))
+    vto = _vto(threshold, kp, slope)
+
+    # The subthreshold slope grows with absolute temperature, which gives part of the drift.
+    drift_from_slope = (threshold - vto) / _ROOM_KELVIN
+    return {
+        "vto": vto,
+        "kp": kp,
+        "rd": resistance - 1 / (kp * (drive - vto)),
+        "ksubthres": slope,
+        "tksubthres1": 1 / _ROOM_KELVIN,
+        "vto_drift": figures["threshold_drift"] - drift_from_slope,
+        "mu": -figures["resistance_exponent"],
+        "texp0": figures["resistance_exponent"],
+        "lambda": figures["channel_modulation"],
+    }
+
+
+def _vto(threshold: float, kp: float, slope: float) -> float:
+    """The card's vto with which the test current flows at the datasheet's threshold."""
+    overdrive = math.sqrt(2 * _TEST_CURRENT / kp)
+    return threshold - slope * math.log(math.expm1(overdrive / slope))
+
+
+def _capacitances(figures: Figures) -> dict[str, float]:
+    """Meet Ciss, Coss and Crss at their test voltage, and the gate charge from that voltage.
+
+    With a = 1, ngspice's Cgd is cgdmin + s (π/2 + f(VGD)): f is atan below 0 V and tanh above.
+    """
+    bias, drive, crss = figures["test_voltage"], figures["gate_charge_drive"], figures["crss"]
+    cgs = figures["ciss"] - crss
+    beyond_crss = figures["gate_charge"] - cgs * drive - crss * (bias + drive)
+    area = drive * math.atan(bias) + math.log(math.hypot(1, bias) * math.cosh(drive))
+    swing = beyond_crss / area
+    cgdmin = crss - swing * math.atan(1 / bias)
+    return {
+        "cgs": cgs,
+        "cgdmin": cgdmin,
+        "cgdmax": cgdmin + swing * (1 + math.pi / 2),
+        "a": 1.0,
+        "cjo": (figures["coss"] - crss) * math.sqrt(1 + bias / _JUNCTION_POTENTIAL),
+        "rg": figures["gate_resistance"],
+    }
+
+
+def _body_diode(figures: Figures) -> dict[str, float]:
+    """A die of lower on-resistance is larger, and so is its diode."""
+    rise = figures["avalanche_rise"] * figures["vds"]
+    return {
+        "is": figures["diode_saturation"] / figures["on_resistance"],
+        "rb": figures["diode_resistance_ratio"] * figures["on_resistance"],
+        "tt": figures["diode_transit_time"],
+        "bv": figures["breakdown_ratio"] * figures["vds"],
+        "ibv": _TEST_CURRENT,
+        "nbv": rise / (_THERMAL_VOLTAGE * math.log(_AVALANCHE_CURRENT / _TEST_CURRENT)),
+    }

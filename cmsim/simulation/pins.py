@@ -1,0 +1,82 @@
+"""How near each pin of the IC came to its absolute maximum ratings."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cmsim.circuit.waveforms import Array, Waveforms
+from cmsim.design import Design
+from cmsim.units import engineering
+
+_SLIGHT = 0.01  # V; an excursion smaller than this is within the model's own error
+
+
+class Excursion(NamedTuple):
+    """A pin's worst moment past an absolute maximum, and how long it was past it in all.
+
+    `limit` and `volts` are measured from the pin `reference`.
+    """
+
+    pin: str
+    reference: str
+    limit: float
+    volts: float
+    time: float
+    duration: float
+
+    def __str__(self) -> str:
+        volts, limit = engineering(self.volts, "V", 3), engineering(self.limit, "V")
+        lasted = engineering(self.duration, "s", 2)
+        return f"{self.pin} {volts} from {self.reference} (limit {limit}) for {lasted}"
+
+
+class PinReading(NamedTuple):
+    """A pin's nearest approach to one of its limits. The fields are those of an Excursion."""
+
+    pin: str
+    reference: str
+    limit: float
+    volts: float
+    time: float
+    duration: float
+    passed: bool
+
+
+def read_pins(design: Design, waveforms: Waveforms) -> list[tuple[PinReading, PinReading]]:
+    """A reading at the lower and at the upper limit of each rating."""
+    family = design.part.family
+    ratings = []
+    for pin, (lower, upper) in family.ratings.pins.items():
+        if pin in design.board.pins:
+            ratings.append((pin, lower, upper))
+    if cell := family.ratings.cell:
+        taps = ("VSS", *family.taps.pins[: design.cells])
+        for below, pin in pairwise(taps):
+            ratings.append((pin, (below, cell[0]), (below, cell[1])))
+
+    time = waveforms["time"]
+
+    def read(pin: str, reference: str, limit: float, sign: int) -> PinReading:
+        volts = waveforms.between_pins(pin, reference)
+        index = volts.argmax() if sign > 0 else volts.argmin()
+        worst = float(volts[index])
+        passed = sign * (worst - limit) > _SLIGHT
+        duration = float(time_weights(time) @ (sign * (volts - limit) > 0)) if passed else 0.0
+        return PinReading(pin, reference, limit, worst, float(time[index]), duration, passed)
+
+    return [(read(pin, *lower, -1), read(pin, *upper, 1)) for pin, lower, upper in ratings]
+
+
+def find_excursions(readings: list[tuple[PinReading, PinReading]]) -> list[Excursion]:
+    """Each absolute maximum rating that a pin passed."""
+    return [Excursion(*end[:-1]) for ends in readings for end in ends if end.passed]
+
+
+def time_weights(time: Array) -> Array:
+    """The trapezoidal rule, as a vector to multiply by."""
+    halves = 0.5 * (time[1:] - time[:-1])
+    weights = np.zeros_like(time)
+    weights[1:] = halves
+    weights[:-1] += halves
+    return weights

@@ -1,0 +1,80 @@
+"""Splits a run into pulses, so that one pulse is told from the total when a pack retries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cmsim.circuit.waveforms import Array
+
+Mask = NDArray[np.bool_]
+
+_SHORTEST_GAP = 5e-6  # s; a shorter pause is ringing within one pulse
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """One pulse of current in one device.
+
+    Attributes:
+        start: When it began, in seconds.
+        duration: How long it lasted.
+        peak_current: Its greatest current.
+        energy: The heat that it left, in joules.
+        count: How many pulses the whole run has.
+        total_energy: The heat of them all.
+    """
+
+    start: float
+    duration: float
+    peak_current: float
+    energy: float
+    count: int
+    total_energy: float
+
+
+def find_pulses(time: Array, amps: Array, watts: Array, active: Mask) -> list[Pulse]:
+    """A pulse for each stretch of timepoints that are `active`."""
+    spans = _Spans(time, watts, active)
+    return [spans.pulse(number, amps) for number in range(len(spans.firsts))]
+
+
+def pulse_at(time: Array, amps: Array, watts: Array, active: Mask, index: int) -> Pulse | None:
+    """The last pulse that began by the timepoint `index`, if any did."""
+    spans = _Spans(time, watts, active)
+    number = int(np.searchsorted(spans.firsts, index, "right")) - 1
+    if number < 0:
+        return None
+    return spans.pulse(number, amps)
+
+
+class _Spans:
+    """The first and last timepoint of each pulse. Each includes the steps of its two edges."""
+
+    def __init__(self, time: Array, watts: Array, active: Mask) -> None:
+        padded = np.concatenate(([False], active, [False]))
+        edges = np.flatnonzero(padded[1:] != padded[:-1])
+        firsts = np.maximum(edges[0::2] - 1, 0)
+        lasts = np.minimum(edges[1::2], len(time) - 1)
+        if len(firsts) > 1:
+            apart = time[firsts[1:] + 1] - time[lasts[:-1] - 1] > _SHORTEST_GAP
+            firsts = firsts[np.concatenate(([True], apart))]
+            lasts = lasts[np.concatenate((apart, [True]))]
+        self.firsts = firsts
+        self._lasts = lasts
+        self._time = time
+        steps = (time[1:] - time[:-1]) * (watts[1:] + watts[:-1]) / 2
+        heat = np.concatenate(([0.0], steps.cumsum()))
+        self._energies = heat[lasts] - heat[firsts]
+        self._total = float(self._energies.sum())
+
+    def pulse(self, number: int, amps: Array) -> Pulse:
+        first, last = self.firsts[number], self._lasts[number]
+        return Pulse(
+            start=float(self._time[first]),
+            duration=float(self._time[last] - self._time[first]),
+            peak_current=float(amps[first : last + 1].max()),
+            energy=float(self._energies[number]),
+            count=len(self.firsts),
+            total_energy=self._total,
+        )

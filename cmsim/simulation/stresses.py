@@ -1,0 +1,354 @@
+"""The worst stress on each part in one run, beside the part's rating."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from cmsim.circuit.waveforms import Array, Waveforms
+from cmsim.design import Design
+from cmsim.design.board import FET_ROLES
+from cmsim.parts.fets import Fet, Origin
+from cmsim.parts.packages import packages
+from cmsim.simulation import junction
+from cmsim.simulation.pins import Excursion, PinReading, find_excursions, read_pins
+from cmsim.simulation.pulses import Pulse, find_pulses, pulse_at
+from cmsim.simulation.thermal import Network, foster_network, spreading_terms, temperature_rise
+from cmsim.units import engineering
+
+Kind = Literal[
+    "junction_temperature",
+    "vds",
+    "vgs",
+    "avalanche",
+    "pulsed_current",
+    "shunt_power",
+    "shunt_pulse",
+    "pin",
+]
+
+SHUNT = "RSENSE"
+
+_ROOM = 25.0  # °C; an avalanche rating is for a pulse that starts here
+_USUAL_BREAKDOWN = 1.3  # times the VDS rating, at a short circuit's current
+_PULSE_LEVEL = 0.1  # of the greatest current; above this, a current belongs to a pulse
+
+# A resistor usually bears five times its rating for five seconds. Both networks meet that, and
+# give the rise as the steady power that would cause it. In the first, the heat of a short pulse
+# fills the whole part. In the second it has to spread from a film, which is far less forgiving.
+_SHUNT_BODY = foster_network([(1.0, 22.4)])
+_SHUNT_FILM = foster_network(spreading_terms(1.0, 120.0, 8))
+_USUAL_OVERLOAD = f"{SHUNT} bears 5 times its rating for 5 s, as is usual"
+
+_PHRASES: dict[Kind, str] = {
+    "junction_temperature": "{part}'s junction reaches {value}",
+    "vds": "{part}'s VDS reaches {value}",
+    "vgs": "{part}'s VGS reaches {value}",
+    "avalanche": "{part} takes {value} in one avalanche",
+    "pulsed_current": "{part} carries {value} in one device",
+    "shunt_power": "{part} takes {value}, averaged over its thermal time",
+    "shunt_pulse": "{part} takes a pulse of {value}",
+    "pin": "{part}'s {pin} reaches {value} from {reference}",
+}
+
+
+@dataclass(frozen=True)
+class Stress:
+    """The worst of one kind of stress on one part, in one run. `str(stress)` is a sentence.
+
+    Attributes:
+        kind: `junction_temperature`, `vds`, `vgs`, `avalanche` or `pulsed_current` for a FET;
+            `shunt_power` or `shunt_pulse` for RSENSE; `pin` for the IC.
+        part: QDSG, QCHG, RSENSE or U1.
+        value: For one device, in `unit`. None if it cannot be known.
+        rating: The limit that applies to this stress. None if it is not known.
+        unit: C for °C, V, J, A or W.
+        origin: Where the rating comes from: `user`, `datasheet` or `assumed`.
+        time: When the stress was worst, in seconds.
+        broken: Whether the value is past the rating.
+        pulse: The pulse behind it, and how many like pulses the run has.
+        pin: Which of the IC's pins.
+        reference: The pin from which that one is measured.
+        assumed: What the value or the rating rests on that nobody stated.
+
+    Example:
+        >>> result = cmsim.simulate("CM1048-DT", "short_circuit")
+        >>> [str(stress) for stress in result.stresses if stress.broken]
+    """
+
+    kind: Kind
+    part: str
+    value: float | None
+    rating: float | None
+    unit: str
+    origin: Origin | None
+    time: float | None
+    broken: bool = False
+    pulse: Pulse | None = None
+    pin: str | None = None
+    reference: str | None = None
+    assumed: tuple[str, ...] = ()
+
+    @property
+    def usage(self) -> float | None:
+        """The share of the rating that is used: 1 at the rating. None if either is unknown."""
+        if self.value is None or self.rating is None:
+            return None
+        if self.rating == 0:
+            return 2.0 if self.broken else 0.0
+        return max(self.value / self.rating, 0.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The stress as it stands in a run's JSON."""
+        document = asdict(self)
+        document["assumed"] = list(self.assumed)
+        return document
+
+    def __str__(self) -> str:
+        if self.value is None:
+            return f"{self.part}'s {self.kind.replace('_', ' ')} is not known."
+        text = _PHRASES[self.kind].format(
+            part=self.part,
+            value=engineering(self.value, self.unit, 3),
+            pin=self.pin,
+            reference=self.reference,
+        )
+        if self.pulse and self.kind == "shunt_pulse":
+            text += f" for {engineering(self.pulse.duration, 's', 2)}"
+        if self.rating is None:
+            return f"{text}, and its rating is not known."
+        side = "past" if self.broken else "within"
+        whose = "an assumed" if self.origin == "assumed" else "its"
+        return f"{text}, {side} {whose} rating of {engineering(self.rating, self.unit, 3)}."
+
+
+class Stresses(NamedTuple):
+    """A run's stresses, and what stands behind them."""
+
+    found: tuple[Stress, ...]
+    junctions: dict[str, Array]  # the temperature of each FET, by its label
+    excursions: tuple[Excursion, ...]
+
+
+def find_stresses(
+    design: Design, waveforms: Waveforms, start: Mapping[str, float] | None = None
+) -> Stresses:
+    """Every stress of a run. `start` gives each role's junction another starting temperature."""
+    found: list[Stress] = []
+    junctions: dict[str, Array] = {}
+    for role in FET_ROLES:
+        fet = _FetInRun(design, waveforms, role, (start or {}).get(role))
+        temperatures = fet.temperatures(junction.network_of(design.fets[role]))
+        junctions |= temperatures
+        found.append(fet.junction(temperatures))
+        found += [fet.peak("vds", "VDS"), fet.peak("vgs", "VGS"), fet.avalanche()]
+        found.append(fet.peak("pulsed_current", "ID"))
+    found += _shunt_stresses(design, waveforms)
+    readings = read_pins(design, waveforms)
+    found += _pin_stresses(readings)
+    return Stresses(tuple(found), junctions, tuple(find_excursions(readings)))
+
+
+def junction_stress(
+    design: Design, waveforms: Waveforms, role: str, start: float | None = None
+) -> Stress:
+    """One role's junction temperature, perhaps from another starting temperature."""
+    fet = _FetInRun(design, waveforms, role, start)
+    return fet.junction(fet.temperatures(junction.network_of(design.fets[role])))
+
+
+def junction_bounds(
+    design: Design, waveforms: Waveforms, role: str, start: float | None = None
+) -> tuple[float, float]:
+    """The peak junction temperature in the coolest package that cmsim knows, and in the hottest."""
+    fet = _FetInRun(design, waveforms, role, start)
+    by_resistance = sorted(packages(), key=lambda package: (package.rth_jc, package.rth_ja))
+    peaks = []
+    for package in (by_resistance[0], by_resistance[-1]):
+        network = junction.fet_network(package.rth_jc, package.rth_ja, package.thermal_time)
+        peaks.append(max(float(each.max()) for each in fet.temperatures(network).values()))
+    return peaks[0], peaks[1]
+
+
+def derated_avalanche(fet: Fet, celsius: float) -> float | None:
+    """The energy that a FET bears in one avalanche that finds it at this temperature."""
+    if fet.avalanche_energy is None:
+        return None
+    headroom = (fet.max_temperature - celsius) / max(fet.max_temperature - _ROOM, 1.0)
+    return fet.avalanche_energy * min(max(headroom, 0.0), 1.0)
+
+
+def _judged(stress: Stress) -> Stress:
+    if stress.value is not None and stress.rating is not None and stress.value > stress.rating:
+        return replace(stress, broken=True)
+    return stress
+
+
+class _FetInRun:
+    """The FETs that play one role, in one run."""
+
+    def __init__(
+        self, design: Design, waveforms: Waveforms, role: str, start: float | None
+    ) -> None:
+        self._design = design
+        self._waveforms = waveforms
+        self._role = role
+        self._fet = design.fets[role]
+        self._labels = design.board.labels(role)
+        self._time = waveforms["time"]
+        if start is None:
+            start = self._fet.start_temperature
+        self._start = waveforms.start_temperature if start is None else start
+        self._losses = {
+            label: junction.fet_loss(design, waveforms, role, label) for label in self._labels
+        }
+
+    def temperatures(self, network: Network | None) -> dict[str, Array]:
+        """The junction temperature of each FET of the netlist; none without a network."""
+        if network is None:
+            return {}
+        simulated_at = self._waveforms.start_temperature
+        return {
+            label: junction.junction_temperature(
+                network, self._time, loss, self._start, simulated_at
+            )
+            for label, loss in self._losses.items()
+        }
+
+    def junction(self, temperatures: Mapping[str, Array]) -> Stress:
+        """The peak of the hottest junction."""
+        fet = self._fet
+        if temperatures:
+            label = max(temperatures, key=lambda each: temperatures[each].max())
+            index = int(temperatures[label].argmax())
+            celsius = float(temperatures[label][index])
+        else:
+            label = self._labels[0]
+            index = int(self._losses[label].watts.argmax())
+            celsius = None
+        amps = np.abs(self._waveforms[f"{label}_ID"])
+        # The level is set where the heat is, so that a long light current counts as a pulse too.
+        level = _PULSE_LEVEL * _recent_peak(amps, index)
+        pulse = pulse_at(self._time, amps, self._losses[label].watts, amps > level, index)
+        stress = Stress(
+            "junction_temperature",
+            self._role,
+            celsius,
+            fet.max_temperature,
+            "C",
+            fet.origin("max_temperature"),
+            float(self._time[index]) if temperatures else None,
+            pulse=pulse,
+            assumed=tuple(self._thermal_assumptions()) if temperatures else (),
+        )
+        return _judged(stress)
+
+    def _thermal_assumptions(self) -> Iterator[str]:
+        fet, role = self._fet, self._role
+        for key, unit in (("rth_jc", "K/W"), ("rth_ja", "K/W"), ("thermal_time", "s")):
+            if fet.origin(key) == "assumed":
+                value = getattr(fet, key)
+                shown = engineering(value, unit) if unit == "s" else f"{value:g} {unit}"
+                yield f"{role}'s {key} is {shown} (not given)"
+        yield "a FET's thermal impedance has the usual shape"
+        if junction.device_count(self._design, role) > 1 and fet.threshold and fet.threshold_range:
+            lower_by = engineering(max(fet.threshold - fet.threshold_range[0], 0.0), "V", 2)
+            yield f"one device of {role} has a threshold {lower_by} below the others"
+
+    def peak(self, kind: Kind, signal: str) -> Stress:
+        """The greatest size of VDS, VGS or ID. The FET's rating has the name of the kind."""
+        value, time = -1.0, 0.0
+        for label in self._labels:
+            sizes = np.abs(self._waveforms[f"{label}_{signal}"])
+            index = int(sizes.argmax())
+            if sizes[index] > value:
+                value, time = float(sizes[index]), float(self._time[index])
+        unit = self._waveforms.unit(f"{self._role}_{signal}")
+        rating, origin = getattr(self._fet, kind), self._fet.origin(kind)
+        return _judged(Stress(kind, self._role, value, rating, unit, origin, time))
+
+    def avalanche(self) -> Stress:
+        """The worst single avalanche. The device that breaks down first may take all of it."""
+        fet = self._fet
+        rating, origin = derated_avalanche(fet, self._start), fet.origin("avalanche_energy")
+        stress = Stress("avalanche", self._role, 0.0, rating, "J", origin, None)
+        level = fet.breakdown or fet.vds
+        if level is None:
+            return replace(stress, value=None)
+        vds = self._waveforms[f"{self._role}_VDS"]
+        if vds.max() <= level:
+            return stress
+        amps = np.zeros_like(vds)
+        for label in self._labels:
+            amps += fet.parallel * self._waveforms[f"{label}_ID"]
+        pulses = find_pulses(self._time, amps, vds * amps * (vds > level), vds > level)
+        pulse = max(pulses, key=lambda each: each.energy)
+        if fet.breakdown is None:
+            return _judged(self._estimated_avalanche(stress, level, pulses))
+        return _judged(replace(stress, value=pulse.energy, time=pulse.start, pulse=pulse))
+
+    def _estimated_avalanche(self, stress: Stress, rated: float, pulses: list[Pulse]) -> Stress:
+        """A model with no breakdown shows no avalanche, but the wiring's energy tells its size."""
+        pulse = max(pulses, key=lambda each: each.peak_current)
+        stored = self._design.wiring.inductance * pulse.peak_current**2 / 2
+        # The cells go on driving the current while it falls, which adds to the stored energy.
+        opposed = 1 - float(self._waveforms["pack"][0]) / (_USUAL_BREAKDOWN * rated)
+        note = f"the model of {self._role} has no breakdown, so the wiring's energy is taken"
+        return replace(stress, value=stored / max(opposed, 0.1), time=pulse.start, assumed=(note,))
+
+
+def _recent_peak(amps: Array, index: int) -> float:
+    """The greatest current up to a timepoint."""
+    return float(amps[: index + 1].max())
+
+
+def _shunt_stresses(design: Design, waveforms: Waveforms) -> list[Stress]:
+    shunt = design.components.get(SHUNT)
+    volts = waveforms.across_element(SHUNT)
+    if shunt is None or volts is None:
+        return []
+    time = waveforms["time"]
+    # The cells' current bounds it, also when a fault has opened the shunt.
+    amps = np.minimum(np.abs(volts) / shunt.value, np.abs(waveforms["current"]))
+    watts = np.abs(volts) * amps
+
+    averaged = temperature_rise(_SHUNT_BODY, time, watts)
+    index = int(averaged.argmax())
+    origin: Origin | None = "user" if shunt.power else None
+    lasting = Stress(
+        "shunt_power", SHUNT, float(averaged[index]), shunt.power, "W", origin, float(time[index])
+    )
+
+    index, usage = int(watts.argmax()), 0.0
+    if shunt.power:
+        film = temperature_rise(_SHUNT_FILM, time, watts)
+        index = int(film.argmax())
+        usage = float(film[index]) / shunt.power
+    pulse = pulse_at(time, amps, watts, amps > _PULSE_LEVEL * _recent_peak(amps, index), index)
+    peak = pulse.peak_current**2 * shunt.value if pulse else 0.0
+    brief = Stress("shunt_pulse", SHUNT, peak, None, "W", None, float(time[index]), pulse=pulse)
+    if shunt.power:
+        # The rating is the height at which a pulse of this shape would just reach the limit.
+        rating = max(peak / usage, shunt.power) if usage else shunt.power
+        brief = replace(brief, rating=rating, origin="assumed", assumed=(_USUAL_OVERLOAD,))
+    return [_judged(replace(lasting, assumed=(_USUAL_OVERLOAD,))), _judged(brief)]
+
+
+def _pin_stresses(readings: list[tuple[PinReading, PinReading]]) -> Iterator[Stress]:
+    """Each limit that a pin passed. For a pin that passed neither, the one that it came nearer."""
+    for ends in readings:
+        passed = [end for end in ends if end.passed]
+        for end in passed or [max(ends, key=lambda end: end.volts / (end.limit or np.inf))]:
+            yield Stress(
+                "pin",
+                "U1",
+                end.volts,
+                end.limit,
+                "V",
+                "datasheet",
+                end.time,
+                end.passed,
+                pin=end.pin,
+                reference=end.reference,
+            )

@@ -1,0 +1,98 @@
+"""The temperature rise that a record of power causes, by a Foster network.
+
+Each term of the network is a thermal resistance with a time constant. Between two timepoints the
+power is taken to change along a straight line, for which each term has an exact solution. The work
+is linear in the number of points, and all of it is done by NumPy.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cmsim.circuit.waveforms import Array
+
+_PIECE = 4096  # timepoints at a time; so few stay in the processor's cache
+_SQUARE_ROOT_RATIO = 10**-0.5
+
+
+class Network(NamedTuple):
+    """Each term's resistance in K/W and time constant in seconds, as columns."""
+
+    resistances: Array
+    times: Array
+
+
+def foster_network(terms: Sequence[tuple[float, float]]) -> Network:
+    """A network from pairs of a resistance and a time constant."""
+    table = np.array(terms, dtype=float)
+    return Network(table[:, :1], table[:, 1:])
+
+
+def spreading_terms(resistance: float, time: float, decades: int) -> list[tuple[float, float]]:
+    """Terms whose rise follows the square root of time, as heat does while it spreads in a solid.
+
+    They add up to `resistance`. The slowest has the time constant `time`, and each next one is
+    ten times as fast.
+    """
+    terms = []
+    remaining = resistance
+    for decade in range(decades - 1):
+        terms.append((remaining * (1 - _SQUARE_ROOT_RATIO), time / 10**decade))
+        remaining *= _SQUARE_ROOT_RATIO
+    terms.append((remaining, time / 10 ** (decades - 1)))
+    return terms
+
+
+class Response:
+    """How a network answers to power over one set of timepoints."""
+
+    def __init__(self, network: Network, time: Array) -> None:
+        steps = np.maximum((time[1:] - time[:-1]) / network.times, 1e-30)
+        lost = -np.expm1(-steps)
+        self._kept = 1 - lost
+        # The rise that one watt at a step's end causes, and one watt at its start.
+        self._per_end_watt = network.resistances * (1 - lost / steps)
+        self._per_start_watt = network.resistances * lost - self._per_end_watt
+
+    def term_rises(self, watts: Array, initial: Array) -> Array:
+        """Each term's rise at every timepoint but the first, where it is `initial`."""
+        gained = self._per_start_watt * watts[:-1] + self._per_end_watt * watts[1:]
+        gained[:, 0] += self._kept[:, 0] * initial
+        return _accumulate(self._kept, gained)
+
+
+def pieces(count: int) -> Iterator[slice]:
+    """Slices that cover so many timepoints. Each begins with the last point of the one before."""
+    for first in range(0, count - 1, _PIECE):
+        yield slice(first, min(first + _PIECE + 1, count))
+
+
+def temperature_rise(network: Network, time: Array, watts: Array) -> Array:
+    """The rise at each timepoint, from zero at the first."""
+    rise = np.zeros_like(time)
+    state = np.zeros(len(network.times))
+    for piece in pieces(len(time)):
+        terms = Response(network, time[piece]).term_rises(watts[piece], state)
+        rise[piece][1:] = terms.sum(axis=0)
+        state = terms[:, -1]
+    return rise
+
+
+def _accumulate(kept: Array, gained: Array) -> Array:
+    """Solve y[n] = kept[n] y[n - 1] + gained[n] along each row, with y = 0 before the first.
+
+    Two steps in a row are one step of the same form. So the odd points are a problem of half the
+    size, and each even point follows from the odd one before it.
+    """
+    count = gained.shape[1]
+    if count == 1:
+        return gained
+    second_kept = kept[:, 1::2]
+    odd = _accumulate(
+        second_kept * kept[:, :-1:2], second_kept * gained[:, :-1:2] + gained[:, 1::2]
+    )
+    solved = gained.copy()
+    solved[:, 1::2] = odd
+    solved[:, 2::2] += kept[:, 2::2] * odd[:, : (count - 1) // 2]
+    return solved
