@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from cmsim.circuit.board import FetProbe
 from cmsim.circuit.cells import CURRENT
+from cmsim.circuit.outside import PORT
 from cmsim.circuit.pack import Pack
-from cmsim.circuit.port import PORT
 from cmsim.design import Design
 from cmsim.design.board import GROUND
 from cmsim.engine import Run
@@ -36,6 +36,7 @@ class Waveforms(Mapping[str, Array]):
         self._time = run.time
         self._drives = run.drives
         self._controls = pack.block.program.controls
+        self._outside = pack.outside.waveforms()
         self.start_temperature = pack.deck.temperature  # °C; every device is simulated at this
 
     def __getitem__(self, name: str) -> Array:
@@ -120,6 +121,8 @@ class Waveforms(Mapping[str, Array]):
             add_voltage(f"{fet.label}_VGS", fet.gate, fet.source)
             add_voltage(f"{fet.label}_VDS", fet.drain, fet.source)
             columns[f"{fet.label}_ID"] = "A", partial(drain_current, self._vectors, fet)
+        for name, (unit, vector) in self._outside.items():
+            columns[name] = unit, self._vectors[vector].copy
         for name, node in board.nodes.items():
             add_voltage(f"V({name})", node)
         return columns

@@ -120,6 +120,8 @@ def run_pack(
     stresses = find_stresses(design, waveforms)
     waveforms.add_junction_temperatures(stresses.junctions)
     measures = take_measures(design, scenario, waveforms, events, stresses)
+    notices = [*design.notices, *scenario.notices, *pack.outside.notices(waveforms)]
+    notices += _notices(design, pack, log, stresses)
     return Result(
         design=design,
         scenario=scenario,
@@ -128,7 +130,7 @@ def run_pack(
         verdicts=tuple(judge(scenario, events, measures)),
         waveforms=waveforms,
         excursions=stresses.excursions,
-        notices=(*design.notices, *scenario.notices, *_notices(design, pack, log, stresses)),
+        notices=tuple(notices),
         solver=run.solver,
         versions={"cmsim": __version__, "ngspice": run.ngspice},
         log=log,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -18,8 +19,9 @@ def interrupted(event: Event, time: Array, current: Array) -> float:
     if event.action != "trip" or not event.outputs:
         return 0.0
     flowing = float(np.interp(event.time, time, current))
-    blocked = ("DO" if flowing > 0 else "CO") in event.outputs
-    return flowing if blocked and abs(flowing) > 2 * LEAST_CURRENT else 0.0
+    if _output_for(flowing) in event.outputs and abs(flowing) > 2 * LEAST_CURRENT:
+        return flowing
+    return 0.0
 
 
 def with_cutoffs(
@@ -27,40 +29,61 @@ def with_cutoffs(
 ) -> list[Event]:
     """The events, with `cutoff` set on each trip that stopped a current."""
     found = list(events)
+    unplugs = {"DO": scenario.unplug_steps(True), "CO": scenario.unplug_steps(False)}
     for index, event in enumerate(events):
-        if flowing := interrupted(event, time, current):
-            output = "DO" if flowing > 0 else "CO"
-            ends = [later.time for later in events[index + 1 :] if output in later.outputs][:1]
-            steps = [step for step in scenario.steps if step.at + step.ramp > event.time]
-            ends += [step.at + step.ramp / 2 for step in steps if _removes(step, flowing)]
-            changes = [step.at for step in steps] + ends
-            cutoff = _cutoff(time, current / flowing, event.time, changes, flowing)
-            if cutoff is not None and cutoff < min(ends, default=np.inf):
-                found[index] = replace(event, cutoff=cutoff)
+        flowing = interrupted(event, time, current)
+        if not flowing:
+            continue
+        # A current that ends after its source is unplugged, or after the output has changed
+        # again, was not stopped by this trip.
+        output = _output_for(flowing)
+        ends = [step.at + step.ramp / 2 for step in _unfinished(unplugs[output], event.time)]
+        for later in islice(events, index + 1, None):
+            if output in later.outputs:
+                ends.append(later.time)
+                break
+        deadline = min(ends, default=np.inf)
+        changes = [step.at for step in _unfinished(scenario.steps, event.time)] + ends
+        cutoff = _cutoff(time, current, event.time, changes, deadline, flowing)
+        if cutoff is not None and cutoff < deadline:
+            found[index] = replace(event, cutoff=cutoff)
     return found
 
 
-def _removes(step: Step, flowing: float) -> bool:
-    """A current that ends because its source was unplugged was not stopped by the board."""
-    if flowing > 0:
-        return step.load is not None and step.load.kind == "off"
-    return step.charger is not None and not step.charger.current
+def _output_for(current: float) -> str:
+    """The output that can stop a current. Discharge is positive."""
+    return "DO" if current > 0 else "CO"
+
+
+def _unfinished(steps: Sequence[Step], time: float) -> list[Step]:
+    return [step for step in steps if step.at + step.ramp > time]
 
 
 def _cutoff(
-    time: Array, share: Array, trip: float, changes: Sequence[float], flowing: float
+    time: Array,
+    current: Array,
+    trip: float,
+    changes: Sequence[float],
+    deadline: float,
+    flowing: float,
 ) -> float | None:
-    """The last fall below the threshold, up to the first change after the first such fall."""
+    """When the current stayed below the threshold, if it did until the scenario's next change.
+
+    A current may ring, so this is its last fall before the first change that follows its first.
+    """
     threshold = max(STOPPED, LEAST_CURRENT / abs(flowing))
     start = max(int(np.searchsorted(time, trip, "right")) - 1, 0)
-    high = share[start:] > threshold
+    # A fall after the deadline does not count, so a run with many trips is not searched each time.
+    end = int(np.searchsorted(time, deadline, "right")) + 1
+    time, share = time[start:end], current[start:end] / flowing
+    high = share > threshold
     high[0] = True
-    first = int(high.argmin())
-    if high[first]:
+    first_fall = int(high.argmin())
+    if high[first_fall]:
         return None
-    horizon = min((at for at in changes if at >= time[start + first]), default=time[-1])
-    high = high[: int(np.searchsorted(time, horizon, "right")) - start]
+    horizon = min((at for at in changes if at >= time[first_fall]), default=time[-1])
+    high = high[: int(np.searchsorted(time, horizon, "right"))]
     if high[-1]:  # it came back, and stayed
         return None
-    last = start + int(np.flatnonzero(high)[-1])
+    last = int(np.flatnonzero(high)[-1])
     return float(np.interp(threshold, share[[last + 1, last]], time[[last + 1, last]]))

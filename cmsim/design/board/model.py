@@ -1,6 +1,6 @@
 """A board as the deck needs it. Every node has a plain lower-case name, and B- is ground."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -15,7 +15,11 @@ THERMISTOR = "RNTC"
 
 
 class BoardFet(NamedTuple):
-    """One power FET. `own` is set if the netlist defines its model; `model` is that, once tried."""
+    """One power FET. `own` is set if the netlist defines its model; `model` is that, once tried.
+
+    Once a dual package is tried, each half is a FET of three nodes with a `model` but not `own`,
+    because the deck then takes the design's subcircuit in place of the netlist's card.
+    """
 
     label: str
     role: str
@@ -26,7 +30,8 @@ class BoardFet(NamedTuple):
     @property
     def terminals(self) -> tuple[str, str, str]:
         """The nodes at its drain, gate and source."""
-        order, nodes = self.model.pins if self.model else "DGS", self.element.nodes
+        order = self.model.pins if self.model and self.own else ("D", "G", "S")
+        nodes = self.element.nodes
         return nodes[order.index("D")], nodes[order.index("G")], nodes[order.index("S")]
 
 
@@ -62,6 +67,7 @@ class Board:
         diode: The name of the element that takes the design's D1, if any does.
         own_diode: The name of the element that plays D1 with a model of the netlist's.
         origins: The file and line of each of the definitions.
+        references: The board's own references for each designator.
     """
 
     path: Path
@@ -79,6 +85,7 @@ class Board:
     origins: dict[str, str]
     pspice: bool
     notices: tuple[str, ...]
+    references: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def split_port(self) -> bool:
@@ -91,7 +98,7 @@ class Board:
 
     def has_model(self, role: str) -> bool:
         """Whether the netlist defines the model of the FETs that play a role."""
-        return any(fet.own for fet in self.fets if fet.role == role)
+        return any(fet.own or fet.model for fet in self.fets if fet.role == role)
 
     def written(self, node: str) -> str:
         """What the netlist calls one of the deck's nodes."""
