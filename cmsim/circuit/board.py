@@ -56,6 +56,10 @@ def board_cards(design: Design, stimulus: Stimulus) -> Iterator[str]:
         fitted = design.components.get(param.name.upper())
         yield (replace(param, expression=repr(fitted.value)) if fitted else param).line()
     for element in board.elements:
+        if element.nodes:
+            first = stimulus.faults.inner_node(element.name, element.nodes[0])
+            if first != element.nodes[0]:
+                element = replace(element, nodes=(first, *element.nodes[1:]))
         if element.name == board.diode and design.diode:
             yield f"Xsim_d1 {' '.join(element.nodes)} sim_d1"
             yield from design.diode.subcircuit("sim_d1")
@@ -63,7 +67,8 @@ def board_cards(design: Design, stimulus: Stimulus) -> Iterator[str]:
             yield from _thermistor(element, design.thermistor, stimulus)
         else:
             yield from _passive(element, design)
-    yield from _fets(design)
+    yield from _fets(design, stimulus)
+    yield from stimulus.faults.cards()
     yield from _first_guess(design)
     yield from board.definitions
 
@@ -85,7 +90,8 @@ def _thermistor(element: Element, curve: Thermistor, stimulus: Stimulus) -> Iter
         return min(max(curve.resistance(celsius), _LINK_OHMS), _OPEN_OHMS)
 
     nodes, temperatures = " ".join(element.nodes), stimulus.temperature.values
-    if not (stimulus.temperature.moves or stimulus.thermistor.moves):
+    comes_loose = min(stimulus.thermistor.values) < 1
+    if not (stimulus.temperature.moves or comes_loose):
         yield f"{element.name} {nodes} {ohms(temperatures[0]):.12g}"
         return
     siemens = f"{1 / ohms(temperatures[0]):.12g}"
@@ -98,18 +104,19 @@ def _thermistor(element: Element, curve: Thermistor, stimulus: Stimulus) -> Iter
         )
         yield stimulus.temperature.source("temperature")
         siemens = f"exp(-pwl(1/(v(sim_temperature)+{KELVIN}),{points}))"
-    if stimulus.thermistor.moves:
+    if comes_loose:
         yield stimulus.thermistor.source("ntc")
         siemens += "*v(sim_ntc)"
     yield f"Bsim_ntc {nodes} I={across(*element.nodes)}*{siemens}"
 
 
-def _fets(design: Design) -> Iterator[str]:
+def _fets(design: Design, stimulus: Stimulus) -> Iterator[str]:
     """Each FET has a source of 0 V in its drain, to read its current."""
     supplied = set()
     for fet, probe in zip(design.board.fets, fet_probes(design), strict=True):
         name = fet.label.lower()
-        yield f"Vsim_{name} {probe.drain} sim_{name}_d 0"
+        drain = stimulus.faults.inner_node(fet.element.name, probe.drain)
+        yield f"Vsim_{name} {drain} sim_{name}_d 0"
         if fet.own:
             yield from _own_fet(fet, probe)
         else:

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 
-from cmsim.circuit.port import Outside
+from cmsim.circuit.faults import BoardFaults, set_track
+from cmsim.circuit.wires import Wires
 from cmsim.design import Design
 from cmsim.design.board import THERMISTOR
-from cmsim.errors import InputError, suggest
+from cmsim.design.breakable import find_component
+from cmsim.design.references import board_references
+from cmsim.errors import InputError
 from cmsim.formats.schema import located
 from cmsim.scenario import Scenario, Start, Step
+from cmsim.scenario.faults import Faults
 from cmsim.scenario.tracks import Track
 
 
@@ -40,27 +44,30 @@ class Stimulus:
 
     def __init__(self, design: Design, scenario: Scenario) -> None:
         self._design = design
-        self.outside = Outside(design)
+        self.duration = scenario.duration
         self.temperature = Track(scenario.start.temperature)
         self.held = [Track() for _ in range(design.cells)]
         self.forced = [Track() for _ in range(design.cells)]
-        self.taps = [Track(1.0) for _ in range(design.cells)]
+        self.wires = Wires(design, scenario.start.connected)
+        self.faults = BoardFaults(design)
         self.thermistor = Track(1.0)
         with located(scenario.name):
             self.charges = start_charges(design, scenario.start)
+            with located("start"):
+                self._break(scenario.start, None, 0.0)
             for number, step in sorted(enumerate(scenario.steps, 1), key=lambda pair: pair[1].at):
                 with located(f"step {number}"):
                     self._take(step)
 
     def breakpoints(self) -> list[float]:
         """The times that the solver must not step over, in order."""
-        times = self.outside.breakpoints()
-        for track in (self.temperature, self.thermistor, *self.held, *self.forced, *self.taps):
+        times: set[float] = set()
+        tracks = [self.temperature, self.thermistor, *self.held, *self.forced]
+        for track in (*tracks, *self.wires.tracks(), *self.faults.tracks()):
             times |= track.breakpoints()
         return sorted(times)
 
     def _take(self, step: Step) -> None:
-        self.outside.take(step)
         if step.temperature is not None:
             self.temperature.move(step.at, step.ramp, step.temperature)
         with located("cells"):
@@ -70,17 +77,45 @@ class Stimulus:
                 raise InputError(f"cell{number}: the design has {self._design.cells}. Remove it.")
             self.held[number - 1].move(step.at, step.ramp, 1.0)
             self.forced[number - 1].move(step.at, step.ramp, volts)
-        for key, names, value in (("open", step.open, 0.0), ("close", step.close, 1.0)):
-            for name in names:
-                with located(key):
-                    self._switch(name).move(step.at, step.ramp, value)
+        self._break(step, step.at, step.ramp)
+        with located("close"):
+            for name in step.close:
+                self._switch(name, step.at, step.ramp, closed=True)
 
-    def _switch(self, name: str) -> Track:
-        switches = dict(zip(self._design.part.family.taps.pins, self.taps, strict=False))
-        if self._design.thermistor:
-            switches[THERMISTOR] = self.thermistor
-        if name not in switches:
+    def _break(self, faults: Faults, at: float | None, ramp: float) -> None:
+        """Make the faults of a step, or those of the start if there is no time."""
+        with located("open"):
+            for name in faults.open:
+                self._switch(name, at, ramp, closed=False)
+        with located("short"):
+            for name in faults.short:
+                if name in self.wires.by_name:
+                    raise InputError(
+                        f"{name} is a wire, not a component. To join it to another node, write "
+                        f'leak = "{name} NODE 0".'
+                    )
+                self.faults.short(find_component(self._design, name), at, ramp)
+        with located("leak"):
+            for leak in faults.leak:
+                self.faults.leak(leak, at, ramp)
+
+    def _switch(self, name: str, at: float | None, ramp: float, closed: bool) -> None:
+        """Open or close a wire or a component."""
+        design = self._design
+        if name in self.wires.by_name:
+            set_track(self.wires.by_name[name], at, ramp, float(closed))
+            return
+        component = find_component(design, name, tuple(self.wires.by_name))
+        references = [each.upper() for each in board_references(design, component.name)]
+        if not closed and name != component.name and name in references and len(references) > 1:
             raise InputError(
-                f"this design has no `{name[:60]}` to switch. {suggest(name, switches)}"
+                f"{name} is one of {len(references)} parts that cmsim takes together as "
+                f"{component.name}. Open {component.name} for all of them, or --set what is left."
             )
-        return switches[name]
+        if component.name == THERMISTOR and design.thermistor:  # its own card has a switch
+            set_track(self.thermistor, at, ramp, float(closed))
+            self.faults.end_short(component, at, ramp)
+        elif closed:
+            self.faults.close(component, at, ramp)
+        else:
+            self.faults.open(component, at, ramp)

@@ -1,0 +1,110 @@
+"""The components of a board that a scenario can open or short, and the nodes that can leak."""
+
+import math
+from typing import NamedTuple
+
+from cmsim.design.board import GROUND
+from cmsim.design.model import Design
+from cmsim.design.references import board_references
+from cmsim.errors import InputError, suggest
+from cmsim.formats.spice import Element
+
+_TWO_PINS = "RCLDSW"  # a switch's first two nodes are its contacts
+_TRANSISTORS = "QMJZ"  # the first node and the third carry the current
+
+
+class Breakable(NamedTuple):
+    """One component. An open breaks it at the first of its `nodes`, and a short joins the two.
+
+    `card` is its element's name in the netlist. `ohms` is its resistance, if it is a resistor.
+    """
+
+    name: str
+    card: str
+    nodes: tuple[str, str]
+    ohms: float | None = None
+
+    @property
+    def fitted(self) -> bool:
+        """Whether it is on the board. A resistor that is left out can still be bridged."""
+        return self.ohms != math.inf
+
+
+def breakable_components(design: Design) -> dict[str, Breakable]:
+    """Each component by its name in upper case: the FETs, then the rest in the netlist's order."""
+    found = {}
+    for fet in design.board.fets:
+        drain, _, source = fet.terminals
+        found[fet.label] = Breakable(fet.label, fet.element.name, (drain, source))
+    for element in design.board.elements:
+        if nodes := _current_path(element):
+            name = element_name(design, element)
+            fitted = design.components.get(name)
+            ohms = fitted.value if fitted and element.kind == "R" else None
+            found[name] = Breakable(name, element.name, nodes, ohms)
+    return found
+
+
+def element_name(design: Design, element: Element) -> str:
+    """An element's name as a BOM has it: XD1 is D1, unless the board has a D1 too."""
+    name = element.name.upper()
+    if element.kind != "X" or not name[1:2].isalpha():
+        return name
+    taken = {each.name.upper() for each in design.board.elements}
+    taken |= {fet.label for fet in design.board.fets}
+    return name if name[1:] in taken else name[1:]
+
+
+def _current_path(element: Element) -> tuple[str, str] | None:
+    nodes = element.nodes
+    if element.kind in _TWO_PINS or (element.kind == "X" and len(nodes) == 2):
+        return nodes[0], nodes[1]
+    if element.kind in _TRANSISTORS or (element.kind == "X" and len(nodes) == 3):
+        return nodes[0], nodes[2]
+    return None
+
+
+def find_component(design: Design, name: str, others: tuple[str, ...] = ()) -> Breakable:
+    """The component with a designator, or with one of the board's own references.
+
+    `others` are more names that the error may suggest.
+    """
+    components = breakable_components(design)
+    name = name.strip().upper()
+    if name in components:
+        return components[name]
+    owners: dict[str, list[Breakable]] = {}
+    for component in components.values():
+        references = board_references(design, component.name)
+        for reference in {component.card.upper(), *map(str.upper, references)}:
+            owners.setdefault(reference, []).append(component)
+    found = owners.get(name) or owners.get(f"X{name}") or []
+    if len(found) == 1:
+        return found[0]
+    if found:
+        both = " and ".join(component.name for component in found)
+        raise InputError(f"{name} holds {both}. Name the one that fails.")
+    for element in design.board.elements:
+        if name in (element.name.upper(), element_name(design, element)):
+            raise InputError(
+                f"cmsim cannot tell which pins of {name} would fail. Join two of its nodes with "
+                'a leak, as in leak = "B+ CO 0".'
+            )
+    hint = suggest(name, [*others, *components, *owners])
+    raise InputError(f"this design has no `{name[:60]}` to switch. {hint}")
+
+
+def find_node(design: Design, name: str) -> str:
+    """The deck's node for a terminal, a pin of the IC, or a node of the netlist."""
+    board = design.board
+    terminals = board.terminals
+    nodes = {"B-": GROUND, "GND": GROUND, "0": GROUND, "C-": terminals.charger}
+    nodes["B+"] = terminals.top or terminals.taps[-1]
+    nodes["P+"] = terminals.positive or nodes["B+"]
+    for number, tap in enumerate(terminals.taps, 1):
+        nodes[f"B{number}"] = tap
+    nodes |= {written.upper(): node for written, node in board.nodes.items()}
+    nodes |= board.pins  # a pin's name means the pin, whatever else the netlist calls so
+    if name.upper() not in nodes:
+        raise InputError(f"this board has no node or pin `{name[:60]}`. {suggest(name, nodes)}")
+    return nodes[name.upper()]
