@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 from click.testing import CliRunner
 
+import cmsim
 from cmsim.cli import doctor, main
 from cmsim.engine import selfcheck
 
@@ -22,7 +23,23 @@ def test_a_working_installation():
     measured = {check["name"]: check["measured"] for check in report["checks"]}
     assert measured["switching time"] == pytest.approx(1e-3 * math.log(2) + 0.5e-3, abs=1e-6)
     assert measured["POLY source"] == pytest.approx(measured["final voltage"] ** 2, rel=1e-3)
+    assert measured["trip delay"] == pytest.approx(250e-6, abs=1e-6)
+    assert measured["release delay"] == pytest.approx(32e-3, abs=1e-5)
     assert run("doctor").stdout.endswith("cmsim is ready.\n")
+
+
+@pytest.mark.parametrize(("version", "words"), [("46", "46, a version"), ("38", "is not tested")])
+def test_it_says_whether_the_version_is_tested(monkeypatch, version, words):
+    monkeypatch.setattr(doctor, "self_check", lambda code_models: (version, []))
+    assert words in run("doctor").stdout
+
+
+def test_a_protector_that_does_not_trip_fails(monkeypatch):
+    idle = cmsim.simulate("CM1048-DT", {"duration": "1ms", "step": [{"at": 0, "load": "1A"}]})
+    monkeypatch.setattr(cmsim, "simulate", lambda *arguments: idle)
+    result = run("doctor")
+    assert result.exit_code == 1
+    assert "trip delay      FAIL" in result.stdout
 
 
 def test_a_wrong_figure_fails(monkeypatch):
