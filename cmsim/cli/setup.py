@@ -15,7 +15,8 @@ from cmsim.engine.library import VARIABLE, find_library
 def command(user: bool) -> None:
     """Obtain the ngspice library and its code models from the system's packages.
 
-    Does nothing if they are there. On Debian and Ubuntu it needs no root.
+    Does nothing if they are there. On Debian and Ubuntu it needs no root. On Windows it
+    uses the copy in KiCad or conda, or says what to install.
     """
     library = install(user=user, report=click.echo)
     click.echo(f"Library: {library.path}, with {len(library.code_models)} code models.")

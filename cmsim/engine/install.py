@@ -18,10 +18,19 @@ _SONAME = "libngspice.so.0"
 _LOAD = """
 import ctypes, sys
 try:
-    [ctypes.CDLL(path, ctypes.RTLD_GLOBAL) for path in sys.argv[1:]][-1].ngSpice_Init_Sync
+    for path in sys.argv[1:]:
+        library = ctypes.CDLL(path, ctypes.RTLD_GLOBAL)
+    library.ngSpice_Init_Sync
 except (OSError, AttributeError) as error:
     sys.exit(str(error))
 """
+
+_WINDOWS_CHOICES = f"""\
+cmsim needs ngspice as a DLL, with its code models. Do one of these, then run `cmsim setup` again:
+  1. Install KiCad 7 or newer, from kicad.org. It has ngspice in it, and cmsim finds it there.
+  2. Install Miniforge, and in its prompt run `{{conda}}`.
+  3. Unpack ngspice's own DLL package (ngspice-46_dll_64.7z) in C:\\, so that you have
+     C:\\Spice64_dll\\dll-vs\\ngspice.dll. If it is elsewhere, set {VARIABLE} to that file."""
 
 Report = Callable[[str], None]
 
@@ -29,30 +38,32 @@ Report = Callable[[str], None]
 def install(*, user: bool = False, report: Report = print) -> Library:
     """Return a working library with code models, obtaining one only if there is none.
 
-    `user` asks for a copy in the user's cache, even if the system has one.
+    Args:
+        user: Make a copy in the user's cache, even if the system has one.
+        report: Is given a line for each thing that is done.
+
+    Raises:
+        SimulationError: No library could be obtained. The message says what to install.
+        InputError: `user` was given on a system without apt.
     """
-    present = search.library_at(search.cache_folder()) if user else _found()
-    if present and not fault(present):
-        report("ngspice is already installed.")
-        return present
-    if present and not user and os.environ.get(VARIABLE):
-        raise SimulationError(
-            f"{VARIABLE} names {present.path}, but {fault(present)}. "
-            "Set it to another copy, or unset it and run `cmsim setup` again."
-        )
-    manager = search.package_manager()
-    lacks_root = search.needs_root(manager) and os.geteuid() != 0
-    if manager == "apt-get" and (user or lacks_root):
-        _unpack(search.cache_folder(), report)
-    elif user:
-        raise InputError(f"--user needs Debian or Ubuntu. Here, run `{search.manual_command()}`.")
-    elif lacks_root or not shutil.which(manager):
-        need = "root" if lacks_root else manager
-        raise SimulationError(f"Installing ngspice needs {need}: run `{search.manual_command()}`.")
-    else:
-        _install_packages(manager, report)
-    obtained = search.library_at(search.cache_folder()) if user else _found()
-    problem = fault(obtained) if obtained else "its library is in no folder that cmsim searches"
+    present = _found(user)
+    problem = None
+    if present:
+        problem = fault(present)
+        if not problem:
+            report("ngspice is already installed.")
+            return present
+        if not user and os.environ.get(VARIABLE):
+            raise SimulationError(
+                f"{VARIABLE} names {present.path}, but {problem}. "
+                "Set it to another copy, or unset it and run `cmsim setup` again."
+            )
+        report(f"Found {present.path}, but {problem}.")
+    _obtain(user, report)
+    obtained = _found(user)
+    problem = "its library is in no folder that cmsim searches"
+    if obtained:
+        problem = fault(obtained)
     if obtained is None or problem:
         raise SimulationError(
             f"ngspice was installed, but {problem}. Set {VARIABLE} to a working library's file."
@@ -65,10 +76,14 @@ def fault(library: Library) -> str | None:
     loading = _run([sys.executable, "-I", "-c", _LOAD, *map(str, library.preload), library.path])
     if loading.returncode:
         return f"it does not load ({_complaint(loading)})"
-    return None if library.code_models else "it has no code models (.cm files) beside it"
+    if not library.code_models:
+        return "it has no code models (.cm files) beside it"
+    return None
 
 
-def _found() -> Library | None:
+def _found(user: bool) -> Library | None:
+    if user:
+        return search.library_at(search.cache_folder())
     try:
         return search.find_library()
     except SimulationError:
@@ -77,12 +92,34 @@ def _found() -> Library | None:
         return None
 
 
-def _install_packages(manager: str, report: Report) -> None:
+def _obtain(user: bool, report: Report) -> None:
+    """Install or unpack the packages, or raise with what the user must do."""
+    manager = search.package_manager()
+    lacks_root = search.lacks_root(manager)
+    program = search.program_path(manager)
+    advice = f"run `{search.manual_command()}`"
+    if manager == "apt-get" and (user or lacks_root):
+        _unpack(search.cache_folder(), report)
+    elif user:
+        raise InputError(f"--user needs Debian or Ubuntu. Here, {advice}.")
+    elif lacks_root:
+        raise SimulationError(f"Installing ngspice needs root: {advice}.")
+    elif program:
+        _install_packages(manager, program, report)
+    elif sys.platform == "win32":
+        raise SimulationError(_WINDOWS_CHOICES.format(conda=search.manual_command()))
+    else:
+        raise SimulationError(f"Installing ngspice needs {manager}: {advice}.")
+
+
+def _install_packages(manager: str, program: str, report: Report) -> None:
     command = search.install_command(manager)
     report(f"Running {' '.join(command)}")
-    # An update fails if any one source does, so only the installation is judged.
-    earlier = [_run(["apt-get", "update"])] if manager == "apt-get" else []
-    _require(_run(command), *earlier)
+    earlier = []
+    if manager == "apt-get":
+        # An update fails if any one source does, so only the installation is judged.
+        earlier.append(_run([program, "update"]))
+    _require(_run([program, *command[1:]]), *earlier)
 
 
 def _unpack(folder: Path, report: Report) -> None:
@@ -180,9 +217,11 @@ def _require(
 ) -> None:
     """Raise if a command failed, with what it and the commands that prepared for it said."""
     if result.returncode:
-        said = [_complaint(step) for step in earlier if step.stderr] + [_complaint(result)]
-        advice = (
-            "Check the network and the package sources (on Ubuntu, ngspice is in universe), "
-            f"or run `{search.manual_command()}`."
-        )
-        raise SimulationError("\n".join([f"{result.args[0]} failed:", *said, advice]))
+        complaints = [_complaint(step) for step in earlier if step.stderr]
+        complaints.append(_complaint(result))
+        sources = "the package sources"
+        if search.package_manager() == "apt-get":
+            sources += " (on Ubuntu, ngspice is in universe)"
+        advice = f"Check the network and {sources}, or run `{search.manual_command()}`."
+        program = Path(result.args[0]).stem
+        raise SimulationError("\n".join([f"{program} failed:", *complaints, advice]))

@@ -2,14 +2,13 @@
 
 import os
 import platform
+import re
 import shutil
 import sys
 import sysconfig
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-
-from platformdirs import user_cache_path
 
 from cmsim.engine.errors import EngineUnavailable
 
@@ -79,19 +78,37 @@ def library_at(place: Path) -> Library | None:
         return None
     file = file.absolute()
     listing = file.parent / PRELOAD_LIST
-    names = listing.read_text(encoding="utf-8").split() if listing.is_file() else []
-    return Library(str(file), _code_models(file), tuple(file.parent / name for name in names))
+    preload = []
+    if listing.is_file():
+        preload = [file.parent / name for name in listing.read_text(encoding="utf-8").split()]
+    return Library(str(file), _code_models(file), tuple(preload))
 
 
 def cache_folder() -> Path:
     """Where `cmsim setup` unpacks a copy for a user without root."""
+    from platformdirs import user_cache_path
+
     return user_cache_path("cmsim") / f"ngspice-{platform.machine()}"
 
 
 def package_manager() -> str:
     """The program that installs packages here, or the one that the user should get."""
-    usual = {"darwin": ["brew", "conda"], "win32": ["conda"]}.get(sys.platform)
-    return next(filter(shutil.which, usual or _INSTALL), usual[0] if usual else "conda")
+    if sys.platform == "win32":
+        return "conda"
+    managers = list(_INSTALL)
+    fallback = "conda"
+    if sys.platform == "darwin":
+        managers, fallback = ["brew", "conda"], "brew"
+    return next(filter(program_path, managers), fallback)
+
+
+def program_path(name: str) -> str | None:
+    """The file of a package manager, if it is installed. On Windows, conda's is `conda.bat`."""
+    if name == "conda":
+        for path in _listed("CONDA_EXE"):
+            if path.is_file():
+                return str(path)
+    return shutil.which(name) or None
 
 
 def install_command(manager: str) -> list[str]:
@@ -99,21 +116,29 @@ def install_command(manager: str) -> list[str]:
     return _INSTALL[manager].split()
 
 
-def needs_root(manager: str) -> bool:
-    """Whether a package manager installs for the whole system."""
-    return manager not in ("brew", "conda")
+def lacks_root(manager: str) -> bool:
+    """Whether a package manager installs for the whole system, and this user may not."""
+    if sys.platform == "win32" or manager in ("brew", "conda"):
+        return False
+    return os.geteuid() != 0
 
 
 def manual_command() -> str:
     """What to type to install the library on this system."""
     manager = package_manager()
-    sudo = "sudo " if needs_root(manager) and os.geteuid() != 0 else ""
-    return sudo + _INSTALL[manager]
+    if lacks_root(manager):
+        return f"sudo {_INSTALL[manager]}"
+    return _INSTALL[manager]
 
 
 def install_advice() -> str:
     """How to obtain the library on this system."""
-    return f"Run `cmsim setup`, or `{manual_command()}`, or set {VARIABLE} to a copy that you have."
+    advice = (
+        f"Run `cmsim setup`, or `{manual_command()}`, or set {VARIABLE} to a copy that you have."
+    )
+    if sys.platform == "win32":
+        advice += " Installing KiCad also gives you one."
+    return advice
 
 
 def _code_models(library: Path) -> tuple[Path, ...]:
@@ -131,17 +156,40 @@ def _places() -> Iterator[Path]:
         yield from _listed(variable)
     yield from _system_folders()
     yield cache_folder()
-    for prefix in (*_listed("CONDA_PREFIX"), Path(sys.prefix), Path(sys.base_prefix)):
+    for prefix in _conda_prefixes():
         yield from (prefix / "lib", prefix / "Library/bin")
     for prefix in (*_listed("HOMEBREW_PREFIX"), Path("/opt/homebrew")):
         yield prefix / "lib"
     yield Path("/home/linuxbrew/.linuxbrew/lib")
     yield Path("/Applications/KiCad/KiCad.app/Contents/PlugIns/sim")
     yield Path("/Applications/KiCad/KiCad.app/Contents/Frameworks")
-    for programs in _listed("PROGRAMFILES"):
-        yield from sorted(programs.glob("KiCad/*/bin"), reverse=True)
+    yield from _kicad_folders()
     if sys.platform == "win32":
         yield from (*_listed("PATH"), Path("C:/Spice64_dll/dll-vs"))
+
+
+def _conda_prefixes() -> Iterator[Path]:
+    """The active conda environment, Python's own, and conda's base environment."""
+    yield from _listed("CONDA_PREFIX")
+    yield from (Path(sys.prefix), Path(sys.base_prefix))
+    if conda := program_path("conda"):  # in the base's bin, condabin or Scripts
+        yield Path(conda).parent.parent
+    for home in _listed("USERPROFILE"):  # on Windows, conda is not on PATH unless asked for
+        yield from (home / "miniconda3", home / "anaconda3", home / "miniforge3")
+
+
+def _kicad_folders() -> list[Path]:
+    """KiCad's programs on Windows, for all users or for this one, the newest release first."""
+    folders: list[Path] = []
+    for programs in _listed("PROGRAMFILES"):
+        folders += programs.glob("KiCad/*/bin")
+    for own_data in _listed("LOCALAPPDATA"):
+        folders += own_data.glob("Programs/KiCad/*/bin")
+
+    def release(folder: Path) -> list[int]:
+        return [int(number) for number in re.findall("[0-9]+", folder.parent.name)]
+
+    return sorted(folders, key=release, reverse=True)
 
 
 def _system_folders() -> Iterator[Path]:

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,7 @@ case "$*" in
 *install*) cp -r "$STORE/package/usr/lib" "$STORE/../system" ;;
 esac
 """
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="the stand-ins are shell scripts")
 debian_only = pytest.mark.skipif(not shutil.which("dpkg-deb"), reason="needs dpkg-deb")
 
 
@@ -111,6 +113,22 @@ def test_other_systems_need_root(machine, monkeypatch):
         install()
     with pytest.raises(InputError, match="--user needs Debian or Ubuntu"):
         install(user=True)
+
+
+def test_windows_without_conda_is_told_what_to_install(machine, monkeypatch):
+    monkeypatch.setattr(library, "package_manager", lambda: "conda")
+    monkeypatch.setattr(library, "program_path", lambda name: None)
+    monkeypatch.setattr(sys, "platform", "win32")
+    with pytest.raises(SimulationError, match=r"(?s)Install KiCad.*conda install.*ngspice\.dll"):
+        install()
+
+
+def test_conda_is_started_by_its_whole_file_name(machine, monkeypatch):
+    batch_file = (machine / "store/apt-get").rename(machine / "conda.bat")
+    monkeypatch.setenv("CONDA_EXE", str(batch_file))
+    monkeypatch.setattr(library, "package_manager", lambda: "conda")
+    assert Path(install().path).parent == machine / "system"
+    assert apt_calls(machine) == ["install -y -c conda-forge ngspice-lib ngspice-exe"]
 
 
 @pytest.mark.parametrize(("name", "why"), [("apt-get", "does not load"), ("no", "does not exist")])

@@ -81,7 +81,22 @@ def test_a_wrong_variable_does_not_fall_through(machine, monkeypatch, chosen, wh
 def test_a_missing_library_gives_the_command(machine, monkeypatch, system, manager, command):
     with monkeypatch.context() as patch, pytest.raises(SimulationError) as caught:
         patch.setattr(sys, "platform", system)
-        patch.setattr(shutil, "which", lambda name: name == manager)
-        patch.setattr(os, "geteuid", lambda: 1000)
+        patch.setattr(shutil, "which", lambda name: name if name == manager else None)
+        patch.setattr(os, "geteuid", lambda: 1000, raising=False)
+        patch.delenv("CONDA_EXE", raising=False)
         find_library()
     assert f"Run `cmsim setup`, or `{command}`" in str(caught.value)
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="Homebrew's copy comes first")
+def test_the_newest_kicad_is_taken_even_if_it_is_one_users(tmp_path, monkeypatch):
+    for variable in ("NGSPICE_LIBRARY_PATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH"):
+        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.setenv("PROGRAMFILES", str(tmp_path / "all"))
+    monkeypatch.setenv("LOCALAPPDATA", str(tmp_path / "own"))
+    monkeypatch.setattr(library, "_system_folders", list)
+    monkeypatch.setattr(library, "_conda_prefixes", list)
+    monkeypatch.setattr(library, "cache_folder", lambda: tmp_path / "cache")
+    for folder in ("all/KiCad/9.0", "all/KiCad/10.0", "own/Programs/KiCad/11.0"):
+        newest = copy_in(tmp_path / folder / "bin", "ngspice.dll", "../lib/ngspice")
+        assert find_library().path == newest
