@@ -12,11 +12,21 @@ PYTHON = """#!/bin/sh
 echo "$(basename "$0") $*" >> calls
 if [ "$2" = venv ]; then
     mkdir -p .venv/bin
-    for tool in python pip cmsim ruff mypy; do cp "$0" .venv/bin/$tool; done
+    for tool in python pip cmsim ruff mypy lint-imports; do cp "$0" .venv/bin/$tool; done
 fi
 """
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="a shell script")
+APT_GET = """#!/bin/sh
+case "$*" in
+indextargets*) echo "file:/mirror/ bookworm" ;;
+*download*) touch libngspice0_46+ds_any.deb ;;
+esac
+"""
+DPKG_DEB = """#!/bin/sh
+mkdir -p "$3/usr/lib/any" && touch "$3/usr/lib/any/libngspice.so.0"
+"""
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="the stand-in is a shell script")
 
 
 @pytest.fixture
@@ -50,6 +60,35 @@ def test_it_installs_only_when_it_must(project):
     (project / "pyproject.toml").write_text("two")
     assert "pip" in dev(project, "test")[1]
     assert "pip" not in dev(project, "demo")[1]
+
+
+def test_lint_holds_the_layers_too(project):
+    result, calls = dev(project, "lint")
+    assert result.returncode == 0
+    assert [line.split()[0] for line in calls.splitlines()[-3:]] == ["ruff", "mypy", "lint-imports"]
+
+
+def test_a_failing_step_ends_it_with_that_status(project):
+    dev(project, "demo")
+    (project / ".venv/bin/cmsim").write_text('#!/bin/sh\necho "$*" >> calls; exit 3')
+    result, calls = dev(project, "demo")
+    assert (result.returncode, calls) == (3, "setup\n")
+
+
+def test_the_newest_ngspice_is_unpacked_once_and_named_to_the_tests(project, monkeypatch):
+    tools = project / "tools"
+    tools.mkdir()
+    for name, script in {"apt-get": APT_GET, "dpkg-deb": DPKG_DEB}.items():
+        (tools / name).write_text(script)
+        (tools / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tools}{os.pathsep}{os.environ['PATH']}")
+    dev(project, "lint")
+    (project / ".venv/bin/cmsim").write_text('#!/bin/sh\necho "$NGSPICE_LIBRARY_PATH" >> calls')
+    library, tests = dev(project, "test-46")[1].splitlines()
+    assert library == str(project / ".venv/ngspice-46/usr/lib/any/libngspice.so.0")
+    assert "tests/engine" in tests
+    (tools / "apt-get").write_text("#!/bin/sh\nexit 1")
+    assert dev(project, "test-46", "tests/cli")[1].endswith("pytest -n auto tests/cli\n")
 
 
 def test_a_missing_python_is_named(project):
