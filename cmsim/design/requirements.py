@@ -208,6 +208,7 @@ class Requirements(Table):
     peak_load: Annotated[PeakLoad, BeforeValidator(_peak_load)] | None = None
     load_capacitance: Annotated[float, quantity("F", 0, 100)] | None = None
     charger: Annotated[Charger, BeforeValidator(_sound_charger)] | None = None
+    charging_load: Current | None = None
     charger_inductance: LeadInductance | None = None
     charger_capacitance: OutputCapacitance | None = None
     faulty_charger: Annotated[Charger, BeforeValidator(_faulty_charger)] | None = None

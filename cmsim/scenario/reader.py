@@ -1,5 +1,6 @@
 """Builds a scenario from a scenario file's content."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -70,7 +71,7 @@ class Scenario:
                 directions.add(charger_discharges)
             elif step.charger:
                 charger_discharges = step.charger.voltage < 0
-            if step.motor and not step.motor.is_on:
+            if step.charge_port_load == math.inf or (step.motor and not step.motor.is_on):
                 directions.add(True)
             if discharging in directions:
                 found.append(step)

@@ -1,5 +1,6 @@
 """A scenario's [start] and [[step]] tables."""
 
+import math
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainValidator, model_validator
@@ -29,6 +30,10 @@ _MOST_CELL_VOLTS = 6.0
 
 def _charger(raw: Any) -> Charger:
     return Charger(0.0, 0.0) if is_off(raw) else read_charger(raw)
+
+
+def _resistance(raw: Any) -> float:
+    return math.inf if is_off(raw) else bounded(raw, "Ohm", 0, 1e12)
 
 
 def _pwm(raw: Any) -> Pwm:
@@ -87,6 +92,7 @@ class Step(StepFaults):
     charger: Annotated[Charger, PlainValidator(_charger)] | None = None
     charger_inductance: LeadInductance | None = None
     charger_capacitance: OutputCapacitance | None = None
+    charge_port_load: Annotated[float, PlainValidator(_resistance)] | None = None
     motor: Annotated[MotorState, PlainValidator(read_motor_state)] | None = None
     pwm: Annotated[Pwm, PlainValidator(_pwm)] | None = None
     temperature: Celsius | None = None
@@ -129,6 +135,9 @@ class Step(StepFaults):
             phrases.append(f"lead {engineering(self.charger_inductance, 'H')}")
         if self.charger_capacitance is not None:
             phrases.append(f"output capacitor {engineering(self.charger_capacitance, 'F')}")
+        if (ohms := self.charge_port_load) is not None:
+            size = "off" if ohms == math.inf else engineering(ohms, "Ohm")
+            phrases.append(f"charge port load {size}")
         if self.motor:
             phrases.append(f"motor {self.motor.describe()}")
         if self.pwm:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from cmsim.circuit.chip import across
 from cmsim.circuit.outside.capacitors import Capacitors
 from cmsim.circuit.outside.chargers import Chargers
 from cmsim.circuit.outside.chopper import Chopper, Span
@@ -17,6 +18,7 @@ from cmsim.formats.schema import located
 from cmsim.scenario import Load, Scenario, Step
 from cmsim.scenario.loads import NoLoad, Port
 from cmsim.scenario.loads.base import FADE, ExternalCurrents, Tracks
+from cmsim.scenario.loads.resistance import conductance
 from cmsim.scenario.tracks import Track
 from cmsim.units import engineering
 
@@ -34,6 +36,7 @@ class Outside:
         self._loads: dict[type[Load], Tracks] = {}
         self._capacitors = Capacitors()
         self._chargers = Chargers()
+        self._charge_port_load = Track()  # in siemens
         self._motor: MotorCircuit | None = None
         self.chopper = Chopper()
         numbered = sorted(enumerate(scenario.steps, 1), key=lambda pair: pair[1].at)
@@ -61,11 +64,17 @@ class Outside:
         if self._motor:
             yield from self._motor.cards(self._port)
         yield from self._capacitors.cards(self._port)
-        yield from self._chargers.cards(self._design.board.terminals.charger)
+        terminal = self._design.board.terminals.charger
+        yield from self._chargers.cards(terminal)
+        if self._charge_port_load.moves:
+            yield "* Load on the charge port"
+            yield self._charge_port_load.source("charge_port")
+            current = f"v(sim_charge_port)*{across(PORT, terminal)}"
+            yield f"Bsim_charge_port {PORT} {terminal} I={current}"
 
     def breakpoints(self) -> set[float]:
         """The times that the solver must not step over."""
-        times = set(self.chopper.signal.times[1:])
+        times = set(self.chopper.signal.times[1:]) | self._charge_port_load.breakpoints()
         for load_class, tracks in self._loads_in_use():
             times |= load_class.breakpoints(tracks)
         motor_tracks = self._motor.tracks if self._motor else []
@@ -101,6 +110,8 @@ class Outside:
             self._capacitors.connect(step.load_capacitance, step.at, step.ramp)
         if step.charger:
             self._chargers.take(step, step.charger)
+        if step.charge_port_load is not None:
+            self._charge_port_load.move(step.at, step.ramp, conductance(step.charge_port_load))
         if step.pwm:
             self.chopper.take(step.pwm, step.at, step.ramp)
         if step.motor:

@@ -29,10 +29,15 @@ class ResistanceLoad(Load):
 
     def connect(self, tracks: Tracks, at: float, ramp: float) -> None:
         """The track is in siemens, so that 0 means no load."""
-        tracks[self.kind].move(at, ramp, 1 / max(self.value, _LEAST_OHMS))
+        tracks[self.kind].move(at, ramp, conductance(self.value))
 
     @classmethod
     def cards(cls, tracks: Tracks, port: Port) -> Iterator[str]:
         """A conductance that follows its track."""
         yield tracks[cls.kind].source(cls.kind)
         yield port.draw(cls.kind, f"v(sim_conductance)*{port.volts}")
+
+
+def conductance(ohms: float) -> float:
+    """The siemens of a load. One of 0 Ω gets a very small resistance."""
+    return 1 / max(ohms, _LEAST_OHMS)
