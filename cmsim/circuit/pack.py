@@ -5,6 +5,7 @@ from typing import NamedTuple
 from cmsim.circuit.board import FetProbe, board_cards, fet_probes, needs_pspice
 from cmsim.circuit.cells import CURRENT, cell_cards, cell_tops
 from cmsim.circuit.chip import attach_chip
+from cmsim.circuit.coarse import has_moving_sources
 from cmsim.circuit.outside import PORT, Outside
 from cmsim.circuit.pacing import pacing_cards
 from cmsim.circuit.stimulus import Stimulus
@@ -13,6 +14,8 @@ from cmsim.design.board import GROUND
 from cmsim.engine import Deck
 from cmsim.protector.block import Protector
 from cmsim.scenario import Scenario
+
+_LONG_RUN = 1e4  # s; a shorter run has no use for steps of over five seconds
 
 
 class Pack(NamedTuple):
@@ -54,5 +57,6 @@ def build_pack(design: Design, scenario: Scenario, tighten: float = 1.0) -> Pack
         pspice=needs_pspice(design),
         tighten=tighten,
         choices=block.choices(),
+        long_steps=scenario.duration > _LONG_RUN and not has_moving_sources(design),
     )
     return Pack(deck, block, stimulus, tops, fets, outside)

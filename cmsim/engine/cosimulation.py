@@ -39,6 +39,7 @@ class Run:
         drives: Each time at which the block's outputs changed, with their new values.
         solver: The name of the solver settings that reached the end.
         ngspice: The version of ngspice.
+        coarse_spans: The start and end of each stretch that took coarse steps.
     """
 
     time: "NDArray[np.float64]"
@@ -47,6 +48,7 @@ class Run:
     drives: list[tuple[float, tuple[float, ...]]]
     solver: str
     ngspice: str
+    coarse_spans: list[list[float]]
 
     def __getitem__(self, name: str) -> "NDArray[np.float64]":
         return self.vectors[name.lower()]
@@ -118,7 +120,7 @@ def _solve(deck: Deck, block: Block | None) -> tuple[dict[str, Any], dict[str, A
     deck = replace(deck, save=tuple(dict.fromkeys(name.lower() for name in wanted)))
     failures = []
     for solver in SOLVERS:
-        transient = Transient(deck, block, worker.report_progress)
+        transient = Transient(deck, block, solver, worker.report_progress)
         try:
             _log.debug("Running %.9g s with the %s solver settings.", deck.duration, solver.name)
             _attempt(ngspice, deck.cards(solver), transient)
@@ -181,6 +183,7 @@ def _collect(
         "drives": transient.drives,
         "solver": solver,
         "ngspice": ngspice.version,
+        "coarse_spans": transient.coarse_spans,
     }
     return buffers, details
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from cmsim.engine.coarse import CoarsePlan
 from cmsim.engine.multiplex import Choices, with_carrier
 from cmsim.engine.solver import SOLVERS, Solver
 
@@ -26,8 +27,9 @@ class Deck:
         tighten: Divides the solver's tolerances.
         choices: Every value that each of the block's outputs can take, if those are few. It makes
             a run quicker, and is optional.
-        cycles: How many periods the deck's own repeating sources go through. A run may take more
-            timepoints for each, as it may for each breakpoint.
+        coarse: Where steps may go straight from one corner of a source to the next.
+        long_steps: Whether a circuit at rest may pass the cap on the step. If so, `breakpoints`
+            must have every time at which a source starts to move.
     """
 
     lines: Sequence[str]
@@ -40,11 +42,16 @@ class Deck:
     max_step: float | None = None
     tighten: float = 1.0
     choices: Choices = field(default_factory=dict)
-    cycles: int = 0
+    coarse: CoarsePlan | None = None
+    long_steps: bool = False
+
+    def step_cap(self, solver: Solver) -> float:
+        """The longest step that ngspice itself takes."""
+        return self.max_step or min(self.duration / solver.steps, _LONGEST_STEP)
 
     def cards(self, solver: Solver = SOLVERS[0]) -> list[str]:
         """The whole deck as ngspice gets it."""
-        step = self.max_step or min(self.duration / solver.steps, _LONGEST_STEP)
+        step = self.step_cap(solver)
         cards = ["* cmsim"]
         if self.choices:
             cards += with_carrier(self.lines, self.choices)

@@ -6,14 +6,17 @@ from math import inf, ulp
 from typing import TYPE_CHECKING, Any
 
 from cmsim.engine.block import Block
+from cmsim.engine.coarse import CoarseStepper
 from cmsim.engine.deck import Deck
+from cmsim.engine.long_steps import LongStepper
 from cmsim.engine.multiplex import encode
+from cmsim.engine.solver import Solver
 from cmsim.errors import SimulationError
 
 if TYPE_CHECKING:
     from cmsim.engine.ngspice import Ngspice
 
-# A run may take this many timepoints, and more for each breakpoint and cycle of its deck.
+# A run may take this many timepoints, and more for each breakpoint of its deck.
 BASE_POINTS = 2_000_000
 _POINTS_FOR_EACH_EDGE = 100
 MAX_POINTS = 20_000_000  # about 5 GB, with the vectors that a pack saves
@@ -54,7 +57,9 @@ class Transient:
         drives: Each time at which the block's outputs changed, with their new values.
     """
 
-    def __init__(self, deck: Deck, block: Block | None, on_progress: Callable[[], None]) -> None:
+    def __init__(
+        self, deck: Deck, block: Block | None, solver: Solver, on_progress: Callable[[], None]
+    ) -> None:
         self.deck = deck
         self.block: Block = block or _NoLogic()
         self.time = 0.0
@@ -63,7 +68,7 @@ class Transient:
         self.error: BaseException | None = None
         self.drives: list[tuple[float, tuple[float, ...]]] = []
         self._on_progress = on_progress
-        edges = len(deck.breakpoints) + deck.cycles
+        edges = len(deck.breakpoints)
         self._allowed_points = min(BASE_POINTS + _POINTS_FOR_EACH_EDGE * edges, MAX_POINTS)
         self._time_at_review = 0.0
         self._changes_at_review = 0
@@ -72,6 +77,17 @@ class Transient:
         self._least_step = max(_LEAST_STEP, 4 * self._rounding)
         # The last step aims a little early, since ngspice may read the stop time that much too low.
         self._end = deck.duration - 4 * self._rounding
+        self._coarse = self._long = None
+        if deck.coarse:
+            outputs, least = self.block.outputs, self._least_step
+            self._coarse = CoarseStepper(deck.coarse, outputs, solver, deck.tighten, least)
+        if deck.long_steps and self.block.inputs:
+            self._long = LongStepper(deck.step_cap(solver), deck.duration)
+
+    @property
+    def coarse_spans(self) -> list[list[float]]:
+        """The start and end of each stretch that took coarse steps."""
+        return self._coarse.spans if self._coarse else []
 
     @property
     def finished(self) -> bool:
@@ -98,6 +114,8 @@ class Transient:
         rounding, least_step = self._rounding, self._least_step
         near_end = self._end - 16 * rounding - least_step
         read: Callable[[], tuple[float, ...]] | None = None
+        coarse, long = self._coarse, self._long
+        values: tuple[float, ...] = ()  # the time and the block's inputs at the latest point
         previous = -inf
         next_breakpoint = 0.0
         limit = 0.0  # the latest time for the next point
@@ -111,7 +129,8 @@ class Transient:
 
         def on_point(address: int) -> int:
             """ngspice has accepted a timepoint."""
-            nonlocal read, drives, carrier_value, previous, limit, next_breakpoint, points, stopping
+            nonlocal read, values, drives, carrier_value
+            nonlocal previous, limit, next_breakpoint, points, stopping
             if stopping:
                 return 0
             try:
@@ -128,6 +147,8 @@ class Transient:
                         self.drives.append((time, block.drives))
                         limit = min(limit, time + _RESTART_STEP)
                         carrier_value = self._carrier_value()
+                        if coarse:
+                            coarse.drives_changed(time, drives, block.drives)
                     drives = block.drives
                 if time + least_step > next_breakpoint:
                     next_breakpoint = breakpoints[bisect_right(breakpoints, time + least_step)]
@@ -147,8 +168,14 @@ class Transient:
                 if stopping:  # redoing with a step of zero makes ngspice give up
                     step[0] = 0.0
                     return 1
+                if long:
+                    long.wanted = step[0]
+                return 0
+            if coarse and coarse.take_step(time, step):
                 return 0
             proposed = step[0]
+            if long:
+                proposed = step[0] = long.lengthen(proposed, values, min(limit, near_end))
             if time + 2 * proposed > near_end:
                 step[0] = self._step_near_end(time, proposed, limit)
             elif time + proposed > limit + rounding:

@@ -7,7 +7,7 @@ from pydantic import PlainValidator
 from cmsim.errors import InputError
 from cmsim.formats.schema import quantity
 
-MAX_DURATION = 7 * 86400.0
+MAX_DURATION = 2 * 366 * 86400.0  # at the end of two years, a time is still exact to 10 ns
 
 
 def listed(raw: Any) -> list[Any]:
