@@ -13,7 +13,7 @@ from cmsim.design.board import GROUND
 from cmsim.design.breakable import Breakable, find_node
 from cmsim.errors import InputError
 from cmsim.scenario.faults import Leak
-from cmsim.scenario.tracks import Track
+from cmsim.scenario.tracks import EDGE, Track
 
 MAX_FAULTS = 100  # different opens, shorts and leaks in one scenario
 
@@ -44,8 +44,14 @@ class BoardFaults:
         return [*self._opens.values(), *self._shorts.values(), *self._leaks.values()]
 
     def open(self, component: Breakable, at: float | None, ramp: float) -> None:
-        """Break a component's connection."""
+        """Break a component's connection.
+
+        One that is open from the start breaks just after time zero. A node that it leaves
+        floating then keeps the charge that it had on the working board.
+        """
         self.end_short(component, at, ramp)
+        if at is None:
+            at, ramp = 0.0, EDGE
         self._move(self._opens.setdefault(component, Track(_JOINED)), at, ramp, _APART)
 
     def short(self, component: Breakable, at: float | None, ramp: float) -> None:
