@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from cmsim.circuit.board import FetProbe, board_cards, fet_probes, needs_pspice
-from cmsim.circuit.cells import CURRENT, cell_cards, cell_tops
+from cmsim.circuit.cells import CURRENT, cell_cards
 from cmsim.circuit.chip import attach_chip
 from cmsim.circuit.coarse import has_moving_sources
 from cmsim.circuit.outside import PORT, Outside
@@ -34,8 +34,8 @@ def build_pack(design: Design, scenario: Scenario, tighten: float = 1.0) -> Pack
     stimulus = Stimulus(design, scenario)
     outside = Outside(design, scenario, stimulus.charges)
     chip, block = attach_chip(design.part, design.values, design.board.pins, tighten)
-    tops, fets = cell_tops(design, stimulus), fet_probes(design)
-    nodes = dict.fromkeys([*design.board.nodes.values(), *tops, PORT])
+    tops, fets = stimulus.wires.tops, fet_probes(design)
+    nodes = dict.fromkeys([*design.board.nodes.values(), *tops, stimulus.wires.bottom, PORT])
     nodes.pop(GROUND, None)
     vectors = [f"v({node})" for node in nodes]
     vectors += [f"v(sim_soc{number})" for number in range(1, design.cells + 1)]

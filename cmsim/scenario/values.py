@@ -2,8 +2,6 @@
 
 from typing import Annotated, Any
 
-from pydantic import PlainValidator
-
 from cmsim.errors import InputError
 from cmsim.formats.schema import quantity
 
@@ -18,9 +16,4 @@ def listed(raw: Any) -> list[Any]:
     return values
 
 
-def _names(raw: Any) -> tuple[str, ...]:
-    return tuple(str(name).strip().upper() for name in listed(raw))
-
-
 Time = Annotated[float, quantity("s", 0, MAX_DURATION)]
-Names = Annotated[tuple[str, ...], PlainValidator(_names)]
