@@ -29,6 +29,14 @@ def test_csv_holds_every_waveform_exactly(tmp_path):
         assert np.array_equal(column, short()[name]), name
 
 
+def test_csv_keeps_extreme_and_missing_numbers(tmp_path):
+    values = np.array([5e-324, 1e-7, -1e22, np.inf, np.nan, 0.1 + 0.2])
+    for count in (3, 6):
+        result = replace(short(), waveforms={"time": values[:count], "x": -values[:count]})
+        read = np.loadtxt(saved(result, tmp_path / "a.csv"), delimiter=",", skiprows=1)
+        assert np.array_equal(read.T, [values[:count], -values[:count]], equal_nan=True)
+
+
 def test_no_heading_is_a_formula(tmp_path):
     names = ["time", "=A1", "+B", "-C", "@D", "\tE", 'V(a,"b")']
     result = replace(short(), waveforms=dict.fromkeys(names, np.zeros(2)))
@@ -99,10 +107,10 @@ def test_another_extension_is_refused(tmp_path):
 
 def test_a_write_that_fails_leaves_the_old_file(tmp_path, monkeypatch):
     def full(table):
-        yield [0.0]
+        yield np.zeros((1, 1))
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("cmsim.output.run.waveform_files._rows", full)
+    monkeypatch.setattr("cmsim.output.run.waveform_files._blocks", full)
     (path := tmp_path / "a.csv").write_text("old")
     with pytest.raises(cmsim.InputError, match="No space left"):
         short().save(path)
@@ -116,3 +124,22 @@ def test_the_runs_own_log_is_not_overwritten(tmp_path):
     with pytest.raises(cmsim.InputError, match="this run reads that file"):
         result.save(log)
     assert log.read_text().startswith("time,current\n0,1")
+
+
+def test_files_of_many_blocks_are_the_same(tmp_path, monkeypatch):
+    whole = [saved(short(), tmp_path / name).read_bytes() for name in ("a.csv", "a.raw", "a.vcd")]
+    monkeypatch.setattr("cmsim.output.run.waveform_files._BLOCK", 7)
+    for name, content in zip(("b.csv", "b.raw", "b.vcd"), whole, strict=True):
+        assert saved(short(), tmp_path / name).read_bytes() == content
+
+
+def test_a_year_fits_in_a_vcd_files_64_bits(tmp_path):
+    class Year(dict):
+        logic = short().waveforms.logic
+
+    year = 365 * 86400.0
+    waveforms = Year(time=np.array([0.0, 1.0, year]), VCC=np.array([16.0, 16.0, 15.0]))
+    vcd = VCDVCD(str(saved(replace(short(), waveforms=waveforms), tmp_path / "a.vcd")))
+    assert vcd.endtime < 2**63
+    assert vcd.endtime * float(vcd.timescale["timescale"]) == pytest.approx(year)
+    assert float(vcd["analog.VCC"][vcd.endtime]) == 15
