@@ -104,7 +104,7 @@ def _overrides(part: Part, table: str, changes: Sequence[str]) -> dict[str, floa
 def _print_rows(out: Console, report: "Report", ambient: str) -> None:
     out.print(f"{report.part}, {report.table} ({ambient}), corner {report.corner}\n")
     figures = ("Min", "Typ", "Max", "Measured")
-    table = plain_table("BenchRow", "What", *figures, figures=figures)
+    table = plain_table("Row", "What", *figures, figures=figures)
     table.add_column("Verdict", no_wrap=True)
     for row in report.rows:
         table.add_row(

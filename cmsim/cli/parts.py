@@ -108,7 +108,10 @@ def _print_part(out: Console, part: Part, document: dict[str, Any]) -> None:
     limits = ("Min", "Typ", "Max")
 
     def figures(row: dict[str, Any]) -> list[str]:
-        return [engineering(row[key.lower()], row["unit"]) for key in limits]
+        low, typical, high = (engineering(row[key.lower()], row["unit"]) for key in limits)
+        if not row["typical_stated"]:
+            typical = f"({typical})"
+        return [low, typical, high]
 
     sections = [
         (f"Limits: {each['name']}, {family.tables[each['name']].span}", each["rows"])
@@ -119,6 +122,8 @@ def _print_part(out: Console, part: Part, document: dict[str, Any]) -> None:
         for row in rows:
             table.add_row(row["symbol"], row["what"], *figures(row))
         _section(out, title, table)
+    if not all(row["typical_stated"] for _, rows in sections for row in rows):
+        out.print("A typical value in brackets is not stated. The model takes it from the limits.")
     if points := document["set_points"]:
         table = plain_table("Symbols", "Set point")
         for point in points:
@@ -153,10 +158,10 @@ def _print_board(out: Console, document: dict[str, Any]) -> None:
         reverse = diode["reverse_voltage"]
         rated = f", rated {reverse:g} V or more" if reverse else ""
         out.print(f"D1: under {diode['forward_voltage']:g} V at 1 mA{rated}")
-    table = plain_table("Pin", "Min", "Max")
+    table = plain_table("Pin", "Min", "Max", "Assumed")
     for row in ratings["pins"]:
         ends = (f"{row[end]['pin']} {row[end]['offset']:+g} V" for end in ("min", "max"))
-        table.add_row(row["pin"], *ends)
+        table.add_row(row["pin"], *ends, row["assumed"])
     if ratings["cell"]:
         table.add_row("Each cell", *(f"{end:g} V" for end in ratings["cell"]))
     table.add_row("Ambient", *(f"{end:g} °C" for end in ratings["temperature"]))

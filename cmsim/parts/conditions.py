@@ -5,8 +5,9 @@ be true or false.
 """
 
 import ast
+import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import product
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from cmsim.errors import InputError
 
 MAX_LENGTH = 500
 MAX_ALTERNATIVES = 256
+ALWAYS, NEVER = "True", "False"
 _MAX_DEPTH = 30
 
 
@@ -47,20 +49,52 @@ def comparisons(condition: Condition) -> list[Comparison]:
     return list(dict.fromkeys(fact for fact in facts if isinstance(fact, Comparison)))
 
 
+def without_states(text: str, states: Collection[str]) -> str:
+    """A condition as it reads on a chip that is never in these states."""
+    if not set(re.findall(r"\w+", text)) & set(states):
+        return text
+    simplified = _assume_false(_syntax_tree(text), states)
+    if isinstance(simplified, bool):
+        return ALWAYS if simplified else NEVER
+    return ast.unparse(simplified)
+
+
+def _assume_false(node: ast.expr, states: Collection[str]) -> ast.expr | bool:
+    match node:
+        case ast.Name(name) if name in states:
+            return False
+        case ast.UnaryOp(ast.Not(), operand):
+            inner = _assume_false(operand, states)
+            return not inner if isinstance(inner, bool) else ast.UnaryOp(ast.Not(), inner)
+        case ast.BoolOp(operator, operands):
+            deciding = isinstance(operator, ast.Or)  # one True decides `or`, one False `and`
+            parts = [_assume_false(operand, states) for operand in operands]
+            if deciding in parts:
+                return deciding
+            left = [part for part in parts if not isinstance(part, bool)]
+            if len(left) > 1:
+                return ast.BoolOp(operator, left)
+            return left[0] if left else not deciding
+    return node
+
+
+def _syntax_tree(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"a condition may have {MAX_LENGTH} characters. Split it into terms.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(" ".join(text.split()), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise _unreadable(text) from None
+
+
 class _Parser(NamedTuple):
     terms: Mapping[str, str]
     cells: int
     expanded: dict[tuple[str, bool], Condition]  # or terms that repeat each other take for ever
 
     def parse(self, text: str, wanted: bool, depth: int) -> Condition:
-        if len(text) > MAX_LENGTH:
-            raise InputError(f"a condition may have {MAX_LENGTH} characters. Split it into terms.")
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                tree = ast.parse(" ".join(text.split()), mode="eval").body
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise _unreadable(text) from None
-        return self.expand(tree, wanted, depth)
+        return self.expand(_syntax_tree(text), wanted, depth)
 
     def expand(self, node: ast.expr, wanted: bool, depth: int) -> Condition:
         if depth > _MAX_DEPTH:
@@ -72,6 +106,8 @@ class _Parser(NamedTuple):
                 return self.expanded[name, wanted]
             case ast.Name(name):
                 return (((name, wanted),),)
+            case ast.Constant(bool(value)):
+                return _join([], every=value == wanted)
             case ast.UnaryOp(ast.Not(), operand):
                 return self.expand(operand, not wanted, depth + 1)
             case ast.BoolOp(operator, operands):

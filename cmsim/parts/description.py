@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cmsim.parts.limits import Parameter
+from cmsim.parts.limits import Parameter, plausible_range
 from cmsim.parts.part import Part
 
 
@@ -31,12 +31,12 @@ def describe(part: Part) -> dict[str, Any]:
             {
                 "name": name,
                 "ambient": list(table.ambient),
-                "rows": [_limits(part.tables[name][symbol]) for symbol in table.rows],
+                "rows": [_limits(each) for each in _stated_rows(part, name)],
             }
             for name, table in family.tables.items()
         ],
         "stated": [_limits(each) | {"source": each.source} for each in others if not each.assumed],
-        "assumed": [_limits(each) | {"reason": each.source} for each in others if each.assumed],
+        "assumed": [_assumption(part, each) for each in others if each.assumed],
         "set_points": [
             {
                 "symbols": list(point.levels),
@@ -60,7 +60,18 @@ def describe(part: Part) -> dict[str, Any]:
 
 def _limits(parameter: Parameter) -> dict[str, Any]:
     keys = ("symbol", "what", "unit", "min", "typ", "max")
-    return {key: getattr(parameter, key) for key in keys}
+    limits = {key: getattr(parameter, key) for key in keys}
+    return limits | {"typical_stated": parameter.typical_stated}
+
+
+def _stated_rows(part: Part, table: str) -> list[Parameter]:
+    rows = [part.tables[table][symbol] for symbol in part.family.tables[table].rows]
+    return [row for row in rows if not row.assumed]
+
+
+def _assumption(part: Part, parameter: Parameter) -> dict[str, Any]:
+    plausible = list(plausible_range(part.family, parameter))
+    return _limits(parameter) | {"reason": parameter.source, "plausible": plausible}
 
 
 def _bom(part: Part) -> dict[str, Any]:
@@ -87,6 +98,7 @@ def _ratings(part: Part) -> dict[str, Any]:
             "pin": pin,
             "min": {"pin": low[0], "offset": low[1]},
             "max": {"pin": high[0], "offset": high[1]},
+            "assumed": part.family.borrowed_reason("ratings", pin),
         }
         for pin, (low, high) in ratings.pins.items()
     ]

@@ -10,6 +10,12 @@ from cmsim.errors import InputError, suggest
 from cmsim.formats.schema import Celsius, Format, Table, quantity
 
 Unit = Literal["V", "A", "Ohm", "F", "s", "C", "K"]
+UNITS = {"R": "Ohm", "C": "F", "L": "H"}  # by a designator's first letter
+
+
+def figure_key(group: str, name: str) -> str:
+    """The key of one figure in `Family.borrowed`."""
+    return f"{group}.{name}".casefold()
 
 
 def _name(text: str) -> str:
@@ -109,6 +115,8 @@ class Rule(Table):
     turns_off: tuple[Literal["CO", "DO"], ...] = ()
     unless: str | None = None
     resets_timers: bool = False
+    clears: tuple[str, ...] = ()
+    only_at_start: bool = False
 
 
 class Supply(Table):
@@ -240,6 +248,13 @@ class Bench(Table):
     points: dict[str, dict[str, Volts]] = Field(default_factory=dict)
 
 
+class Plausible(Table):
+    """How far an assumed parameter may be from a real chip's, and how to measure it on one."""
+
+    range: tuple[str | float, str | float] | None = None
+    measure: str | None = None
+
+
 class Defaults(Table):
     """The built-in models that a design gets when it names none."""
 
@@ -262,6 +277,7 @@ class Family(Table):
     tables: dict[str, LimitTable] = Field(min_length=1)
     stated: dict[str, tuple[Any, str]] = Field(default_factory=dict)
     assumed: dict[str, tuple[Any, str]] = Field(default_factory=dict)
+    plausible: Annotated[dict[str, Plausible], Shared] = Field(default_factory=dict)
     supply: Supply
     taps: Taps
     outputs: dict[Literal["CO", "DO"], Output] = Field(min_length=2)
@@ -274,6 +290,13 @@ class Family(Table):
     ratings: Ratings
     bom: BomTable
     bench: Bench = Field(default_factory=Bench)
+    # No file has this key. It holds the figures that were inherited from another chip's datasheet.
+    borrowed: dict[str, str] = Field(default_factory=dict)
+
+    def borrowed_reason(self, group: str, name: str) -> str | None:
+        """Why a figure is only assumed, if it is that of the chip which this file extends."""
+        lender = self.borrowed.get(figure_key(group, name))
+        return f"not given for {self.family}; as {lender}" if lender else None
 
     @property
     def rules(self) -> dict[str, Rule]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,15 @@ from typing import Any
 from cmsim.errors import InputError, suggest
 from cmsim.files import MODELS
 from cmsim.formats.schema import fold_keys, located, read_toml
+from cmsim.formats.values import parse_value
+from cmsim.parts.family import UNITS, figure_key
+from cmsim.parts.lacks import omitting, remove_lacking, texts
 
 FAMILIES = MODELS / "families"
 
 _MAX_EXTENDS = 10
-_MAX_NESTING = 10
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_REMOVABLE = ("protections", "states", "tables", "circuits", "ramps", "pulls")
-_BEHAVIOUR = ("protections", "states", "terms", "ramps", "pulls", "taps", "outputs", "supply")
+_IDENTITY = ("family", "datasheet")
 
 
 @cache
@@ -32,20 +34,28 @@ def merged_content(path: Path, depth: int = 0) -> dict[str, Any]:
         own = fold_keys(content)
         if depth > _MAX_EXTENDS:
             raise InputError("extends: the files extend each other in a loop. Break it.")
-        if found := next(filter(None, map(_CONTROL.search, _texts(own))), None):
-            raise InputError(f"{found.string[:60]!r} holds a control character. Remove it.")
+        for text in texts(own):
+            if _CONTROL.search(text):
+                raise InputError(f"{text[:60]!r} holds a control character. Remove it.")
+        if "borrowed" in own:
+            raise InputError("unknown key `borrowed`. Remove it.")
         parent = own.pop("extends", None)
         lacks = own.pop("lacks", [])
         base = _parent(path, parent) if parent is not None else None
-    if base is not None and base.is_relative_to(FAMILIES):
+    if base is None:
+        inherited = {}
+    elif base.is_relative_to(FAMILIES):
         inherited = _shipped_content(base)
     else:
-        inherited = merged_content(base, depth + 1) if base else {}
+        inherited = merged_content(base, depth + 1)
     with located(str(path)):
-        codes = fold_keys(own["codes"]) if isinstance(own.get("codes"), dict) else {}
-        if "rows" in codes and isinstance(inherited.get("codes"), dict):
-            inherited = inherited | {"codes": _omitting(inherited["codes"], {"rows"})}
-        return _without(_overlay(inherited, _with_circuit_paths(own, path)), lacks)
+        if "rows" in fold_keys(_inside(own, "codes")) and _inside(inherited, "codes"):
+            inherited = inherited | {"codes": omitting(inherited["codes"], ["rows"])}
+        inherited = _without_outgrown_ranges(inherited, own)
+        merged = _overlay(omitting(inherited, ["borrowed"]), _with_circuit_paths(own, path))
+        if borrowed := _borrowed(inherited, own):
+            merged["borrowed"] = borrowed
+        return remove_lacking(merged, lacks)
 
 
 @cache
@@ -69,8 +79,9 @@ def _with_circuit_paths(own: dict[str, Any], path: Path) -> dict[str, Any]:
     if path.is_relative_to(FAMILIES) or not isinstance(circuits, dict):
         return own
     for files in circuits.values():
-        for cells, name in files.items() if isinstance(files, dict) else ():
-            files[cells] = str((path.parent / str(name)).absolute())
+        if isinstance(files, dict):
+            for cells, name in files.items():
+                files[cells] = str((path.parent / str(name)).absolute())
     return own
 
 
@@ -82,53 +93,64 @@ def _overlay(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
         key = written if written in base else spelled.get(written.casefold(), written)
         if key != written and key in top:
             raise InputError(f"`{written}` is given twice. Remove one.")
-        both = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = _overlay(base[key], value) if both else value
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            merged[key] = _overlay(base[key], value)
+        else:
+            merged[key] = value
     return merged
 
 
-def _without(content: dict[str, Any], lacks: Any) -> dict[str, Any]:
-    """The content less what `lacks` names, and less the table rows that only those things used."""
-    if not isinstance(lacks, list) or not all(isinstance(name, str) for name in lacks):
-        raise InputError('lacks: write a list of names, such as ["ntc_open"].')
-    if not lacks:
-        return content
-    groups = {key: content[key] for key in _REMOVABLE if isinstance(content.get(key), dict)}
-    known = {name.casefold(): name for group in groups.values() for name in group}
-    for name in lacks:
-        if name.casefold() not in known:
-            raise InputError(f"lacks: there is no {name[:60]}. {suggest(name, known.values())}")
-    names = {known[name.casefold()] for name in lacks}
-    kept = content | {key: _omitting(group, names) for key, group in groups.items()}
-    unused = _words(content) - _words(kept) - set(_texts(content.get("codes")))
-    if "tables" in groups:
-        kept["tables"] = {
-            name: table | {"rows": _omitting(table["rows"], unused)}
-            if isinstance(table, dict) and isinstance(table.get("rows"), dict)
-            else table
-            for name, table in kept["tables"].items()
-        }
-    if isinstance(bench := kept.get("bench"), dict) and isinstance(bench.get("tests"), dict):
-        kept["bench"] = bench | {"tests": _omitting(bench["tests"], names)}
-    return kept
+def _borrowed(inherited: dict[str, Any], own: dict[str, Any]) -> dict[str, str]:
+    """Each figure that a file takes from another chip's datasheet, with that chip's family.
+
+    A file that names neither a family nor a datasheet of its own is another order code of the
+    same chip, so its family's figures are stated for it too.
+    """
+    borrowed = dict(inherited.get("borrowed", {}))
+    differs = any(own.get(key, inherited.get(key)) != inherited.get(key) for key in _IDENTITY)
+    if differs and all(key in inherited for key in _IDENTITY):
+        for key in _figure_keys(inherited):
+            borrowed.setdefault(key, str(inherited["family"]))
+    return omitting(borrowed, set(_figure_keys(own)))
 
 
-def _omitting(table: dict[str, Any], keys: set[str]) -> dict[str, Any]:
-    return {key: value for key, value in table.items() if key not in keys}
+def _figure_keys(content: dict[str, Any]) -> Iterator[str]:
+    """The key of each figure that a file states, such as `tables.table 6.voc`."""
+    groups = {
+        "stated": _inside(content, "stated"),
+        "bom": _inside(_inside(content, "bom"), "rows"),
+        "ratings": _inside(_inside(content, "ratings"), "pins"),
+    }
+    for name, table in _inside(content, "tables").items():
+        groups[f"tables.{name}"] = _inside(table, "rows")
+    for group, rows in groups.items():
+        for names in rows:
+            for name in names.split():
+                yield figure_key(group, name)
 
 
-def _words(content: dict[str, Any]) -> set[str]:
-    """Every name that the chip's behaviour refers to."""
-    texts = _texts([content.get(key) for key in _BEHAVIOUR])
-    return {word for text in texts for word in re.findall(r"\w+", text)}
+def _inside(table: Any, key: str) -> dict[str, Any]:
+    """A table inside another, in any letter case. It is empty if there is none."""
+    found = fold_keys(table).get(key) if isinstance(table, dict) else None
+    return found if isinstance(found, dict) else {}
 
 
-def _texts(value: Any, depth: int = 0) -> Iterator[str]:
-    """Every key and string inside a value."""
-    if depth > _MAX_NESTING:
-        raise InputError("its tables nest too deeply to read. Flatten them.")
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for each in [*value, *(value.values() if isinstance(value, dict) else ())]:
-            yield from _texts(each, depth + 1)
+def _without_outgrown_ranges(inherited: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Drop an inherited BOM range that the file's own typical value lies outside."""
+    rows = _one_row_each(_inside(_inside(inherited, "bom"), "rows"))
+    own_rows = _one_row_each(_inside(_inside(own, "bom"), "rows"))
+    if not rows or not own_rows:
+        return inherited
+    for name, row in own_rows.items():
+        base = rows.get(name.upper())
+        if isinstance(row, dict) and isinstance(base, dict) and "range" in base:
+            with suppress(InputError, KeyError, TypeError, ValueError):  # the schema names these
+                unit = UNITS[name[0].upper()]
+                ends = [parse_value(end, unit) for end in base["range"]]
+                if not min(ends) <= parse_value(fold_keys(row)["typical"], unit) <= max(ends):
+                    rows[name.upper()] = omitting(base, ["range"])
+    return inherited | {"bom": inherited["bom"] | {"rows": rows}}
+
+
+def _one_row_each(rows: dict[str, Any]) -> dict[str, Any]:
+    return {name: row for names, row in rows.items() for name in names.split()}

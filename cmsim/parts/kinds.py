@@ -65,6 +65,8 @@ def _deduce(family: Family, name: str, parameters: Mapping[str, Parameter]) -> K
         return Kind.OTHER
     if not rule.turns_off:
         return Kind.OTHER
+    if rule.only_at_start:
+        return Kind.FIRST_CONNECTION
     stops_load, stops_charge = "DO" in rule.turns_off, "CO" in rule.turns_off
     level = parameters[trip.level].typ
 

@@ -1,7 +1,7 @@
 """A part's parameters with their limits, and the values that they take at a corner."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from cmsim.errors import InputError, suggest
@@ -40,6 +40,7 @@ class Parameter:
     earliest: Literal["min", "max"] | None = None
     at_least: str | None = None
     at_most: str | None = None
+    typical_stated: bool = True  # if not, `typ` is the one stated limit, or the middle of two
 
     def at(self, limit: str) -> float:
         """The value at min, typ or max. A limit that is not stated is the typical value."""
@@ -50,7 +51,9 @@ class Parameter:
         """The value at a corner. Only thresholds and delays move."""
         if corner == "typ" or self.earliest is None:
             return self.typ
-        return self.at("min" if (self.earliest == "min") == (corner == "earliest") else "max")
+        if corner == "earliest":
+            return self.at(self.earliest)
+        return self.at("max" if self.earliest == "min" else "min")
 
     def read(self, raw: Any) -> float | Limit:
         """An override as a user writes it: a value, or min, typ or max."""
@@ -81,49 +84,73 @@ def read_parameters(family: Family, code: str, table: str, used: set[str]) -> di
         for symbol, raw in zip(family.codes.columns, row, strict=True)
     }
     rows = {symbol: (raw, table) for symbol, raw in family.tables[table].rows.items()}
+    # Each layer overrides those before it.
+    layers = (
+        ("assumed", "assumed", family.assumed),
+        ("stated", "stated", family.stated),
+        (f"codes.rows.{code}", "codes", by_code),
+        (f"tables.{table}.rows", f"tables.{table}", rows),
+    )
     parameters: dict[str, Parameter] = {}
-    layers = {
-        "assumed": family.assumed,
-        "stated": family.stated,
-        f"codes.rows.{code}": by_code,
-        f"tables.{table}.rows": rows,
-    }
-    for key, layer in layers.items():
+    for key, group, layer in layers:
         for symbol, (raw, source) in layer.items():
             if symbol not in family.symbols:
                 raise InputError(f"{key}: no symbol {symbol}. {suggest(symbol, family.symbols)}")
+            meaning = family.symbols[symbol]
             with located(f"{key}.{symbol}"):
-                meaning = family.symbols[symbol]
-                limits = _limits(raw, meaning.unit, parameters.get(symbol))
-                if symbol in by_code and layer is rows and limits[1] != parameters[symbol].typ:
+                low, typical, high = _limits(raw, meaning.unit, parameters.get(symbol))
+                if symbol in by_code and layer is rows and typical != parameters[symbol].typ:
                     raise InputError(
                         f"the typical value is not that of {code}. Write the limits as ±."
                     )
-            parameters[symbol] = replace(
-                Parameter(symbol, meaning.what, meaning.unit, *limits, source, key == "assumed"),
+            borrowed = family.borrowed_reason(group, symbol)
+            if borrowed and symbol in by_code:
+                borrowed = f"its limits are {borrowed}"
+            parameters[symbol] = Parameter(
+                symbol,
+                meaning.what,
+                meaning.unit,
+                low,
+                typical,
+                high,
+                source=borrowed or source,
+                assumed=group == "assumed" or bool(borrowed),
                 earliest=meaning.earliest,
                 at_least=meaning.at_least,
                 at_most=meaning.at_most,
+                typical_stated=not (isinstance(raw, list) and _is_blank(raw[1])),
             )
     if missing := sorted(used - set(parameters)):
         raise InputError(f"{missing[0]} has no value. Add it to {table}, [stated] or [assumed].")
     order = dict.fromkeys([*rows, *family.stated, *by_code, *family.assumed])
     kept = {*used, *rows, *by_code}
     parameters = {symbol: parameters[symbol] for symbol in order if symbol in kept}
+    for symbol in family.plausible.keys() & parameters.keys():
+        plausible_range(family, parameters[symbol])  # refuses a range that cannot be read
     with located(f"codes.rows.{code}"):
         _require_order(parameters)
     return parameters
 
 
 def _require_order(parameters: Mapping[str, Parameter]) -> None:
-    """Only a corner may be put back in order. Typical values that cross are a slip."""
+    """Refuse typical values in the wrong order, such as VOCR over VOC."""
     for symbol, each in parameters.items():
-        for other, sign, side in ((each.at_least, 1, "under"), (each.at_most, -1, "over")):
-            if other and other in parameters and sign * (each.typ - parameters[other].typ) < 0:
-                own, theirs = (engineering(p.typ, p.unit) for p in (each, parameters[other]))
-                raise InputError(
-                    f"{symbol} ({own}) is {side} {other} ({theirs}). Check the order of the values."
-                )
+        floor, ceiling = parameters.get(each.at_least or ""), parameters.get(each.at_most or "")
+        if floor and each.typ < floor.typ:
+            side, other = "under", floor
+        elif ceiling and each.typ > ceiling.typ:
+            side, other = "over", ceiling
+        else:
+            continue
+        raise InputError(
+            f"{symbol} ({engineering(each.typ, each.unit)}) is {side} {other.symbol}"
+            f" ({engineering(other.typ, other.unit)}). Check the order of the values."
+        )
+
+
+def _is_blank(text: Any) -> bool:
+    """Whether a table's cell says that the figure is not stated."""
+    return isinstance(text, str) and text.strip() in ("", "-", "–", "—")
 
 
 def _limits(
@@ -144,8 +171,12 @@ def _limits(
         return None, value(raw), None
     if len(raw) != 3:
         raise InputError('write [min, typ, max], with "-" for a limit that is not stated.')
-    low, high = (None if text == "-" else value(text) for text in (raw[0], raw[2]))
-    typical = value(raw[1])
+    low, typical, high = (None if _is_blank(text) else value(text) for text in raw)
+    if typical is None:
+        stated = [limit for limit in (low, high) if limit is not None]
+        if not stated:
+            raise InputError("it has no figure. Give min, typ or max, or move it to [assumed].")
+        typical = sum(stated) / len(stated)
     if (low is not None and low > typical) or (high is not None and high < typical):
         raise InputError("min, typ and max must be in rising order.")
     return low, typical, high
@@ -166,3 +197,21 @@ def values_at(
         if parameter.at_most in values:
             values[symbol] = min(values[symbol], values[parameter.at_most or ""])
     return values
+
+
+def plausible_range(family: Family, parameter: Parameter) -> tuple[float, float]:
+    """The two values between which a real chip's assumed parameter probably lies.
+
+    Without a range in the part file, a level may be a fifth off and anything else twice or half.
+    """
+    entry = family.plausible.get(parameter.symbol)
+    if entry and entry.range:
+        with located(f"plausible.{parameter.symbol}.range"):
+            ends = [bounded(end, parameter.unit, *_RANGES[parameter.unit]) for end in entry.range]
+    elif parameter.unit in ("C", "K"):
+        ends = [parameter.typ - 5, parameter.typ + 5]
+    elif parameter.unit == "V":
+        ends = [0.8 * parameter.typ, 1.2 * parameter.typ]
+    else:
+        ends = [0.5 * parameter.typ, 2 * parameter.typ]
+    return min(ends), max(ends)

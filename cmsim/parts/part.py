@@ -9,12 +9,11 @@ from typing import NamedTuple
 from cmsim.errors import InputError
 from cmsim.formats.schema import bounded, located
 from cmsim.parts.conditions import Comparison, Condition, comparisons, parse_condition
+from cmsim.parts.family import UNITS as UNITS
 from cmsim.parts.family import Family, Kind, SetPoint
 from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
 from cmsim.parts.limits import Parameter
 from cmsim.parts.thermistors import Thermistor
-
-UNITS = {"R": "Ohm", "C": "F", "L": "H"}  # by a designator's first letter
 
 
 class BomLimits(NamedTuple):
@@ -97,19 +96,42 @@ class Part:
     @cached_property
     def trips(self) -> dict[str, Comparison]:
         """The comparison that each protection trips on: the first in its condition."""
-        return self._first("trip")
+        trips = {}
+        for name, rule in self.family.rules.items():
+            if found := comparisons(self.condition(rule.trip)):
+                trips[name] = found[0]
+        return trips
 
     @cached_property
     def releases(self) -> dict[str, Comparison]:
-        """The comparison that each protection is released by: the first in its condition."""
-        return self._first("release")
+        """The comparison that each protection is released by: the first in its condition.
 
-    def _first(self, key: str) -> dict[str, Comparison]:
-        found = {
-            name: comparisons(self.condition(getattr(rule, key)))
-            for name, rule in self.family.rules.items()
-        }
-        return {name: listed[0] for name, listed in found.items() if listed}
+        For one that trips on a cell's voltage, it is the first that reads the cells.
+        """
+        releases = {}
+        for name, rule in self.family.rules.items():
+            found = comparisons(self.condition(rule.release))
+            if name in self.trips and self.trips[name].signal.startswith("cell"):
+                found = [each for each in found if each.signal.startswith("cell")] or found
+            if found:
+                releases[name] = found[0]
+        return releases
+
+    def needs_charger(self, name: str) -> bool:
+        """Whether a protection is released only while a charger pulls VM down."""
+        typical = self.tables[self.table_for()]
+        pulled_up = False
+        for pull in self.family.pulls.values():
+            if pull.pin == "VM" and pull.to != "VSS":
+                pulled_up |= any((name, True) in way for way in self.condition(pull.when))
+
+        def asks_for_charger(fact: Comparison | str, wanted: bool) -> bool:
+            if not isinstance(fact, Comparison) or fact.signal != "VM" or fact.above == wanted:
+                return False
+            return pulled_up or (fact.reference == "VSS" and typical[fact.level].typ <= 0)
+
+        ways = self.condition(self.family.rules[name].release)
+        return all(any(asks_for_charger(*fact) for fact in way) for way in ways)
 
     @cached_property
     def ramp_pins(self) -> dict[str, str]:
@@ -139,5 +161,6 @@ def read_bom_limits(family: Family) -> dict[str, BomLimits]:
             typical = None if row.typical is None else bounded(row.typical, unit, 0, 1e12)
             ends = [bounded(end, unit, 0, 1e12) for end in row.range or ()]
         span = (min(ends), max(ends)) if ends else None
-        limits[name] = BomLimits(unit, typical, span, row.voltage, row.assumed)
+        assumed = row.assumed or family.borrowed_reason("bom", name)
+        limits[name] = BomLimits(unit, typical, span, row.voltage, assumed)
     return limits

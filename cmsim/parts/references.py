@@ -34,6 +34,7 @@ def used_symbols(family: Family) -> set[str]:
             names.symbol(f"{group}.{name}", "s", rule.delay, rule.release_delay)
             for key in ("trip", "release", "unless"):
                 names.condition(f"{group}.{name}.{key}", getattr(rule, key))
+            _require(f"{group}.{name}.clears", "state", rule.clears, family.rules)
     for term, text in family.terms.items():
         with located(f"terms.{term}"):
             parse_condition(text, family.terms, 1)
@@ -41,6 +42,7 @@ def used_symbols(family: Family) -> set[str]:
     _thermistor(family, names)
     for pin, (low, high) in family.ratings.pins.items():
         names.pin("ratings.pins", pin, low[0], high[0])
+    _require("plausible", "symbol", family.plausible, family.symbols)
     _bench(family, names)
     return names.used
 

@@ -92,9 +92,9 @@ class Protector:
         """What happened."""
         machine = self._machine
         levels = {each.level: self._levels[each.level] for each in machine.logic.comparators}
-        return Log(
-            machine.events, machine.internal, self._at_start, self._cells, levels, self._late
-        )
+        readings = self._thermometer.extremes() if self._thermometer else ()
+        events, internal = machine.events, machine.internal
+        return Log(events, internal, self._at_start, self._cells, levels, self._late, readings)
 
     def _power_up(self, time: float, inputs: list[float]) -> float:
         """Read the select pin and the thermistor's resistors, then start the comparators."""
@@ -118,6 +118,8 @@ class Protector:
         self._watcher = Watcher(time, signals, self._tighten)
         self._listen()
         machine.review(0.0)
+        machine.finish_start()
+        self._listen()
         protections = {state.name for state in machine.logic.states if state.protection}
         for name, pending in machine.pending.items():
             if name in protections:

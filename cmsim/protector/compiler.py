@@ -87,6 +87,7 @@ class _Compiler:
         states = tuple(
             State(
                 name,
+                self.part.kinds[name],
                 self.bits[name],
                 self.transition(rule.trip, rule.delay),
                 self.transition(rule.release, rule.release_delay),
@@ -94,6 +95,8 @@ class _Compiler:
                 self.test(rule.unless) if rule.unless else (),
                 rule.resets_timers,
                 name in self.part.family.protections,
+                rule.clears,
+                rule.only_at_start,
             )
             for name, rule in self.rules.items()
         )

@@ -1,8 +1,10 @@
 """What the logic tells of a run."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
+
+from cmsim.parts.family import Kind
 
 
 class Cause(NamedTuple):
@@ -28,6 +30,7 @@ class Event:
             change of state did.
         outputs: Which of CO and DO it changed.
         cutoff: When the current that a trip interrupted had stopped, if it did.
+        kind: What the protection is for, whatever its name.
     """
 
     time: float
@@ -38,6 +41,7 @@ class Event:
     crossed: bool = False
     outputs: tuple[str, ...] = ()
     cutoff: float | None = None
+    kind: Kind = field(default=Kind.OTHER, repr=False, compare=False)
 
 
 class Log(NamedTuple):
@@ -49,6 +53,7 @@ class Log(NamedTuple):
     cells: int  # the count that the select pin chose
     levels: dict[str, float]  # each compared level; temperatures in °C on the nominal curve
     late: list[float]  # crossings that a long step showed only when it was too late to act
+    readings: tuple[tuple[float, float], ...] = ()  # the least and greatest of NTC and of RNTC
 
 
 def first_trip(events: Iterable[Event]) -> Event | None:

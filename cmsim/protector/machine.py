@@ -49,6 +49,7 @@ class Machine:
         if not self._lifting:
             self.state_bits |= CO_HIGH | DO_HIGH  # then they too change only with a state
         self._states = {state.name: state for state in logic.states}
+        self._starting = True
         self._open = self._open_transitions()
         self._fired = (-inf, 0)
 
@@ -113,6 +114,19 @@ class Machine:
         if self._fired[1] > _MOST_AT_ONCE:
             raise SimulationError(f"{name} trips and releases without end. Give it a delay.")
         state, pending = self._states[name], self.pending.pop(name)
+        if self.facts & state.bit:
+            for other in map(self._states.__getitem__, state.clears):
+                if other is not state and self.facts & other.bit:
+                    self.pending.pop(other.name, None)
+                    self._toggle(other, time, Pending(pending.since, time, 0.0, None, None, False))
+        self._toggle(state, time, pending)
+
+    def finish_start(self) -> None:
+        """Close the trips that are looked at only when a run starts, unless they have begun."""
+        self._starting = False
+        self._open = self._open_transitions()
+
+    def _toggle(self, state: State, time: float, pending: Pending) -> None:
         before = self.facts
         self.facts ^= state.bit
         self._drive_outputs()
@@ -120,12 +134,13 @@ class Machine:
         (self.events if state.protection else self.internal).append(
             Event(
                 time,
-                name,
+                state.name,
                 "trip" if self.facts & state.bit else "release",
                 pending.since,
                 self.cause(pending),
                 pending.crossed,
                 tuple(pin for pin, bit in OUTPUT_BITS.items() if (before ^ self.facts) & bit),
+                kind=state.kind,
             )
         )
 
@@ -149,7 +164,13 @@ class Machine:
     def _open_transitions(self) -> list[tuple[State, Transition]]:
         states, facts = self.logic.states, self.facts
         resetting = [state for state in states if state.resets_timers and facts & state.bit]
-        return [(s, s.release if facts & s.bit else s.trip) for s in resetting or states]
+        ways = []
+        for state in resetting or states:
+            if facts & state.bit:
+                ways.append((state, state.release))
+            elif self._starting or not state.only_at_start or state.name in self.pending:
+                ways.append((state, state.trip))
+        return ways
 
     def _drive_outputs(self) -> None:
         high = CO_HIGH | DO_HIGH

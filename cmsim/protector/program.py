@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
+from cmsim.parts.family import Kind
+
 # A test holds if, for any of its pairs, `facts & mask == wanted`.
 Test = tuple[tuple[int, int], ...]
 
@@ -34,6 +36,7 @@ class State(NamedTuple):
     """A protection, or a state that only the logic uses. `turns_off` holds output bits."""
 
     name: str
+    kind: Kind
     bit: int
     trip: Transition
     release: Transition
@@ -41,6 +44,8 @@ class State(NamedTuple):
     unless: Test
     resets_timers: bool
     protection: bool
+    clears: tuple[str, ...]  # the states that end when this one does
+    only_at_start: bool
 
 
 class Logic(NamedTuple):

@@ -30,6 +30,7 @@ class Thermometer:
         self._others = [pin for pin in network.driven if pin != network.sense]
         self._resistors: dict[int, float] = {}
         self._last = (inf, (0.0, 0.0))
+        self._least_ohms, self._most_ohms = inf, 0.0
 
     def probe(self, pins: Sequence[float]) -> None:
         """Measure the sense pin's own resistor, while that pin is driven."""
@@ -58,7 +59,18 @@ class Thermometer:
             current = sum(self._current(pins, pin) for pin in self._others)
             ohms = min(node / current, _MOST_OHMS) if current > 0 else _MOST_OHMS
             self._last = node, (min(self._celsius(ohms), _HOTTEST), ohms)
+            self._least_ohms = min(self._least_ohms, ohms)
+            self._most_ohms = max(self._most_ohms, ohms)
         return self._last[1]
+
+    def extremes(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The least and the greatest temperature that was read, then the same of the resistance."""
+        if not self.calibrated:
+            ohms = 0.0 if self.unused else _MOST_OHMS
+            return (25.0, 25.0), (ohms, ohms)
+        coldest = min(self._celsius(self._most_ohms), _HOTTEST)
+        hottest = min(self._celsius(self._least_ohms), _HOTTEST)
+        return (coldest, hottest), (self._least_ohms, self._most_ohms)
 
     def _current(self, pins: Sequence[float], pin: int) -> float:
         return (self._reference - pins[pin] + pins[0]) / self._series

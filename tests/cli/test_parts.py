@@ -17,13 +17,13 @@ def listed(*arguments):
 def test_the_list_has_every_part_with_its_thresholds():
     lines = [" ".join(line.split()) for line in run().stdout.splitlines()]
     assert "CM1048-QT 4.425 V 4.225 V 2.7 V 3 V 50 mV 100 mV 200 mV -50 mV" in lines
-    assert len(listed()) == 28
+    assert len(listed()) == 30
 
 
 @pytest.mark.parametrize(
     ("arguments", "names"),
     [
-        ("--cells 1", "CM1003-BFS"),
+        ("--cells 1", "CM1003-BFS DW01-P DW01A"),
         ("--cells 4 --has Split_Port", "CM1040-DT-A CM1044-DY"),
         ("--has discharge-cold --where vec1>=100mV", "CM1044-DY"),
         ("--where VOC=3650m", "CM1048-GT CM1051-GS CM1051-GT"),

@@ -59,9 +59,9 @@ def figure(text, typical, unit):
 
 def test_the_catalogue_holds_every_order_code_and_no_other():
     assert sorted(part.name for part in catalogue().values()) == sorted(
-        name for code in CODES for name in numbers(code)
+        ["DW01A", "DW01-P", *(name for code in CODES for name in numbers(code))]
     )
-    assert len(threshold_sets()) == 21
+    assert len(threshold_sets()) == 23
 
 
 @pytest.mark.parametrize("code", CODES)
@@ -152,7 +152,7 @@ def test_each_family_has_the_protections_on_its_first_page():
     multi = single | {"overcurrent2", "open_wire", "sleep", "supply_low"}
     thermal = multi | {"charge_hot", "discharge_hot", "charge_cold", "ntc_open"}
     assert [set(load_part(name).family.protections) for name in ONE_EACH] == [
-        single | {"low_voltage_inhibit"},
+        single | {"low_voltage_inhibit", "first_connection"},
         multi,
         thermal | {"discharge_cold"},
         thermal | {"discharge_cold", "low_voltage_inhibit"},

@@ -120,6 +120,11 @@ class Reference:
                 return events
             name = timers[key][1]
             del self.done[key]
+            if name == "open_wire" and name in self.on:  # a mended tap restores both outputs
+                for other in self.on & {"overcharge", "overdischarge", "low_voltage_inhibit"}:
+                    self.on.remove(other)
+                    self.done.pop(other, None)
+                    events.append((other, "release", now))
             self.on ^= {name}
             events.append((name, "trip" if name in self.on else "release", now))
 

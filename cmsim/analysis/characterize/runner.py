@@ -11,6 +11,7 @@ from cmsim.analysis.characterize.states import measure_state
 from cmsim.analysis.characterize.statics import measure_statics
 from cmsim.engine import workers
 from cmsim.errors import CmsimError
+from cmsim.parts.family import Kind
 from cmsim.parts.limits import Corner, Limit, values_at
 from cmsim.parts.part import Part
 from cmsim.protector.events import Log
@@ -66,8 +67,8 @@ def _numbered(item: tuple[int, Job]) -> Report:
         notebook.fail_all(fault)
     else:
         for state in sheet.rules:
-            if state == wires.STATE and family.taps.sink:
-                wires.measure_open_wire(sheet, rig, notebook)
+            if part.kinds[state] is Kind.OPEN_WIRE and family.taps.sink:
+                wires.measure_open_wire(sheet, rig, notebook, state)
             else:
                 measure_state(sheet, rig, notebook, state)
         measure_statics(sheet, rig, notebook)

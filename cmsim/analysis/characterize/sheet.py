@@ -64,7 +64,8 @@ class ExpectedValues:
         self.family = part.family
         self.parameters = parameters
         self.values = values
-        self.rules = part.family.rules
+        # The bench powers the chip before each test, so it never meets the other rules.
+        self.rules = {n: rule for n, rule in part.family.rules.items() if not rule.only_at_start}
         self.cells = [f"cell{number + 1}" for number in range(len(part.family.taps.pins))]
         self.inputs = input_pins(part)
         self._conditions: dict[tuple[str, int | None], Condition] = {}
@@ -143,9 +144,9 @@ class ExpectedValues:
 
         def true(fact: Comparison | str, wanted: bool) -> bool:
             if isinstance(fact, str):
-                output = fact.removesuffix("_high")
-                there = fact in active if fact in self.rules else not self.off(output, active)
-                return there == wanted
+                if fact in self.family.rules:
+                    return (fact in active) == wanted
+                return self.off(fact.removesuffix("_high"), active) != wanted
             try:
                 bound = self.bound(fact, setting)
                 excess = bound.excess(self.read(setting, bound.source))
@@ -185,9 +186,9 @@ class ExpectedValues:
     def beyond(self, bound: Bound, setting: Setting, limit: float = inf) -> float:
         """A level well past a bound, short of `limit` further on and of the next trip level."""
         gaps = [limit]
-        for each in self.part.trips.values():
+        for name in self.rules.keys() & self.part.trips.keys():
             try:
-                other = self.bound(each, setting)
+                other = self.bound(self.part.trips[name], setting)
             except Unmeasurable:
                 continue
             if other.source == bound.source and bound.excess(other.level) > 0:

@@ -23,7 +23,7 @@ def measure_statics(sheet: ExpectedValues, rig: Rig, notebook: ReadingLog) -> No
     supply = family.supply
     tests.at(supply.current, f"not ({supply.low_when})", tests.supply_current)
     tests.at(supply.low_current, supply.low_when, tests.supply_current)
-    for each, wanted in sheet.condition(supply.low_when)[0]:
+    for each, wanted in next(iter(sheet.condition(supply.low_when)), ()):
         if isinstance(each, Comparison):
             search = partial(tests.saving_level, each._replace(above=each.above == wanted))
             tests.at(each.level, supply.low_when, search)
@@ -82,7 +82,8 @@ class _Tests:
         sheet = self.sheet
         with suppress(Unmeasurable):
             yield sheet.apply(sheet.rest, stated or {})
-        facts = [(f, wanted) for f, wanted in sheet.condition(when)[0] if isinstance(f, Comparison)]
+        first_way = next(iter(sheet.condition(when)), ())
+        facts = [(fact, wanted) for fact, wanted in first_way if isinstance(fact, Comparison)]
         for state in (None, *sheet.rules):
             with suppress(Unmeasurable):
                 setting = latched(sheet, plan_entry(sheet, state)) if state else sheet.rest

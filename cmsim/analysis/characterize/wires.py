@@ -11,14 +11,12 @@ from cmsim.analysis.characterize.states import elapsed
 from cmsim.parts.family import SizedSink
 from cmsim.units import engineering
 
-STATE = "open_wire"
-
 _STRAY = 1e-14  # F on a tap where the datasheet's test names no capacitor
 
 
-def measure_open_wire(sheet: ExpectedValues, rig: Rig, notebook: ReadingLog) -> None:
+def measure_open_wire(sheet: ExpectedValues, rig: Rig, notebook: ReadingLog, state: str) -> None:
     """The time from the break to the trip, and from the repair to the release."""
-    family, rule = sheet.family, sheet.rules[STATE]
+    family, rule = sheet.family, sheet.rules[state]
     total, capacitance, rest = rule.delay, _STRAY, sheet.rest
     fitted = "no capacitor"
     if isinstance(sink := family.taps.sink, SizedSink):
@@ -34,8 +32,8 @@ def measure_open_wire(sheet: ExpectedValues, rig: Rig, notebook: ReadingLog) -> 
         # The loose tap sinks to the one below, so its cell reads 0 V and the next reads double.
         cell, *above = sheet.cells[number : number + 2]
         loose = {**rest, cell: 0.0, **dict.fromkeys(above, 2 * rest[cell])}
-        rivals = [name for name in sheet.tripping(loose, (), surely=False) if name != STATE]
-        view, clear = view_of(sheet, STATE, rivals, sheet.delay(total))
+        rivals = [name for name in sheet.tripping(loose, (), surely=False) if name != state]
+        view, clear = view_of(sheet, state, rivals, sheet.delay(total))
         phases = [
             Phase({**rest, WIRE + pin: 1.0}, SHORTEST_WAIT),
             Phase({**rest, WIRE + pin: 0.0}, min(sheet.patience(total), clear)),
