@@ -6,6 +6,7 @@ from typing import NamedTuple
 from cmsim.design import Design
 from cmsim.errors import InputError, suggest
 from cmsim.parts.catalogue import catalogue
+from cmsim.parts.family import Kind
 from cmsim.protector.events import Event, first_trip
 from cmsim.scenario import MEASURES, NORMAL, Expectation, Scenario
 from cmsim.units import engineering, shown
@@ -53,11 +54,14 @@ def judge(
 
 
 def states(events: Sequence[Event], *, sleep: bool = False) -> list[str]:
-    """Each protection as it trips, and `normal` each time that all have been released."""
+    """Each protection as it trips, and `normal` each time that all have been released.
+
+    Sleep changes no output, so it is left out unless `sleep` is set.
+    """
     seen = []
     tripped: set[str] = set()
     for event in events:
-        if sleep or event.protection != "sleep":
+        if sleep or event.kind is not Kind.SLEEP:
             tripped ^= {event.protection}
             if event.action == "trip" or not tripped:
                 seen.append(event.protection if tripped else NORMAL)
@@ -112,7 +116,9 @@ def _never(each: Expectation, events: Sequence[Event]) -> Verdict:
 
 def _sequence(wanted: Sequence[str], events: Sequence[Event]) -> Verdict:
     expected = list(wanted[1:] if wanted[0] == NORMAL else wanted)
-    seen = states(events, sleep="sleep" in wanted)
+    seen = states(
+        events, sleep=any(e.kind is Kind.SLEEP and e.protection in wanted for e in events)
+    )
     asked = f"the states are {', '.join([NORMAL, *expected])}"
     if seen == expected:
         return Verdict(asked, True, "in that order")

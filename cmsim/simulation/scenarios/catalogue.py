@@ -6,12 +6,15 @@ from typing import Any
 
 from cmsim.design import Design
 from cmsim.errors import InputError, suggest
+from cmsim.parts.family import Kind
+from cmsim.parts.part import Part
 from cmsim.scenario import Scenario, read_scenario
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.registry import find_scenarios
 
 BUILTIN = find_scenarios()
 _ALIASES = {"figure5": "charge_sequence", "figure6": "discharge_sequence"}
+_UNDER = "under_"
 
 
 def description(name: str) -> str:
@@ -19,19 +22,45 @@ def description(name: str) -> str:
     return BUILTIN[name].__doc__ or ""
 
 
+def scenario_for(kind: Kind) -> str | None:
+    """The built-in scenario that tries a protection of this kind, if there is one."""
+    name = "overcurrent1" if kind is Kind.DISCHARGE_OVERCURRENT else kind.value
+    return name if name in BUILTIN else None
+
+
 def builtin_scenario(given: str, design: Design, changes: Mapping[str, Any]) -> Scenario:
-    """A built-in scenario for a design. Raises NotApplicable if the design has no use for it."""
+    """A built-in scenario for a design. Raises NotApplicable if the design has no use for it.
+
+    The name of any protection of the design's part also names the scenario that tries it.
+    """
     name = given.strip().lower().replace("-", "_")
     name = _ALIASES.get(name, name)
-    if name not in BUILTIN:
+    writer, subject = _writer_and_subject(name, design.part)
+    if writer not in BUILTIN:
         raise InputError(
             f"`{given[:60]}` is neither a file nor a built-in scenario. {suggest(name, BUILTIN)}"
         )
-    keys = {key: key.strip().lower().partition("start.") for key in changes}
-    builder = ScenarioBuilder(design, {keys[key][2]: changes[key] for key in keys if keys[key][1]})
+    start_changes = {}
+    for key, value in changes.items():
+        _, is_start, start_key = key.strip().lower().partition("start.")
+        if is_start:
+            start_changes[start_key] = value
+    builder = ScenarioBuilder(design, start_changes, subject)
     try:
-        BUILTIN[name](builder)
+        BUILTIN[writer](builder)
     except NotApplicable as error:
         raise NotApplicable(f"{name} does not apply to {design.name}: {error}") from None
-    content = {"description": description(name), **builder.content()}
+    content = {"description": description(writer), **builder.content()}
     return replace(read_scenario(name, content, changes=changes), notices=tuple(builder.notices))
+
+
+def _writer_and_subject(name: str, part: Part) -> tuple[str, str | None]:
+    """The built-in scenario that a name stands for, and the protection that it is to try."""
+    for subject in part.family.protections:
+        if name == subject.lower():
+            if name in BUILTIN:
+                return name, subject
+            return scenario_for(part.kinds[subject]) or name, subject
+        if name == _UNDER + subject.lower() and subject in part.discharge_levels:
+            return (name if name in BUILTIN else "under_overcurrent1"), subject
+    return name, None

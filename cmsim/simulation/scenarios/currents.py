@@ -1,10 +1,11 @@
 """Built-in scenarios for the current protections."""
 
 from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
 from cmsim.scenario import NORMAL
-from cmsim.simulation.scenarios.builder import ScenarioBuilder
+from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin
-from cmsim.simulation.sensing import DISCHARGE_LEVELS
+from cmsim.simulation.scenarios.voltages import own_level, wait_for_releases, waking_charger
 from cmsim.simulation.windows import delay_window
 from cmsim.units import engineering
 
@@ -17,100 +18,146 @@ def overload(builder: ScenarioBuilder, name: str) -> float:
 
     Where the two windows overlap there is none, so it is chosen for this chip alone.
     """
-    trips, values = builder.part.trips, builder.design.values
-    higher = [
-        each for each in DISCHARGE_LEVELS[DISCHARGE_LEVELS.index(name) + 1 :] if each in trips
-    ]
+    levels = builder.part.discharge_levels
     least = builder.trip_current(name).high
-    if not higher:
+    if name == levels[-1]:
         return 1.5 * least
-    most = builder.trip_current(higher[0]).low
+    higher = levels[levels.index(name) + 1]
+    most = builder.trip_current(higher).low
     if most < 1.05 * least:
-        least, most = (builder.sensing.current(values[trips[n].level]) for n in (name, higher[0]))
-    return least + (most - least) / 3
+        least = builder.sensing.current(own_level(builder, name))
+        most = builder.sensing.current(own_level(builder, higher))
+    # With a wide gap, a third of it would be more than the cells can give.
+    return min(least + (most - least) / 3, 2 * least)
 
 
-def _discharge(builder: ScenarioBuilder, name: str, load: str) -> None:
-    builder.step(load=load)
+def second_overcurrent(builder: ScenarioBuilder) -> str:
+    """The name of the second discharge overcurrent level. Refuses a part that has only one."""
+    names = builder.part.protections(Kind.DISCHARGE_OVERCURRENT)
+    if builder.subject and builder.subject in names:
+        return builder.subject
+    if len(names) < 2:
+        raise NotApplicable(f"{builder.part.name} has no second overcurrent protection.")
+    return names[1]
+
+
+def short_current(builder: ScenarioBuilder, ohms: float = _SHORT_OHMS) -> float:
+    """About the current that the cells drive into a short."""
+    return sum(builder.volts) / (builder.loop + ohms)
+
+
+def short_trip_time(builder: ScenarioBuilder) -> float:
+    """The longest that any protection takes to cut a short off."""
+    levels, amps = builder.part.discharge_levels, short_current(builder)
+    reached = [name for name in levels if 1.1 * builder.trip_current(name).high < amps]
+    seconds = min(builder.delay(name).high for name in reached or levels[:1])
+    open_wire = builder.part.protection(Kind.OPEN_WIRE)
+    if open_wire:
+        # A short that drags the cells this low reads as an open wire, and is cut off as one.
+        sagged = max(builder.volts) - amps * builder.design.cell.resistance
+        if sagged < 0.9 * builder.level(open_wire).low:
+            seconds = min(seconds, 3 * builder.delay(open_wire).high + builder.tap_lag)
+    return 1.01 * seconds + builder.sense_lag
+
+
+def _discharge(builder: ScenarioBuilder, name: str, amps: float | None) -> None:
+    """Trip one level with a current, or with a short if there is none, and remove the load."""
+    builder.step(load=SHORT if amps is None else format_value(amps, "A"))
     builder.trips(name, builder.sense_lag)
-    most, needed = (
-        sum(builder.volts) / (builder.loop + _SHORT_OHMS),
-        builder.trip_current(name).high,
-    )
+    most, needed = short_current(builder), builder.trip_current(name).high
     if most < needed:
         builder.notices.append(
             f"These cells and wires drive about {engineering(most, 'A', 3)} into a short, and "
             f"{name} may need {engineering(needed, 'A', 3)}. If the pack is stiffer, give "
             "cell.resistance or cell.parallel."
         )
-        builder.wait(
-            max(builder.delay(each).high for each in DISCHARGE_LEVELS if each in builder.part.trips)
-        )
+        builder.wait(short_trip_time(builder))
     builder.stops("DO")
     builder.wait(0.02)
     builder.step(load="off")
     builder.releases(name, builder.unplug_lag)
     builder.expect(sequence=[name, NORMAL])
-    cell, rule = builder.design.cell, builder.part.family.protections.get("overdischarge")
-    if rule and name != "short_circuit":  # weak cells may sag into overdischarge meanwhile
-        sag = overload(builder, name) * (cell.resistance + cell.rc_resistance)
-        if min(builder.volts) - sag < builder.level("overdischarge").high:
-            builder.wait(delay_window(builder.design, rule.release_delay).high)
+    flat = builder.part.protection(Kind.OVERDISCHARGE)
+    if flat and (amps or most < needed):  # weak cells may sag into overdischarge meanwhile
+        cell = builder.design.cell
+        sag = min(amps or most, most) * (cell.resistance + cell.rc_resistance)
+        if min(builder.volts) - sag < builder.level(flat).high:
+            if charger := waking_charger(builder):
+                builder.step(**charger)
+            rule = builder.part.family.protections[flat]
+            builder.wait(delay_window(builder.design, rule.release_delay).high + builder.tap_lag)
+    if amps is None and len(builder.part.protections(Kind.SHORT_CIRCUIT)) > 1:
+        wait_for_releases(builder)
 
 
 @builtin
 def overcurrent1(builder: ScenarioBuilder) -> None:
     """An overload between the first two current levels, then the load is removed."""
-    builder.needs("overcurrent1")
+    name = builder.protection(Kind.DISCHARGE_OVERCURRENT)
     builder.begin(soc="80%")
-    _discharge(builder, "overcurrent1", format_value(overload(builder, "overcurrent1"), "A"))
+    _discharge(builder, name, overload(builder, name))
 
 
 @builtin
 def overcurrent2(builder: ScenarioBuilder) -> None:
     """An overload between the second level and the short-circuit level, then it is removed."""
-    builder.needs("overcurrent2")
+    name = second_overcurrent(builder)
     builder.begin(soc="80%")
-    _discharge(builder, "overcurrent2", format_value(overload(builder, "overcurrent2"), "A"))
+    _discharge(builder, name, overload(builder, name))
 
 
 @builtin
 def short_circuit(builder: ScenarioBuilder) -> None:
     """A short of 10 mΩ, then it is removed."""
-    builder.needs("short_circuit")
+    name = builder.protection(Kind.SHORT_CIRCUIT)
     builder.begin(soc="80%")
-    _discharge(builder, "short_circuit", SHORT)
+    _discharge(builder, name, None)
 
 
 @builtin
 def current_ramp(builder: ScenarioBuilder) -> None:
     """A load that rises until overcurrent 1 trips; detect_current is the current it trips at."""
-    builder.needs("overcurrent1")
+    name = builder.protection(Kind.DISCHARGE_OVERCURRENT)
     builder.begin(soc="80%")
-    ramp = float(f"{max(10 * builder.delay('overcurrent1').typ, 200 * builder.sense_lag):.2g}")
-    builder.step(
-        load=format_value(overload(builder, "overcurrent1"), "A"), ramp=format_value(ramp, "s")
-    )
-    builder.trips("overcurrent1", ramp + builder.sense_lag)
+    ramp = float(f"{max(10 * builder.delay(name).typ, 200 * builder.sense_lag):.2g}")
+    builder.step(load=format_value(overload(builder, name), "A"), ramp=format_value(ramp, "s"))
+    builder.trips(name, ramp + builder.sense_lag)
     builder.stops("DO")
 
 
 @builtin
 def charge_overcurrent(builder: ScenarioBuilder) -> None:
     """A charger a quarter over the greatest charge-current threshold, then it is removed."""
-    builder.needs("charge_overcurrent")
+    name = builder.protection(Kind.CHARGE_OVERCURRENT)
     builder.begin(soc="30%")
-    builder.step(charger=builder.charger(1.25 * builder.trip_current("charge_overcurrent").high))
-    builder.trips("charge_overcurrent", builder.sense_lag)
-    builder.stops("CO")
-    builder.step(charger="off", **wake_load(builder))
-    builder.releases(
-        "charge_overcurrent", builder.turn_off("CO") + builder.unplug_lag + builder.port_lag(max)
-    )
-    builder.expect(sequence=["charge_overcurrent", NORMAL])
+    builder.step(charger=builder.charger(1.25 * builder.trip_current(name).high))
+    builder.trips(name, builder.sense_lag)
+    turn_charger_off(builder)
+    lag = builder.turn_off("CO") + builder.unplug_lag + builder.port_lag(max)
+    builder.step(charger="off", **_waking_load(builder, name))
+    if builder.design.board.split_port:
+        builder.wait(lag)
+        wait_for_releases(builder)
+        builder.expect(release=name)
+    else:
+        builder.releases(name, lag)
+        builder.expect(sequence=[name, NORMAL])
 
 
-def wake_load(builder: ScenarioBuilder) -> dict[str, str]:
+def turn_charger_off(builder: ScenarioBuilder) -> None:
+    """After a charge overcurrent trip, wait for the charge FET to turn off."""
+    if builder.design.board.split_port:
+        builder.notices.append(
+            "On a split port VM watches P-, so it does not see the charger. The chip turns the "
+            "charge FET on again as soon as the current has fallen."
+        )
+        builder.wait(builder.turn_off("CO"))
+    else:
+        builder.stops("CO")
+
+
+def _waking_load(builder: ScenarioBuilder, name: str) -> dict[str, str]:
     """A small load, for a part that must see VM rise to zero before it releases a charge trip."""
-    level = builder.release_level("charge_overcurrent").high
-    return {"load": "1kOhm"} if level >= 0 else {}
+    if name in builder.part.releases and builder.release_level(name).high >= 0:
+        return {"load": "1kOhm"}
+    return {}

@@ -1,91 +1,109 @@
 """Built-in scenarios that go through several states, as CM1003's timing diagrams do."""
 
 from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
 from cmsim.scenario import NORMAL
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.currents import SHORT, overload
 from cmsim.simulation.scenarios.registry import builtin
-from cmsim.simulation.scenarios.voltages import over, recovered, under
+from cmsim.simulation.scenarios.voltages import (
+    overcharged_voltage,
+    overdischarged_voltage,
+    own_level,
+    recovered_voltage,
+    waking_charger,
+)
 
 
-def _between(builder: ScenarioBuilder, name: str) -> str:
-    """A cell voltage between this chip's trip and release levels."""
-    levels = (builder.part.trips[name].level, builder.part.releases[name].level)
-    return format_value(sum(builder.design.values[level] for level in levels) / 2, "V")
-
-
-def _common_port(builder: ScenarioBuilder) -> None:
-    if builder.design.board.split_port:
-        raise NotApplicable(
-            "on a split port VM watches only the charger's terminal, so a load cannot release "
-            "overcharge as the diagram has it."
-        )
+def between_trip_and_release(builder: ScenarioBuilder, name: str) -> str:
+    """A cell voltage halfway between this chip's trip and release levels."""
+    release = builder.part.releases.get(name)
+    if release is None or not release.signal.startswith("cell"):
+        return recovered_voltage(builder, name)
+    return format_value((own_level(builder, name) + builder.design.values[release.level]) / 2, "V")
 
 
 @builtin
 def charge_sequence(builder: ScenarioBuilder) -> None:
     """Overcharge, ended by the cell and then by a load; charge overcurrent (CM1003's figure 5)."""
-    builder.needs("overcharge", "charge_overcurrent")
-    _common_port(builder)
+    full = builder.protection(Kind.OVERCHARGE)
+    too_fast = builder.protection(Kind.CHARGE_OVERCURRENT)
+    if builder.design.board.split_port:
+        raise NotApplicable(
+            "on a split port VM does not see the charger, so a charge overcurrent is not held as "
+            "the diagram has it."
+        )
     builder.begin(soc="50%")
     load = format_value(0.1 * builder.light_load, "A")
-    charger = builder.charger(builder.light_charge, sum(builder.volts[1:]) + over(builder))
+    volts = overcharged_voltage(builder)
+    charger = builder.charger(builder.light_charge, sum(builder.volts[1:]) + volts)
     endings = (
-        {"cell1": recovered(builder, "overcharge")},
-        {"cell1": _between(builder, "overcharge"), "load": load},
+        {"cell1": recovered_voltage(builder, full)},
+        {"cell1": between_trip_and_release(builder, full), "load": load},
     )
     for ending in endings:
         builder.step(load="off", charger=charger)
         builder.wait(0.2)
-        builder.step(cell1=format_value(over(builder), "V"))
-        builder.trips("overcharge", builder.tap_lag)
+        builder.step(cell1=format_value(volts, "V"))
+        builder.trips(full, builder.tap_lag)
         builder.wait(max(builder.turn_off("CO"), 0.2))
         builder.step(charger="off", **ending)
-        builder.releases("overcharge", builder.tap_lag + 0.01)
+        builder.releases(full, builder.tap_lag + 0.01)
         builder.wait(0.2)
     builder.step(cell1=format_value(builder.volts[0], "V"))
     builder.wait(0.1)
-    amps = 1.25 * builder.trip_current("charge_overcurrent").high
-    builder.step(load="off", charger=builder.charger(amps))
-    builder.trips("charge_overcurrent", builder.sense_lag)
+    builder.step(load="off", charger=builder.charger(1.25 * builder.trip_current(too_fast).high))
+    builder.trips(too_fast, builder.sense_lag)
     builder.wait(max(builder.turn_off("CO"), 0.2))
     builder.step(charger="off", load=load)
-    builder.releases("charge_overcurrent", builder.unplug_lag)
+    builder.releases(too_fast, builder.unplug_lag)
     builder.wait(0.2)
-    builder.expect(sequence=["overcharge", NORMAL] * 2 + ["charge_overcurrent", NORMAL])
+    builder.expect(sequence=[full, NORMAL, full, NORMAL, too_fast, NORMAL])
 
 
 @builtin
 def discharge_sequence(builder: ScenarioBuilder) -> None:
     """Overdischarge, ended by a charger, then by recovery; overload; short (CM1003's figure 6)."""
-    builder.needs("overdischarge", "overcurrent1", "short_circuit")
+    flat = builder.protection(Kind.OVERDISCHARGE)
+    overloaded = builder.protection(Kind.DISCHARGE_OVERCURRENT)
+    shorted = builder.protection(Kind.SHORT_CIRCUIT)
     builder.begin(soc="80%")
-    pause = builder.delay("overdischarge").high
-    endings = (
-        {
-            "cell1": _between(builder, "overdischarge"),
-            "charger": builder.charger(0.1 * builder.light_charge),
-        },
-        {"cell1": recovered(builder, "overdischarge")},
-    )
-    for ending in endings:
-        builder.step(charger="off", load=format_value(builder.light_load, "A"))
-        builder.wait(pause / 2)
-        builder.step(cell1=format_value(under(builder), "V"))
-        builder.trips("overdischarge", builder.tap_lag)
-        builder.wait(pause / 2)
-        builder.step(load="off", **ending)
-        builder.releases("overdischarge", builder.tap_lag + builder.unplug_lag)
-        builder.wait(pause / 2)
-    loads = {
-        "overcurrent1": format_value(overload(builder, "overcurrent1"), "A"),
-        "short_circuit": SHORT,
+    pause = builder.delay(flat).high / 2
+    by_charger = {
+        "cell1": between_trip_and_release(builder, flat),
+        "charger": builder.charger(0.1 * builder.light_charge),
     }
+    if not _sees_any_charger(builder, flat):
+        by_charger["cell1"] = recovered_voltage(builder, flat)
+    by_recovery = {"cell1": recovered_voltage(builder, flat), **waking_charger(builder)}
+    for ending in (by_charger | waking_charger(builder), by_recovery):
+        builder.step(charger="off", load=format_value(builder.light_load, "A"))
+        builder.wait(pause)
+        builder.step(cell1=format_value(overdischarged_voltage(builder), "V"))
+        builder.trips(flat, builder.tap_lag)
+        builder.wait(pause)
+        builder.step(load="off", **ending)
+        builder.releases(flat, builder.tap_lag + builder.unplug_lag)
+        builder.wait(pause)
+    unplug = {"charger": "off"} if waking_charger(builder) else {}
+    loads = {overloaded: format_value(overload(builder, overloaded), "A"), shorted: SHORT}
     for name, load in loads.items():
-        builder.step(load=load)
+        builder.step(load=load, **unplug)
         builder.trips(name, builder.sense_lag)
-        builder.wait(pause / 2)
+        builder.wait(pause)
         builder.step(load="off")
         builder.releases(name, builder.unplug_lag)
-    states = ("overdischarge", "overdischarge", *loads)
-    builder.expect(sequence=[state for name in states for state in (name, NORMAL)])
+    builder.expect(sequence=[flat, NORMAL, flat, NORMAL, overloaded, NORMAL, shorted, NORMAL])
+
+
+def _sees_any_charger(builder: ScenarioBuilder, name: str) -> bool:
+    """Whether a gentle charger releases overdischarge as soon as the cell is over its trip level.
+
+    Such a charger pulls VM only half a volt under VSS, through the discharge FET's body diode.
+    """
+    part = builder.part
+    for way in part.condition(part.family.protections[name].release):
+        levels = {fact.signal: fact.level for fact, _ in way if not isinstance(fact, str)}
+        if levels.get("cell1") == part.trips[name].level:
+            return "VM" not in levels or builder.design.values[levels["VM"]] > -0.5
+    return False
