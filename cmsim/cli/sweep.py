@@ -10,6 +10,8 @@ from cmsim.cli.printing import json_option, print_json, progress_bar
 from cmsim.errors import InputError, SimulationError
 from cmsim.files import PLOT_FORMATS, format_of
 
+_MOST_EARLY_WORKERS = 4  # a small sweep has no use for more
+
 
 @click.command("sweep")
 @click.argument("design")
@@ -61,14 +63,15 @@ from cmsim.files import PLOT_FORMATS, format_of
     "overlays",
     multiple=True,
     metavar="FILE",
-    help="Overlay CO, DO and the current of a few of the runs, likewise.",
+    help="Plot the gates' VGS, CO, DO and the current of a few of the runs, over each other.",
 )
 @click.option(
     "--measure",
     "measures",
     multiple=True,
     metavar="NAME",
-    help="Show this measure in the table and the plot. Repeatable.",
+    help="Show this measure in the table and the plot, in place of those that change most. "
+    "Repeatable.",
 )
 @jobs_option
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
@@ -86,16 +89,28 @@ def command(
     """Run many co-simulations: a grid, a Monte Carlo, a worst case or a limit search.
 
     DESIGN is a design file or a part number. SCENARIO is a scenario file or one of the names that
-    `cmsim scenarios` lists.
+    `cmsim scenarios` lists. With `check` in place of a scenario, each point of --vary or
+    --find-limit is judged by `cmsim check`.
     """
+    from cmsim.engine import workers
+
+    if options["scheduler"] is None:  # the workers start while this process imports the rest
+        count = min(options["jobs"] or workers.cores(), workers.cores(), _MOST_EARLY_WORKERS)
+        workers.start_early(count, ["cmsim.analysis.sweep.job"])
+
     from cmsim.analysis.sweep import sweep
+    from cmsim.analysis.sweep.job import CHECK
     from cmsim.scenario.expectations import read_measure
 
     measures = tuple(map(read_measure, measures))
     for path in (*plots, *overlays):
         format_of(path, PLOT_FORMATS)
-    if both := {Path(path).resolve() for path in plots} & {Path(p).resolve() for p in overlays}:
-        raise InputError(f"{both.pop().name}: both plots would go to this file. Name two.")
+    plot_files = [Path(path).resolve() for path in plots]
+    for path in overlays:
+        if Path(path).resolve() in plot_files:
+            raise InputError(f"{path}: both plots would go to this file. Name two.")
+    if overlays and scenario.strip().lower() == CHECK:
+        raise InputError("--plot-waveforms needs a scenario, and `check` has many. Use --plot.")
     options["find_limit"] = options["find_limit"] or None
     out, runs = options["out"], 0
 
@@ -121,6 +136,9 @@ def command(
         result.plot(path, measures=measures)
     for path in overlays:
         result.plot(path, measures=measures, waveforms=True)
-    for path in () if as_json else filter(None, (out, *plots, *overlays)):
-        click.echo(f"Wrote {path}")
-    raise SystemExit(3 if any(result["error"]) else 0 if result.passed else 1)
+    for path in (out, *plots, *overlays):
+        if path and not as_json:
+            click.echo(f"Wrote {path}")
+    if result.summary["errors"]:
+        raise SystemExit(3)
+    raise SystemExit(0 if result.passed else 1)

@@ -86,3 +86,13 @@ def test_a_stopped_command_is_resumed(stop, folder):
     after = read_rows(out)
     assert [row["run"] for row in after] == [str(run) for run in range(1, 61)]
     assert all(row in after for row in before)
+
+
+def test_a_reader_that_closes_the_pipe_changes_neither_the_status_nor_the_files(folder):
+    line = "--vary RVINI=1k,2k --jobs 1 --measure trip_delay --plot a.svg"
+    command = [sys.executable, "-m", "cmsim", "sweep", PART, "short.toml", *line.split()]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        errors = process.stderr.read()
+    assert (process.returncode, errors) == (0, b"")
+    assert "<svg" in (folder / "a.svg").read_text()

@@ -39,7 +39,8 @@ class Range(NamedTuple):
                 value = self.first * (self.last / self.first) ** share
             else:
                 value = self.first * (1 - share) + self.last * share
-                value = 0.0 if abs(value) < 1e-12 * abs(self.last - self.first) else value
+                if abs(value) < 1e-12 * abs(self.last - self.first):
+                    value = 0.0  # only a rounding error keeps it from zero
             yield float(f"{value:.{self.digits}g}")
         if self.size > 1:
             yield self.last
@@ -58,10 +59,14 @@ class Axis(NamedTuple):
 
     def values(self) -> list[Value]:
         """The values in the order given, each once."""
-        each = (item.values() if isinstance(item, Range) else [item] for item in self.items)
-        values = (value for group in each for value in group)
-        if self.variable.whole:
-            values = (v if isinstance(v, str) else float(round(v)) for v in values)
+        values: list[Value] = []
+        for item in self.items:
+            if not isinstance(item, Range):
+                values.append(item)
+            elif self.variable.whole:
+                values.extend(float(round(value)) for value in item.values())
+            else:
+                values.extend(item.values())
         return list(dict.fromkeys(values))
 
 
@@ -70,7 +75,9 @@ def named_values(given: Any) -> list[tuple[str, Any]]:
     if isinstance(given, Mapping):
         return [(str(name), values) for name, values in given.items()]
     found: list[tuple[str, Any]] = []
-    for text in given if isinstance(given, list | tuple) else [given]:
+    if not isinstance(given, list | tuple):
+        given = [given]
+    for text in given:
         name, equals, values = (part.strip() for part in str(text).partition("="))
         if not isinstance(text, str) or not name or (equals and not values):
             raise InputError(
@@ -80,8 +87,8 @@ def named_values(given: Any) -> list[tuple[str, Any]]:
     return found
 
 
-def once_read(given: Any) -> Any:
-    """Values in a form that can be read again, which a generator is not."""
+def reusable_values(given: Any) -> Any:
+    """Values that can be read more than once. A generator becomes a list."""
     return _listed(given) if isinstance(given, Iterator) else given
 
 
@@ -94,13 +101,13 @@ def read_axis(variable: Variable, given: Any, *, limits_move: bool = False) -> A
         if variable.parameter and limits_move:
             stated = (word for word in _LIMITS if getattr(variable.parameter, word) is not None)
             return Axis(variable, list(stated))
-        return Axis(variable, [spread(variable, *_datasheet_range(variable))])
-    raws = _split(variable, given) if isinstance(given, str) else _listed(given)
-    if not raws:
+        return Axis(variable, [default_range(variable, *_datasheet_range(variable))])
+    entries = _split(variable, given) if isinstance(given, str) else _listed(given)
+    if not entries:
         raise InputError("there are no values. Give at least one.")
-    variable = _with_unit(variable, raws)
+    variable = _with_unit(variable, entries)
     items: list[Value | Range] = []
-    for raw in raws:
+    for raw in entries:
         if isinstance(raw, str) and _is_range(variable, raw):
             if limits_move and variable.parameter and re.search("min|typ|max", raw, re.I):
                 raise InputError("its limits differ between the runs. List them, as min,typ,max.")
@@ -116,28 +123,29 @@ def read_ends(variable: Variable, given: Any) -> tuple[Variable, float, float]:
     """The two ends of a limit search, in rising order."""
     if given is None:
         return variable, *_datasheet_range(variable)
-    raws = given.split("..") if isinstance(given, str) else _listed(given)
-    variable = _with_unit(variable, raws)
+    entries = given.split("..") if isinstance(given, str) else _listed(given)
+    variable = _with_unit(variable, entries)
     if variable.unit is None:
         raise InputError("only a number has a limit. Try each value with --vary.")
-    if len(raws) != 2 or any(":" in str(raw) for raw in raws):
+    if len(entries) != 2 or any(":" in str(raw) for raw in entries):
         raise InputError("give the two ends of the search, as LOW..HIGH.")
-    low, high = sorted(_number(variable, raw) for raw in raws)
+    low, high = sorted(_number(variable, raw) for raw in entries)
     if low == high:
         raise InputError("both ends are the same. Give a range to search.")
     return variable, low, high
 
 
-def spread(variable: Variable, first: float, last: float) -> Range:
+def default_range(variable: Variable, first: float, last: float) -> Range:
     """A few round values over a range: in even ratios if it spans a decade, or else even steps."""
-    if first * last > 0 and not 0.1001 < last / first < 9.99:
+    spans_a_decade = first * last > 0 and not 0.1001 < last / first < 9.99
+    if spans_a_decade:
         return Range(first, last, POINTS, log=True, digits=3)
     if variable.whole:
         return Range(first, last, min(int(abs(last - first)) + 1, POINTS))
     return Range(first, last, POINTS)
 
 
-def require_few(runs: int, what: str) -> None:
+def require_few_runs(runs: int, what: str) -> None:
     """Refuse a sweep that is too large to be meant."""
     if runs > MAX_RUNS:
         raise InputError(f"{what} is {runs:,} runs, and a sweep may have {MAX_RUNS:,}. Use fewer.")
@@ -154,34 +162,48 @@ def _listed(given: Any) -> list[Any]:
     if not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
         given = [given]
     if isinstance(given, Sized):
-        require_few(len(given), "this")
-    raws = list(islice(given, MAX_RUNS + 1))
-    require_few(len(raws), "the start of this")
-    return [raw.item() if getattr(raw, "ndim", 1) == 0 else raw for raw in raws]
+        require_few_runs(len(given), "this")
+    entries = list(islice(given, MAX_RUNS + 1))
+    require_few_runs(len(entries), "the start of this")
+    return [_without_numpy(entry) for entry in entries]
+
+
+def _without_numpy(value: Any) -> Any:
+    return value.item() if getattr(value, "ndim", 1) == 0 else value
 
 
 def _split(variable: Variable, text: str) -> list[str]:
-    """A list's values. Semicolons part them if there are any, which frees the decimal comma."""
-    raws = [raw.strip() for raw in text.split(";" if ";" in text else ",")]
-    slip = ";" not in text and _DECIMAL_COMMA.search(text)
-    if slip and variable.unit in ("F", "H"):  # nobody means whole farads
-        raise InputError(f"the comma in `{slip[0]}` parts two values. For a decimal, use a point.")
-    return [raw for raw in raws if raw]
+    """A list's values. If it has semicolons, they separate the values, and a comma is decimal."""
+    separator = ";" if ";" in text else ","
+    decimal_comma = _DECIMAL_COMMA.search(text)
+    # `4,7n` would be 4 F and 7 nF, and nobody means whole farads or henries.
+    if separator == "," and decimal_comma and variable.unit in ("F", "H"):
+        raise InputError(
+            f"the comma in `{decimal_comma[0]}` separates two values. For a decimal, use a point."
+        )
+    return [entry.strip() for entry in text.split(separator) if entry.strip()]
 
 
-def _with_unit(variable: Variable, raws: list[Any]) -> Variable:
+def _with_unit(variable: Variable, entries: list[Any]) -> Variable:
     """A load and a `.param` take the unit that their values spell out."""
     if variable.unit != "" or variable.whole:
         return variable
-    texts = (raw.partition(":")[0] for raw in raws if isinstance(raw, str))
-    units = {unit_of(end) for text in texts for end in text.split("..")} - {None}
+    units: set[str | None] = set()
+    for entry in entries:
+        if isinstance(entry, str):
+            ends = entry.partition(":")[0].split("..")
+            units.update(map(unit_of, ends))
+    units.discard(None)
     if len(units) == 1:
         return variable._replace(unit=units.pop())
-    return variable._replace(unit=None) if units or variable.is_load else variable
+    if units or variable.is_load:
+        return variable._replace(unit=None)  # the values stay text, each with its own unit
+    return variable
 
 
 def _is_range(variable: Variable, text: str) -> bool:
-    if ".." not in text or "/" in text.replace("K/W", "") or "\\" in text:
+    is_path = "/" in text.replace("K/W", "") or "\\" in text
+    if ".." not in text or is_path:
         return False
     if variable.is_load and variable.unit is None:
         raise InputError("give a range of loads one unit, as in 5A..20A or 10mOhm..1Ohm.")
@@ -200,7 +222,7 @@ def _range(variable: Variable, text: str) -> list[Value | Range]:
         )
     first, last = (_number(variable, end) for end in ends.split(".."))
     if not spacing:
-        return [spread(variable, first, last)]
+        return [default_range(variable, first, last)]
     if (found["log"] or found["series"]) and not (first > 0 and last > 0):
         raise InputError(f"`{spacing}` needs both ends above zero. Raise the lower one.")
     if found["series"]:
@@ -243,10 +265,12 @@ def _value(variable: Variable, raw: Any) -> Value:
                 return "open"
             if not isinstance(raw, str | os.PathLike):
                 raise
-    return os.fspath(raw) if isinstance(raw, os.PathLike) else str(raw).strip()
+    if isinstance(raw, os.PathLike):
+        return str(os.fspath(raw))
+    return str(raw).strip()
 
 
-def portable(variable: Variable, value: Value) -> Value:
+def absolute_setting(variable: Variable, value: Value) -> Value:
     """A setting that means the same in any working folder."""
     setting = variable.setting(value)
     if isinstance(setting, str):

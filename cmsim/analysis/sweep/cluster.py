@@ -1,34 +1,44 @@
 """Runs a sweep's points on a Dask cluster. Each task drives a worker process like a local one."""
 
+import pickle
 import queue
 import re
+import socket
 import time
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from itertools import islice
 from typing import Any
 
-from cmsim.analysis.sweep.job import Outcome, PickledJob, Point, failed_run, run_point
-from cmsim.analysis.sweep.runner import Backend
-from cmsim.engine import workers
-from cmsim.engine.library import find_library
+from cmsim.analysis.sweep.job import Job, PickledJob, run_point
+from cmsim.analysis.sweep.rows import Outcome, Point, failed_run
+from cmsim.analysis.sweep.runner import Backend, Outcomes
+from cmsim.engine import EngineUnavailable, require_ngspice, workers
 from cmsim.errors import CmsimError, InputError, SimulationError
 from cmsim.version import __version__
 
 CONNECT_LIMIT = 10.0  # s
-IDLE_LIMIT = 120.0  # s that a cluster may have no workers for
+IDLE_LIMIT = 120.0  # s; the sweep stops if the cluster has no workers for this long
 
 _ADDRESS = re.compile(r"(\w+://)?\S+:\d{1,5}")
-_LOOK_EVERY = 1.0  # s
-_AHEAD = 4  # tasks for each of the cluster's threads
+_COUNT_EVERY = 1.0  # s between two counts of the cluster's threads
+_TASKS_AHEAD = 4  # for each of those threads
+_REMOVE_IT = "Repair that machine or stop its Dask worker, then run the sweep again."
 
 
 @contextmanager
-def cluster_backend(address: str, pickled_job: PickledJob, time_limit: float) -> Iterator[Backend]:
-    """A scheduler's workers, for as long as the block lasts."""
+def cluster_backend(address: str, job: Job, time_limit: float) -> Iterator[Backend]:
+    """A backend that uses a scheduler's workers, for as long as the block lasts."""
+    client = _connect(address)
+    try:
+        yield _Cluster(client, job, time_limit).run
+    finally:
+        client.close(timeout=CONNECT_LIMIT)
+
+
+def _connect(address: str) -> Any:
     if not _ADDRESS.fullmatch(address):
-        raise InputError(f"--scheduler: `{address[:80]}` is no address. Write tcp://HOST:PORT.")
+        raise InputError(f"--scheduler: `{address[:80]}` is not an address. Write tcp://HOST:PORT.")
     try:
         import distributed
     except ImportError:
@@ -37,7 +47,7 @@ def cluster_backend(address: str, pickled_job: PickledJob, time_limit: float) ->
         ) from None
     connect: Any = distributed.Client
     try:
-        client = connect(address, timeout=CONNECT_LIMIT, set_as_default=False)
+        return connect(address, timeout=CONNECT_LIMIT, set_as_default=False)
     except (ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"cannot use the scheduler address `{address[:80]}` ({error}). Write tcp://HOST:PORT."
@@ -46,104 +56,149 @@ def cluster_backend(address: str, pickled_job: PickledJob, time_limit: float) ->
         raise SimulationError(
             f"No Dask scheduler answers at {address[:80]}. Start one, or correct the address."
         ) from None
-    try:
-        yield _Cluster(client, pickled_job, time_limit).run
-    finally:
-        client.close(timeout=CONNECT_LIMIT)
 
 
-class _Ticket:
-    """One task's arguments, in a form that Dask does not search for the names of other tasks."""
+class _TaskArguments:
+    """One task's arguments. Dask would search a tuple for the names of other tasks."""
 
-    def __init__(self, point: Point, time_limit: float) -> None:
+    def __init__(self, point: Point, time_limit: float, is_check: bool) -> None:
         self.point = point
         self.time_limit = time_limit
+        self.is_check = is_check
         self.version = __version__
 
 
 class _Cluster:
-    def __init__(self, client: Any, pickled_job: PickledJob, time_limit: float) -> None:
+    def __init__(self, client: Any, job: Job, time_limit: float) -> None:
         self._client = client
         self._time_limit = time_limit
+        self._is_check = job.is_check
+        self._try_each_machine()
         # A task's result, unlike scattered data, is made again if the workers that hold it die.
-        self._parcel = client.submit(PickledJob, pickled_job.pickled, pure=False)
+        self._pickled_job = client.submit(PickledJob, pickle.dumps(job), pure=False)
         self._threads = 0
-        self._looked = -_LOOK_EVERY
-        self._staffed = time.monotonic()
+        self._counted_at = -_COUNT_EVERY
+        self._had_workers_at = time.monotonic()
 
-    def run(self, points: Iterable[Point]) -> Generator[tuple[Point, Outcome], None, None]:
+    def run(self, points: Iterable[Point]) -> Outcomes:
         waiting = iter(points)
         pending: dict[Any, Point] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while True:
-            self._look()
-            for point in islice(waiting, max(_AHEAD * max(self._threads, 1) - len(pending), 0)):
-                with self._connected():
-                    future = self._client.submit(
-                        _task, self._parcel, _Ticket(point, self._time_limit), pure=False
-                    )
+            self._count_threads()
+            room = _TASKS_AHEAD * max(self._threads, 1) - len(pending)
+            for point in islice(waiting, max(room, 0)):
+                arguments = _TaskArguments(point, self._time_limit, self._is_check)
+                with _explained_errors():
+                    future = self._client.submit(_task, self._pickled_job, arguments, pure=False)
                 pending[future] = point
                 future.add_done_callback(finished.put)
             if not pending:
                 return
             try:
-                future = finished.get(timeout=_LOOK_EVERY)
+                future = finished.get(timeout=_COUNT_EVERY)
             except queue.Empty:
                 continue
-            yield pending.pop(future), self._outcome(future)
+            yield pending.pop(future), _outcome_of(future)
 
-    def _look(self) -> None:
+    def _try_each_machine(self) -> None:
+        """Stop before the first run if a worker cannot simulate. A later one fails in a task."""
+        with _explained_errors():
+            answers = self._client.run(_require_ready, __version__, on_error="return")
+        for address, answer in sorted(answers.items()):
+            if isinstance(answer, EngineUnavailable):
+                raise EngineUnavailable(f"At {address}: {answer}")
+            # An OSError means that the worker has left, and the others make its runs.
+            if isinstance(answer, Exception) and not isinstance(answer, OSError):
+                raise EngineUnavailable(
+                    f"The Dask worker at {address} cannot run cmsim ({type(answer).__name__}: "
+                    f"{str(answer)[:200]}). Install cmsim {__version__} there, or stop it."
+                )
+
+    def _count_threads(self) -> None:
         """Follow the cluster as it grows and shrinks."""
-        if (now := time.monotonic()) < self._looked + _LOOK_EVERY:
+        now = time.monotonic()
+        if now < self._counted_at + _COUNT_EVERY:
             return
-        self._looked = now
-        with self._connected():
+        self._counted_at = now
+        with _explained_errors():
             self._threads = sum(self._client.nthreads().values())
         if self._threads:
-            self._staffed = now
-        elif now > self._staffed + IDLE_LIMIT:
+            self._had_workers_at = now
+        elif now > self._had_workers_at + IDLE_LIMIT:
             raise SimulationError(
                 f"The Dask scheduler has had no workers for {IDLE_LIMIT:g} s. Start some."
             )
 
-    def _outcome(self, future: Any) -> Outcome:
-        from distributed import KilledWorker
 
-        with self._connected():
-            try:
-                outcome: Outcome = future.result()
-            except KilledWorker:
-                return failed_run(SimulationError("Each Dask worker that took this run died."))
-        return outcome
+def _outcome_of(future: Any) -> Outcome:
+    from distributed import KilledWorker
 
-    @contextmanager
-    def _connected(self) -> Iterator[None]:
+    with _explained_errors():
         try:
-            yield
-        except CmsimError as error:
-            raise SimulationError(f"On the cluster: {error}") from None
-        except Exception as error:
-            raise SimulationError(
-                f"The Dask cluster failed ({type(error).__name__}: {str(error)[:200]}). Check that "
-                "its scheduler is up, and that it and every worker have this version of cmsim."
-            ) from None
+            outcome: Outcome = future.result()
+        except KilledWorker:
+            return failed_run(SimulationError("Each Dask worker that took this run died."))
+    return outcome
 
 
-def _task(pickled_job: PickledJob, ticket: _Ticket) -> Outcome:
-    """On a Dask worker. A fault of the machine is raised, and a fault of the run is returned."""
-    _require_ready(ticket.version)
+@contextmanager
+def _explained_errors() -> Iterator[None]:
+    """Turn whatever Dask raises into a SimulationError."""
     try:
-        return workers.call(
-            run_point, ticket.point, time_limit=ticket.time_limit, setup=pickled_job
-        )
+        yield
+    except EngineUnavailable:
+        raise
     except CmsimError as error:
-        return failed_run(error)
-
-
-@cache
-def _require_ready(version: str) -> None:
-    if version != __version__:
+        raise SimulationError(f"On the cluster: {error}") from None
+    except Exception as error:
         raise SimulationError(
-            f"a worker has cmsim {__version__}, not {version}. Install the same version on all."
-        )
-    find_library()
+            f"The Dask cluster failed ({type(error).__name__}: {str(error)[:200]}). Check that "
+            "its scheduler is up, and that it and every worker have this version of cmsim."
+        ) from None
+
+
+def _task(pickled_job: PickledJob, arguments: _TaskArguments) -> Outcome:
+    """On a Dask worker. A fault of the machine is raised, and a fault of the run is returned."""
+    from distributed import get_worker
+
+    machine = f"{socket.gethostname()} ({get_worker().address})"
+    try:
+        _require_version(arguments.version)
+        outcome = _run(pickled_job, arguments)
+    except EngineUnavailable as error:
+        raise _cannot_simulate(machine, error) from None
+    except CmsimError as error:
+        outcome = failed_run(error)
+    if outcome.error:
+        return outcome._replace(error=f"On {machine}: {outcome.error}")
+    return outcome
+
+
+def _run(pickled_job: PickledJob, arguments: _TaskArguments) -> Outcome:
+    if arguments.is_check:
+        from cmsim.analysis.sweep.checks import check_point
+
+        job = pickle.loads(pickled_job.pickled)
+        return check_point(job, arguments.point, arguments.time_limit, jobs=1)
+    return workers.call(
+        run_point, arguments.point, time_limit=arguments.time_limit, setup=pickled_job
+    )
+
+
+def _require_ready(version: str) -> None:
+    """On a Dask worker: raise EngineUnavailable unless this machine can make the runs."""
+    try:
+        _require_version(version)
+        require_ngspice()
+    except EngineUnavailable as error:
+        raise _cannot_simulate(socket.gethostname(), error) from None
+
+
+def _require_version(version: str) -> None:
+    if version != __version__:
+        raise EngineUnavailable(f"It has cmsim {__version__}, and the sweep needs {version}.")
+
+
+def _cannot_simulate(machine: str, error: EngineUnavailable) -> EngineUnavailable:
+    return EngineUnavailable(f"The machine {machine} cannot simulate. {error}\n{_REMOVE_IT}")

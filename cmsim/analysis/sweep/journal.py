@@ -1,20 +1,17 @@
-"""The `--out` file while a sweep runs: each row is appended as it finishes, to be resumed from."""
+"""The `--out` file while a sweep runs. Each row is added as it finishes, so none is lost."""
 
-import csv
+import io
 import os
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from cmsim.analysis.sweep.job import Point, SweepRow
-from cmsim.analysis.sweep.table import cell, header_line, read_row, row_line, write_table
-from cmsim.analysis.sweep.variables import Variable
+from cmsim.analysis.sweep.csv_file import cell, header_line, row_line, write_rows
+from cmsim.analysis.sweep.job import Job
+from cmsim.analysis.sweep.rows import Point, SweepRow
 from cmsim.errors import InputError
 
-_SYNC_EVERY = 2.0  # s; the most that a power cut can take
-_LONGEST_LINE = 1_000_000
-_AFRESH = "Choose another file, or replace this one with --overwrite in place of --resume."
+_SYNC_EVERY = 2.0  # s; a power cut loses at most the rows of this long a time
 
 
 def require_new(path: Path) -> None:
@@ -27,87 +24,77 @@ def require_new(path: Path) -> None:
 
 
 class Journal:
-    """An open result file. With `resume`, it keeps the rows that it holds."""
+    """A result file. `kept` are the rows of it that a resumed sweep does not make again."""
 
-    def __init__(
-        self, path: Path, variables: Sequence[Variable], identity: str, *, resume: bool
-    ) -> None:
+    def __init__(self, path: Path, job: Job, sweep_id: str, kept: Sequence[SweepRow] = ()) -> None:
         self._path = path
-        self._variables = variables
-        self._identity = identity
+        self._job = job
+        self._sweep_id = sweep_id
+        self._kept = {row.run: row for row in kept}
+        self._file: io.FileIO | None = None
         self._synced = time.monotonic()
-        self._kept: dict[int, SweepRow] = {}
-        write_table(path, variables, self._keep() if resume and path.exists() else ())
         self.resumed = len(self._kept)
-        with self._explained("write"):
-            self._file = path.open("ab", buffering=0)
+        # A finished file can be reported and plotted while another program holds it open. So a
+        # file that has rows is not opened for writing until there is a row to add.
+        if not kept:
+            self._open()
 
     def take(self, point: Point) -> SweepRow | None:
         """A point's row from before, if the file had one."""
-        kept = self._kept.pop(point.run, None)
-        if kept is None or kept.values != tuple(map(cell, point.values)):
+        row = self._kept.get(point.run)
+        if row is None or row.values != tuple(map(cell, point.values)):
             return None
-        return kept._replace(values=point.values)
+        return row._replace(values=point.values)
 
     def append(self, row: SweepRow) -> None:
         """Put a row on the disk."""
-        line = row_line(row, self._identity).encode()
-        with self._explained("write"):
-            while line:
-                line = line[self._file.write(line) :]
-            if (now := time.monotonic()) > self._synced + _SYNC_EVERY:
-                os.fsync(self._file.fileno())
-                self._synced = now
+        file = self._file or self._open()
+        try:
+            self._write(file, row_line(self._job, row, self._sweep_id))
+            if time.monotonic() > self._synced + _SYNC_EVERY:
+                os.fsync(file.fileno())
+                self._synced = time.monotonic()
+        except OSError as error:
+            raise self._cannot_write(error) from None
 
     def close(self) -> None:
         """Leave the file as it is."""
-        self._file.close()
+        if self._file:
+            self._file.close()
 
-    def finish(self, rows: Iterable[SweepRow]) -> None:
-        """Write the finished sweep, in order."""
-        write_table(self._path, self._variables, (row_line(row, self._identity) for row in rows))
-
-    def _keep(self) -> Iterator[str]:
-        """Keep the rows that reached their end, and yield their lines. A torn last line goes."""
-        header = header_line(self._variables)
-        with (
-            self._explained("read"),
-            self._path.open(encoding="utf-8-sig", errors="replace") as file,
-        ):
-            first = file.readline(_LONGEST_LINE)
-            if not header.startswith(first):
-                raise InputError(
-                    f"{self._path}: its columns are not those of this sweep, so it cannot be "
-                    f"resumed. {_AFRESH}"
-                )
-            for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 2):
-                if not line.strip("\0 ,\n"):
-                    continue
-                try:
-                    cells = next(csv.reader([line]))
-                    row = read_row(cells, len(self._variables))
-                    if len(cells[-1]) != len(self._identity):
-                        raise ValueError
-                except (ValueError, csv.Error):
-                    if not file.read(_LONGEST_LINE).strip("\0\n"):
-                        return
-                    raise InputError(
-                        f"{self._path}: line {number} is damaged. Delete that line, and its run "
-                        "will be made again."
-                    ) from None
-                if cells[-1] != self._identity:
-                    raise InputError(
-                        f"{self._path}: it is from a different sweep: the design, the scenario, an "
-                        f"option or the version of cmsim has changed. {_AFRESH}"
-                    )
-                if not row.outcome.error:
-                    self._kept[row.run] = row
-                    yield line.removesuffix("\n") + "\n"
-
-    @contextmanager
-    def _explained(self, verb: str) -> Iterator[None]:
+    def finish(self, rows: Iterable[SweepRow]) -> list[str]:
+        """Write the finished sweep in order. Returns a notice if the file cannot be replaced."""
         try:
-            yield
+            write_rows(self._path, self._job, rows, self._sweep_id)
+        except InputError as error:
+            return [
+                f"{error} It holds every row, in the order in which they finished. To sort them, "
+                "close any program that has it open, and repeat the command with --resume."
+            ]
+        return []
+
+    def _open(self) -> io.FileIO:
+        try:
+            if self._kept:
+                # This drops a torn last line, and adds any columns that the file lacks.
+                write_rows(self._path, self._job, self._kept.values(), self._sweep_id)
+                self._file = io.FileIO(self._path, "a")
+            else:
+                self._file = io.FileIO(self._path, "w")
+                self._write(self._file, header_line(self._job))
         except OSError as error:
-            message = error.strerror or error
-            raise InputError(f"{self._path}: cannot {verb} it ({message}).") from None
+            self.close()
+            raise self._cannot_write(error) from None
+        return self._file
+
+    @staticmethod
+    def _write(file: io.FileIO, line: str) -> None:
+        data = line.encode()
+        while data:
+            data = data[file.write(data) :]
+
+    def _cannot_write(self, error: OSError) -> InputError:
+        message = f"{self._path}: cannot write it ({error.strerror or error})."
+        if isinstance(error, PermissionError):
+            message += " If another program has it open, close it there."
+        return InputError(message)

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cmsim.analysis.sweep.job import Job, SweepRow
-from cmsim.analysis.sweep.table import FORMATS, TEXTS, column_names, row_line, write_table
+from cmsim.analysis.sweep.csv_file import FORMATS, column_names, write_rows
+from cmsim.analysis.sweep.job import Job
+from cmsim.analysis.sweep.rows import SweepRow
 from cmsim.errors import suggest
 from cmsim.files import format_of
 from cmsim.scenario import MEASURES, Expectation
@@ -24,16 +25,17 @@ FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class SweepRecord:
     """A finished sweep, as tables and plots read it. `findings` go into the JSON as they are."""
 
     kind: str
     job: Job
     rows: Sequence[SweepRow]
     findings: Mapping[str, Any]
-    identity: str
+    sweep_id: str
     resumed: int
     time_limit: float
+    notices: Sequence[str]
 
     @cached_property
     def errors(self) -> int:
@@ -61,22 +63,33 @@ class Record:
 
     def expectations_at(self, row: SweepRow) -> Sequence[Expectation]:
         """What was expected of a run that ended. A built-in scenario's differ from run to run."""
-        return self.job.load(row.values)[1].expectations
+        if self.job.is_check:
+            return ()
+        _, scenario = self.job.load(row.values)
+        return scenario.expectations
 
 
 class SweepResult:
-    """One row a run. `result["trip_time"]` is a column, and `len(result)` the number of runs.
+    """What `cmsim.sweep` returns: a table with one row for each run.
 
-    A column of numbers is a float array in base units, with NaN where there is no value.
+    `result["trip_time"]` is a column, as a NumPy array, and `len(result)` is the number of runs.
+    A column of numbers is in base units, with NaN where there is no value. A name that is not in
+    `columns` raises KeyError.
+
+    Example:
+        >>> import cmsim
+        >>> result = cmsim.sweep("CM1048-DT", "short_circuit", vary="RVINI=1k,10k")
+        >>> len(result), result["trip"].tolist()
+        (2, ['short_circuit', 'short_circuit'])
     """
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: SweepRecord) -> None:
         self._record = record
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The varied values, the measures, `passed`, `error`, `failure`, `trip`, `notes`, `run`."""
-        return tuple(column_names(self._record.job.variables))
+        return tuple(column_names(self._record.job))
 
     @property
     def passed(self) -> bool:
@@ -86,11 +99,11 @@ class SweepResult:
     @property
     def summary(self) -> dict[str, Any]:
         """`to_dict()` without the rows: the counts, and the yield, worst case or limit."""
-        record, design = self._record, self._record.job.design
+        record = self._record
         return {
             "format": FORMAT,
             "kind": record.kind,
-            "design": design.name,
+            "design": record.job.design.name,
             "scenario": record.scenario_name,
             "passed": record.passed,
             "runs": len(record.rows),
@@ -101,8 +114,8 @@ class SweepResult:
                 for each in record.job.variables
             ],
             **deepcopy(record.findings),
-            "notices": list(design.notices),
-            "sweep_id": record.identity,
+            "notices": list(record.notices),
+            "sweep_id": record.sweep_id,
             "versions": {"cmsim": __version__},
         }
 
@@ -112,30 +125,39 @@ class SweepResult:
     def __contains__(self, name: object) -> bool:
         return str(name).lower() in map(str.lower, self.columns)
 
-    __iter__ = None  # rows or columns? `columns` and `to_dict()["rows"]` say which
+    __iter__ = None  # it would be unclear whether a loop goes over rows or over columns
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        columns, rows = self.columns, self._record.rows
-        if name not in columns:
-            name = {each.lower(): each for each in columns}.get(str(name).lower(), name)
-        if name not in columns:
-            raise KeyError(f"no column is named `{str(name)[:60]}`. {suggest(str(name), columns)}")
-        if (place := columns.index(name)) < len(self._record.job.variables):
-            values = [row.values[place] for row in rows]
-            return np.array(values, object if any(isinstance(v, str) for v in values) else float)
+    def __getitem__(self, given: str) -> NDArray[Any]:
+        name = self._column_named(given)
+        rows = self._record.rows
+        index = self.columns.index(name)
+        if index < len(self._record.job.variables):
+            values = [row.values[index] for row in rows]
+            has_names = any(isinstance(value, str) for value in values)
+            return np.array(values, object if has_names else float)
         if name in MEASURES:
             return np.array([row.measure(name) for row in rows], float)
         if name == "run":
             return np.array([row.run for row in rows])
-        return np.array(
-            [getattr(row.outcome, name) for row in rows], object if name in TEXTS else bool
-        )
+        if name == "passed":
+            return np.array([row.outcome.passed for row in rows], bool)
+        return np.array([getattr(row.outcome, name) for row in rows], object)
+
+    def _column_named(self, given: str) -> str:
+        """The column that a name stands for, in any letter case."""
+        columns = self.columns
+        if given in columns:
+            return given
+        for name in columns:
+            if name.lower() == str(given).lower():
+                return name
+        raise KeyError(f"no column is named `{str(given)[:60]}`. {suggest(str(given), columns)}")
 
     def assert_passed(self) -> None:
         """Raise AssertionError, with the table and what failed, unless `passed`."""
         __tracebackhide__ = True
         if not self.passed:
-            from cmsim.output.sweep.text import verdict
+            from cmsim.output.sweep.sentences import verdict
 
             raise AssertionError(f"{verdict(self._record)}\n\n{self}")
 
@@ -144,8 +166,10 @@ class SweepResult:
         columns = self.columns
         rows = []
         for row in self._record.rows:
-            measures, passed, *texts = row.outcome
-            cells = (*row.values, *measures, passed, *(text or None for text in texts), row.run)
+            cells: list[Any] = [*row.values, *row.outcome.measures, row.outcome.passed]
+            for name in self._record.job.text_columns:
+                cells.append(getattr(row.outcome, name) or None)
+            cells.append(row.run)
             rows.append(dict(zip(columns, cells, strict=True)))
         return self.summary | {"rows": rows}
 
@@ -156,24 +180,35 @@ class SweepResult:
         measures: str | Sequence[str] = (),
         waveforms: bool = False,
     ) -> "Figure":
-        """Plot some `measures`, or the likely ones. With a path, write it as PNG, SVG or PDF.
+        """Plot the sweep, and return the matplotlib figure.
 
-        With `waveforms`, a few of the runs are made again, and their CO and DO are overlaid.
+        Args:
+            path: A PNG, SVG or PDF file to write it to.
+            measures: The measures to plot; by default, those that change most.
+            waveforms: Make a few of the runs again, and overlay their gates' VGS, CO, DO and
+                current in place of the measures.
+
+        Raises:
+            InputError: A measure is not known, or the file cannot be written.
+            SimulationError: A run could not be made again for its waveforms.
         """
         from cmsim.output.sweep.plot import plot_sweep
 
         return plot_sweep(self._record, path, measures, waveforms=waveforms)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows as CSV, as `--out` does."""
+        """Write the rows as CSV, as `--out` does. A file that exists is replaced.
+
+        Raises:
+            InputError: The name does not end in .csv, or the file cannot be written.
+        """
         record = self._record
         format_of(path, FORMATS)
         record.job.require_no_input(path)
-        lines = (row_line(row, record.identity) for row in record.rows)
-        write_table(path, record.job.variables, lines)
+        write_rows(path, record.job, record.rows, record.sweep_id)
 
     def report(self, measures: str | Sequence[str] = ()) -> str:
-        """What `cmsim sweep` prints, with these `measures`. `str(result)` has the likely ones."""
+        """What `cmsim sweep` prints, with these `measures` or else those that change most."""
         from cmsim.output.sweep.text import report
 
         return report(self._record, measures)
@@ -184,9 +219,8 @@ class SweepResult:
     def __repr__(self) -> str:
         record = self._record
         about = f"{record.job.design.name}, {record.scenario_name}"
-        return (
-            f"<SweepResult of {about}: {len(self)} runs, {'passed' if self.passed else 'FAILED'}>"
-        )
+        verdict = "passed" if self.passed else "FAILED"
+        return f"<SweepResult of {about}: {len(self)} runs, {verdict}>"
 
     def _repr_html_(self) -> str:
         from cmsim.output.sweep.text import html

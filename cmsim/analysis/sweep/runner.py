@@ -1,34 +1,48 @@
 """Runs a sweep's points, here or on a cluster, and keeps their rows."""
 
+import pickle
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from itertools import islice
 from operator import attrgetter
 
-from cmsim.analysis.sweep.job import Outcome, PickledJob, Point, SweepRow, failed_run, run_point
+from cmsim.analysis.sweep.job import Job, PickledJob, run_point
 from cmsim.analysis.sweep.journal import Journal
+from cmsim.analysis.sweep.rows import Outcome, Point, SweepRow, failed_run
 from cmsim.analysis.sweep.variables import Value
 from cmsim.engine import workers
 from cmsim.simulation.arguments import Progress
 
-# Takes points as it needs them, and yields each with its outcome as it finishes.
-Backend = Callable[[Iterable[Point]], Generator[tuple[Point, Outcome], None, None]]
+Outcomes = Generator[tuple[Point, Outcome], None, None]
+# A backend takes points as it needs them, and yields each with its outcome as it finishes.
+# It raises EngineUnavailable if a machine cannot simulate at all.
+Backend = Callable[[Iterable[Point]], Outcomes]
 
-_BATCH = 64  # points made at a time, which is quicker than one between each two runs
+_BATCH = 64  # points are made this many at a time, which is quicker than one between two runs
 
 
-def local_backend(pickled_job: PickledJob, time_limit: float, jobs: int | None) -> Backend:
-    """This machine's cores."""
+def local_backend(job: Job, time_limit: float, jobs: int | None) -> Backend:
+    """A backend that uses this machine's cores."""
+    pickled_job = PickledJob(pickle.dumps(job))
 
-    def run(points: Iterable[Point]) -> Generator[tuple[Point, Outcome], None, None]:
+    def simulate_each(points: Iterable[Point]) -> Outcomes:
         calls = workers.call_each(
             run_point, points, time_limit=time_limit, jobs=jobs, setup=pickled_job
         )
         with closing(calls):
             for point, outcome in calls:
-                yield point, outcome if isinstance(outcome, Outcome) else failed_run(outcome)
+                if isinstance(outcome, Outcome):
+                    yield point, outcome
+                else:
+                    yield point, failed_run(outcome)
 
-    return run
+    def check_each(points: Iterable[Point]) -> Outcomes:
+        from cmsim.analysis.sweep.checks import check_point  # other sweeps do not load the rules
+
+        for point in points:  # one at a time, since a check uses all the cores by itself
+            yield point, check_point(job, point, time_limit, jobs)
+
+    return check_each if job.is_check else simulate_each
 
 
 class Runner:
@@ -52,27 +66,37 @@ class Runner:
     def run(self, points: Iterable[tuple[Value, ...]]) -> list[SweepRow]:
         """One row for each point, in the order given."""
         rows: list[SweepRow] = []
-        journal = self._journal
-
-        def unmade() -> Iterator[Point]:
-            numbered = (Point(*pair) for pair in enumerate(points, len(self.rows) + 1))
-            while batch := list(islice(numbered, _BATCH)):
-                for point in batch:
-                    if row := journal and journal.take(point):
-                        rows.append(row)
-                        self.resumed += 1
-                    else:
-                        yield point
-
-        with closing(self._backend(unmade())) as outcomes:
+        with closing(self._backend(self._points_to_make(points, rows))) as outcomes:
             for point, outcome in outcomes:
-                rows.append(row := SweepRow(*point, outcome))
-                if journal:
-                    journal.append(row)
-                self._made += 1
-                if self._progress:
-                    needed = self._expected - (journal.resumed if journal else 0)
-                    self._progress(self._made / max(needed, self._made))
+                row = SweepRow(point.run, point.values, outcome)
+                rows.append(row)
+                if self._journal:
+                    self._journal.append(row)
+                self._report_progress()
         rows.sort(key=attrgetter("run"))
         self.rows += rows
         return rows
+
+    def _points_to_make(
+        self, points: Iterable[tuple[Value, ...]], rows: list[SweepRow]
+    ) -> Iterator[Point]:
+        """The points that have no row yet. The row of each other point is added to `rows`."""
+        numbered = enumerate(points, len(self.rows) + 1)
+        while batch := list(islice(numbered, _BATCH)):
+            for run, values in batch:
+                point = Point(run, values)
+                kept = self._journal.take(point) if self._journal else None
+                if kept:
+                    rows.append(kept)
+                    self.resumed += 1
+                else:
+                    yield point
+
+    def _report_progress(self) -> None:
+        self._made += 1
+        if not self._progress:
+            return
+        needed = self._expected
+        if self._journal:
+            needed -= self._journal.resumed
+        self._progress(self._made / max(needed, self._made))

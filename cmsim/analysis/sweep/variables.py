@@ -1,5 +1,6 @@
 """What a name in a sweep stands for: its column, its unit, and the datasheet's range for it."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple, get_args
 
@@ -17,8 +18,9 @@ from cmsim.units import shown
 
 Value = float | str
 
-# The keys whose schema does not spell out a unit. With "", the values must.
+# The keys whose schema does not state a unit. Where it is "" here, each value must state its own.
 _SCENARIO_UNITS = {"cells": "V", "soc": "%", "load_capacitance": "F", "load": ""}
+_DESIGN_UNITS = {"requirements.ambient": "C", "requirements.off_load": "Ohm"}
 _SCHEMAS: dict[str, type[Table]] = {"": ScenarioFile, "start": Start}
 
 
@@ -50,7 +52,9 @@ class Variable(NamedTuple):
 
     def setting(self, value: Value) -> Value:
         """A value as `--set` takes it."""
-        return f"{value!r}{self.unit}" if self.is_load and isinstance(value, float) else value
+        if self.is_load and isinstance(value, float):
+            return f"{value!r}{self.unit}"
+        return value
 
     def show(self, value: Value | None, digits: int = 4) -> str:
         """A value as users read it."""
@@ -61,21 +65,45 @@ def find_variable(written: str, design: Design) -> Variable:
     """The variable that a `--set` name stands for."""
     name = written.strip().lower()
     if is_scenario_key(name):
-        table, _, key = name.rpartition(".")
-        schema = _SCHEMAS.get(table, Step)
-        if key not in schema.model_fields:  # the scenario's reader has the best message for this
-            return Variable(name, name, "")
-        return Variable(name, name, _SCENARIO_UNITS.get(key, _unit(schema, key)))
+        return _scenario_variable(name)
     if path := KEYS.get(name) or KEYS.get(f"requirements.{name}"):
-        if path[-1] in ("cells", "parallel"):
-            return Variable(name, ".".join(path), "", whole=True)
-        unit = _unit(SECTIONS[path[0]], path[-1]) if path[1:] else None
-        return Variable(name, ".".join(path), "C" if path[-1] == "ambient" else unit)
+        return _design_variable(name, path)
+    if name.startswith(("max_delay.", "requirements.max_delay.")):
+        return Variable(name, f"requirements.{name.removeprefix('requirements.')}", "s")
+    if re.fullmatch(r"cell\d\.\w+", name):  # a figure of one cell
+        return _design_variable(name, ("cell", *name.split(".")))
+    if name == "cell":
+        return Variable(name, "cell.model", None)
+    if name.startswith("roles."):
+        return Variable(name, name, None)
+    return _board_variable(written, design)
 
-    if name == "cell" or name.startswith("roles."):
-        return Variable(name, "cell.model" if name == "cell" else name, None)
 
-    board, name = design.board, name.upper()
+def _scenario_variable(name: str) -> Variable:
+    table, _, key = name.rpartition(".")
+    schema = _SCHEMAS.get(table, Step)
+    if key not in schema.model_fields:  # the scenario's reader has the best message for this
+        return Variable(name, name, "")
+    return Variable(name, name, _SCENARIO_UNITS.get(key, _unit(schema, key)))
+
+
+def _design_variable(name: str, path: tuple[str, ...]) -> Variable:
+    """A key of the design file. `path` is its section, if it has one, and then the key."""
+    key = ".".join(path)
+    if path[-1] in ("cells", "parallel", "series_packs"):
+        return Variable(name, key, "", whole=True)
+    if key in _DESIGN_UNITS:
+        return Variable(name, key, _DESIGN_UNITS[key])
+    if len(path) == 1:
+        return Variable(name, key, None)
+    if len(path) == 3:  # `--set` names it without its section
+        key = name
+    return Variable(name, key, _unit(SECTIONS[path[0]], path[-1]))
+
+
+def _board_variable(written: str, design: Design) -> Variable:
+    """A component, a parameter of the IC, or a FET or the diode, or one of their figures."""
+    board, name = design.board, written.strip().upper()
     known = (units_of(board), design.parameters, board.aliases, design.part.bom)
     try:
         found = group_changes({written.strip(): ""}, *known)
@@ -92,6 +120,8 @@ def find_variable(written: str, design: Design) -> Variable:
     name = f"{device}.{key}"
     if key == "parallel":
         return Variable(name, name, "", whole=True)
+    if key == "threshold":
+        return Variable(name, name, "V")
     return Variable(name, name, _unit(DiodeTable if device == "D1" else FetTable, key))
 
 
@@ -126,9 +156,11 @@ def _unit(schema: type[Table], key: str) -> str | None:
     if (field := schema.model_fields.get(key)) is None:
         return None
     for note in _nested([field.annotation, *field.metadata]):
-        unit: str | None = getattr(getattr(note, "func", None), "keywords", {}).get("unit")
-        if unit is not None:
-            return unit
+        # A validator holds a partial function. That has the unit, or holds another that has it.
+        keywords = getattr(getattr(note, "func", None), "keywords", {})
+        keywords = getattr(keywords.get("read"), "keywords", keywords)
+        if "unit" in keywords:
+            return str(keywords["unit"])
     return None
 
 

@@ -6,20 +6,30 @@ from textwrap import fill
 
 from matplotlib.figure import Figure
 
-from cmsim.analysis.sweep.result import Record
+from cmsim.analysis.sweep.result import SweepRecord
 from cmsim.files import PLOT_FORMATS, format_of
-from cmsim.output.figures import INK, save_figure
-from cmsim.output.sweep.curves import plot_curves
+from cmsim.output.figures import INK, new_figure, save_figure
+from cmsim.output.sweep.curves import curves_section
+from cmsim.output.sweep.distributions import histograms_section, tornado_section
+from cmsim.output.sweep.marks import Section
 from cmsim.output.sweep.measures import chosen_measures
-from cmsim.output.sweep.overlay import plot_overlay
-from cmsim.output.sweep.spread import plot_histograms, plot_tornado
-from cmsim.output.sweep.text import heading, limit_sentence, verdict, yield_sentence
+from cmsim.output.sweep.pass_map import map_section, rules_section
+from cmsim.output.sweep.sentences import (
+    heading,
+    limit_sentence,
+    passing_sentence,
+    verdict,
+    yield_sentence,
+)
+from cmsim.output.sweep.waveforms import gates_section, waveforms_section
 
-_LETTERS = 11  # of the title, in an inch
+_WIDTH = 9.5  # inches
+_TITLE_HEIGHT = 0.6
+_TITLE_WIDTH = 110  # characters
 
 
 def plot_sweep(
-    record: Record,
+    record: SweepRecord,
     path: str | os.PathLike[str] | None,
     asked: str | Sequence[str],
     *,
@@ -28,19 +38,44 @@ def plot_sweep(
     """The plot that suits the kind of sweep, or else its waveforms."""
     if path is not None:
         format_of(path, PLOT_FORMATS)
-    measures, message = chosen_measures(record, asked), verdict(record)
+    measures = chosen_measures(record, asked)
     if waveforms:
-        figure = plot_overlay(record, measures[0])
-    elif record.kind == "monte_carlo":
-        figure, message = plot_histograms(record, measures), yield_sentence(record)
-    elif record.kind == "worst_case":
-        figure = plot_tornado(record)
+        sections = [waveforms_section(record, measures[0])]
     else:
-        figure = plot_curves(record, measures)
-        message = limit_sentence(record) if record.kind == "limit" else message
-    width = int(_LETTERS * figure.get_figwidth())
-    title = "\n".join(fill(line, width, max_lines=2) for line in (heading(record), message))
-    figure.suptitle(title, x=0.01, ha="left", color=INK, fontsize=10, linespacing=1.5)
+        sections = _measure_sections(record, measures)
+        if not asked and (gates := gates_section(record, measures[0])):
+            sections.append(gates)
+
+    heights = [section.height for section in sections]
+    figure = new_figure(_WIDTH, sum(heights) + _TITLE_HEIGHT)
+    grid = figure.add_gridspec(len(sections), 1, height_ratios=heights)
+    for index, section in enumerate(sections):
+        section.draw(figure.add_subfigure(grid[index]))
+    lines = [fill(line, _TITLE_WIDTH, max_lines=2) for line in (heading(record), _finding(record))]
+    figure.suptitle("\n".join(lines), x=0.01, ha="left", color=INK, fontsize=10, linespacing=1.5)
     if path is not None:
         save_figure(figure, path)
     return figure
+
+
+def _measure_sections(record: SweepRecord, measures: Sequence[str]) -> list[Section]:
+    if record.kind == "monte_carlo":
+        return [histograms_section(record, measures)]
+    if record.kind == "worst_case":
+        return [tornado_section(record)]
+    curves = curves_section(record, measures)
+    if len(record.job.variables) > 1:
+        return [map_section(record, measures[0]), curves]
+    if record.job.is_check:
+        return [rules_section(record), curves]
+    return [curves]
+
+
+def _finding(record: SweepRecord) -> str:
+    if record.kind == "monte_carlo":
+        return yield_sentence(record)
+    if record.kind == "limit":
+        return limit_sentence(record)
+    if "passing" in record.findings:
+        return passing_sentence(record)
+    return verdict(record)

@@ -1,6 +1,7 @@
 """A real Dask scheduler and two workers, each a process of its own, on loopback."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 import cmsim
 from cmsim import InputError, SimulationError
 from cmsim.analysis.sweep import cluster
-from tests.analysis.sweep.conftest import FET, PART, SHORT
+from tests.analysis.sweep.conftest import FET, PART, SHORT, read_rows
 
 distributed = pytest.importorskip("distributed")
 
@@ -20,19 +21,24 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 
 @pytest.fixture
 def dask(tmp_path_factory):
-    """The scheduler's address, the scheduler, and the two workers."""
+    """The scheduler's address, a function that starts a worker, and the three processes."""
     home = tmp_path_factory.mktemp("dask")
     processes = []
 
-    def start(module, *options):
+    def start(module, *options, env=None):
         command = [sys.executable, "-m", f"distributed.cli.{module}", *LOOPBACK, *options]
         command += ["--scheduler-file", "scheduler.json"]
-        processes.append(subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL))
+        processes.append(subprocess.Popen(command, cwd=home, env=env, stderr=subprocess.DEVNULL))
+
+    def start_worker(env=None):
+        options = ["--nthreads", "1", "--no-nanny", "--local-directory", str(home)]
+        start("dask_worker", *options, env=env)
+        return processes[-1]
 
     try:
         start("dask_scheduler", "--port", "0")
         for _ in range(2):
-            start("dask_worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(home))
+            start_worker()
         deadline, file = time.monotonic() + 120, home / "scheduler.json"
         while not (file.exists() and file.read_text().endswith("}")):
             assert time.monotonic() < deadline and processes[0].poll() is None
@@ -40,15 +46,34 @@ def dask(tmp_path_factory):
         address = json.loads(file.read_text())["address"]
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-        yield address, *processes
+        yield address, start_worker, *processes
     finally:
         for process in processes:
             process.kill()
             process.wait()
 
 
+def require_one_broken_machine_to_stop_the_sweep(address, start_worker, folder, monkeypatch):
+    (folder / "libngspice.so").write_text("not a library")
+    broken = start_worker(os.environ | {"NGSPICE_LIBRARY_PATH": str(folder / "libngspice.so")})
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+        its_address = next(at for at, pid in client.run(os.getpid).items() if pid == broken.pid)
+        options = {"monte_carlo": 200, "scheduler": address, "out": "broken.csv"}
+        with pytest.raises(SimulationError, match=f"{its_address}.*{socket.gethostname()}"):
+            cmsim.sweep(PART, SHORT, **options)
+        assert not (folder / "broken.csv").exists()
+
+        with monkeypatch.context() as patch:  # as if it had joined after the sweep began
+            patch.setattr(cluster._Cluster, "_try_each_machine", lambda self: None)
+            with pytest.raises(SimulationError, match=f"{its_address}. cannot simulate"):
+                cmsim.sweep(PART, SHORT, **options)
+        assert not any(row["error"] for row in read_rows(folder / "broken.csv"))
+    broken.kill()
+
+
 def test_rows_match_the_local_ones_though_a_worker_is_killed(dask, folder, monkeypatch):
-    address, scheduler, first, second = dask
+    address, start_worker, scheduler, first, second = dask
     models = [folder / "a.lib", folder / "b.lib"]
     for path, ohms in zip(models, ("1m", "20m"), strict=True):
         path.write_text(FET.format(name="Q", rd=ohms))
@@ -70,6 +95,8 @@ def test_rows_match_the_local_ones_though_a_worker_is_killed(dask, folder, monke
     cmsim.sweep(PART, SHORT, **grid, out="far.csv", scheduler=address, progress=killing(first))
     assert first.wait(10) < 0 and second.poll() is None
     assert (folder / "far.csv").read_bytes() == (folder / "local.csv").read_bytes()
+
+    require_one_broken_machine_to_stop_the_sweep(address, start_worker, folder, monkeypatch)
 
     # With the scheduler gone the sweep stops, and this machine completes it.
     options = {"monte_carlo": 16, "out": "lost.csv"}

@@ -1,12 +1,13 @@
 import json
 import math
+import socket
 
 import numpy as np
 import pytest
 
 import cmsim
 from cmsim import InputError, SimulationError
-from cmsim.analysis.sweep.table import cell
+from cmsim.analysis.sweep.csv_file import cell
 from cmsim.engine import workers
 from tests.analysis.sweep.conftest import FET, PART, SHORT, read_rows
 
@@ -99,7 +100,9 @@ def test_a_run_past_its_time_limit_is_a_row_and_the_rest_go_on(folder):
     )
     scenario = {"duration": "6s", "step": [{"at": 0, "load": "long.csv"}]}
     result = cmsim.sweep(PART, scenario, vary="step1.load=long.csv,1A", time_limit=0.5, jobs=1)
-    assert result["error"].tolist() == ["The run was stopped at its time limit of 0.5 s.", ""]
+    stopped, finished = result["error"].tolist()
+    assert stopped.startswith("The run was stopped at its time limit of 0.5 s.")
+    assert "--time-limit" in stopped and finished == ""
     assert result["passed"].tolist() == [False, True]
 
 
@@ -119,7 +122,7 @@ def test_a_worker_that_is_replaced_or_crashes_costs_one_run_at_most(monkeypatch)
     result = cmsim.sweep(PART, SHORT, vary="RVINI=1k..2k:4", jobs=1)
     assert result["passed"].tolist() == [True, True, False, True]
     assert "crashed" in result["error"][2]
-    assert [used.index(worker) for worker in used] == [0, 0, 2, 3]
+    assert [used.index(worker) for worker in used] == [0, 1, 1, 3]
 
 
 @pytest.mark.parametrize(
@@ -163,6 +166,15 @@ def test_missing_ngspice_is_one_error_and_not_one_a_row(monkeypatch, folder):
     monkeypatch.setenv("NGSPICE_LIBRARY_PATH", str(folder / "none.so"))
     with pytest.raises(SimulationError, match="does not exist"):
         cmsim.sweep(PART, SHORT, vary="RVINI")
+
+
+def test_a_library_that_does_not_load_stops_the_sweep_and_names_the_machine(monkeypatch, folder):
+    (folder / "libngspice.so").write_text("not a library")
+    (folder / "rows.csv").write_text("earlier results")
+    monkeypatch.setenv("NGSPICE_LIBRARY_PATH", str(folder / "libngspice.so"))
+    with pytest.raises(SimulationError, match=f"{socket.gethostname()}.* cannot simulate"):
+        cmsim.sweep(PART, SHORT, monte_carlo=50, out="rows.csv", overwrite=True)
+    assert (folder / "rows.csv").read_text() == "earlier results"
 
 
 def test_users_text_stays_text(folder):

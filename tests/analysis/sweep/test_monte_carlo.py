@@ -2,15 +2,17 @@ import numpy as np
 import pytest
 
 import cmsim
-from cmsim.analysis.sweep.statistics import rank_drivers, yield_of
-from cmsim.analysis.sweep.tolerances import samples, toleranced
+from cmsim.analysis.sweep.builds import build_variables, random_builds
+from cmsim.analysis.sweep.rows import Outcome, SweepRow
+from cmsim.analysis.sweep.statistics import describe, rank_drivers, yield_of
+from cmsim.analysis.sweep.variables import Variable
 from tests.analysis.sweep.conftest import PART, RAMP, SHORT
 
 
 def drawn(part, distribution="uniform", count=2000, **changes):
     design = cmsim.load_design(part, changes=changes)
-    variables = toleranced(design)
-    table = np.array(list(samples(design, variables, count, 1, distribution)))
+    variables, _ = build_variables(design)
+    table = np.array(list(random_builds(design, variables, count, 1, distribution)))
     return {variable.name: column for variable, column in zip(variables, table.T, strict=True)}
 
 
@@ -81,10 +83,18 @@ def test_a_drawn_thermistor_keeps_its_curve():
     assert row["trip_time"] == pytest.approx(alone.measures["trip_time"], rel=1e-6)
 
 
-def test_runs_that_fail_count_against_the_yield():
-    result = cmsim.sweep(PART, "full_cycle", monte_carlo=2, time_limit=1e-4)
-    assert (result.summary["errors"], result.summary["yield"]["value"]) == (2, 0)
-    assert "2 did not reach the end" in str(result)
+def test_with_no_run_at_its_end_the_yield_is_not_known():
+    result = cmsim.sweep(PART, "full_cycle", monte_carlo=2, time_limit=1e-4, jobs=1)
+    assert (result.summary["errors"], result.summary["yield"]["value"]) == (2, None)
+    assert "yield is not known" in str(result) and "2 did not reach the end" in str(result)
+    assert not result.passed
+
+
+def test_a_failed_simulation_is_left_out_of_the_yield():
+    outcomes = [Outcome(passed=True)] * 3 + [Outcome(passed=False)] + [Outcome(error="crash")] * 4
+    rows = [SweepRow(run, (float(run),), each) for run, each in enumerate(outcomes, 1)]
+    found = describe([Variable("X", "bom.X", "")], rows)["yield"]
+    assert (found["value"], found["runs"]) == (0.75, 4)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,7 @@
+import io
+import os
+from pathlib import Path
+
 import pytest
 
 import cmsim
@@ -127,3 +131,37 @@ def test_a_search_resumes_too(out):
     second, made = counted(out, find_limit="TSHORT=200us..500us", resume=True)
     assert len(made) == len(runs) - 11
     assert (second.to_dict(), out.read_bytes()) == (first.to_dict(), whole)
+
+
+def refuse(*arguments):
+    raise PermissionError(13, "Access is denied")
+
+
+def lock(monkeypatch):
+    """Act as Windows does while a spreadsheet has the file open. Open handles still work."""
+    monkeypatch.setattr(os, "replace", refuse)
+    monkeypatch.setattr(Path, "replace", refuse)
+    monkeypatch.setattr(io, "FileIO", refuse)
+
+
+def test_a_file_that_another_program_opens_meanwhile_loses_nothing(out, whole, monkeypatch):
+    result = cmsim.sweep(PART, SHORT, out=out, progress=lambda _: lock(monkeypatch), **GRID)
+    assert result.passed and len(result) == 6
+    assert "It holds every row" in str(result)
+    assert sorted(out.read_bytes().splitlines()) == sorted(whole.splitlines())
+    assert list(out.parent.iterdir()) == [out]
+
+    again, made = counted(out, resume=True, **GRID)
+    assert (made, again.to_dict()["rows"]) == ([], result.to_dict()["rows"])
+    with pytest.raises(InputError, match="close it there"):
+        counted(out, overwrite=True, **GRID)
+
+
+def test_a_symbolic_link_stays_and_its_target_gets_the_rows(out, whole):
+    target = out.with_name("target.csv")
+    out.symlink_to(target.name)
+    counted(out, **GRID)
+    assert out.is_symlink() and target.read_bytes() == whole
+    target.write_bytes(whole[:-5])
+    counted(out, resume=True, **GRID)
+    assert out.is_symlink() and target.read_bytes() == whole

@@ -4,11 +4,12 @@ import pytest
 
 import cmsim
 from cmsim import InputError
-from cmsim.analysis.sweep.job import Job, Outcome
+from cmsim.analysis.sweep.job import Job
 from cmsim.analysis.sweep.limit import find_limit
+from cmsim.analysis.sweep.rows import Outcome
 from cmsim.analysis.sweep.runner import Runner
 from cmsim.analysis.sweep.variables import Variable
-from cmsim.analysis.sweep.worst import find_worst_case
+from cmsim.analysis.sweep.worst_case import find_worst_case
 from cmsim.scenario import MEASURES
 from tests.analysis.sweep.conftest import PART, RAMP, SHORT
 

@@ -1,0 +1,142 @@
+"""A sweep's rows as CSV: the varied values, the measures, then what became of the run."""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple, TextIO
+
+from cmsim.analysis.sweep.job import Job
+from cmsim.analysis.sweep.rows import Outcome, SweepRow
+from cmsim.analysis.sweep.variables import Value
+from cmsim.errors import InputError
+from cmsim.files import atomic_path
+from cmsim.scenario import MEASURES
+
+FORMATS = ("csv",)
+
+_LONGEST_LINE = 1_000_000
+# Where the list separator is a semicolon, a spreadsheet starts a cell after each one.
+_FORMULA = re.compile(r"(^|[;\t])(?=[\s\"]*[=+\-@＝＋－＠])")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029\ud800-\udfff]")
+# The first release wrote no version in front of the hash.
+_SWEEP_ID = re.compile(r"(v[\w.+!]+-)?s[0-9a-f]{12}")
+_TEXT_COLUMNS = Outcome._fields[2:]
+
+
+class SavedSweep(NamedTuple):
+    """What a CSV file holds. The values of its rows are text, as the file has them.
+
+    A file that is not a sweep's has only its `header`, which is its first line.
+    """
+
+    path: Path
+    header: str
+    variables: Sequence[str] = ()
+    measures: Sequence[str] = ()
+    rows: Sequence[SweepRow] = ()
+
+
+def column_names(job: Job) -> list[str]:
+    """The columns of a result. Its file has `sweep_id` too."""
+    variables = [variable.name for variable in job.variables]
+    return [*variables, *MEASURES, "passed", *job.text_columns, "run"]
+
+
+def cell(value: Value | None) -> str:
+    """A number in full, or text on one line that no spreadsheet takes for a formula."""
+    if value is None or value == "":
+        return ""
+    if isinstance(value, str):
+        return _FORMULA.sub(r"\1'", _CONTROL.sub(" ", value))
+    return repr(float(value)).removesuffix(".0")
+
+
+def header_line(job: Job) -> str:
+    """The file's first line."""
+    return _line([*map(cell, column_names(job)), "sweep_id"])
+
+
+def row_line(job: Job, row: SweepRow, sweep_id: str) -> str:
+    """One run's line. A row that came from a file keeps the id that it had there."""
+    cells = [*map(cell, row.values), *map(cell, row.outcome.measures)]
+    cells.append("true" if row.outcome.passed else "false")
+    for name in job.text_columns:
+        cells.append(cell(getattr(row.outcome, name)))
+    return _line([*cells, str(row.run), row.sweep_id or sweep_id])
+
+
+def write_rows(
+    path: str | os.PathLike[str], job: Job, rows: Iterable[SweepRow], sweep_id: str
+) -> None:
+    """Write a whole file atomically."""
+    with atomic_path(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        file.write(header_line(job))
+        for row in rows:
+            file.write(row_line(job, row, sweep_id))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def read_saved_sweep(path: Path) -> SavedSweep:
+    """Read a file that any version of cmsim wrote. A last line that was cut short is dropped."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            return _read(path, file)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror or error}).") from None
+
+
+def _read(path: Path, file: TextIO) -> SavedSweep:
+    header = file.readline(_LONGEST_LINE)
+    try:
+        names = next(csv.reader([header]), [])
+    except csv.Error:
+        names = []
+    if "passed" not in names or names[-2:] != ["run", "sweep_id"]:
+        return SavedSweep(path, header)
+    before_verdict = names[: names.index("passed")]
+    variables = [name for name in before_verdict if name not in MEASURES]
+    measures = [name for name in before_verdict if name in MEASURES]
+
+    rows = []
+    number = 1
+    while line := file.readline(_LONGEST_LINE):
+        number += 1
+        if not line.strip("\0 ,\n"):
+            continue
+        try:
+            cells = dict(zip(names, next(csv.reader([line])), strict=True))
+            rows.append(_read_row(cells, variables))
+        except (ValueError, csv.Error):
+            is_last_line = not file.read(_LONGEST_LINE).strip("\0\n")
+            if is_last_line:
+                break
+            raise InputError(
+                f"{path}: line {number} is damaged. Delete that line, and its run will be made "
+                "again."
+            ) from None
+    return SavedSweep(path, header, variables, measures, rows)
+
+
+def _read_row(cells: dict[str, str], variables: Sequence[str]) -> SweepRow:
+    """The row in one line's cells. Raises ValueError if they are not a whole row."""
+    passed = cells["passed"].lower()
+    if passed not in ("true", "false") or not _SWEEP_ID.fullmatch(cells["sweep_id"]):
+        raise ValueError
+    measures = []
+    for name in MEASURES:
+        text = cells.get(name)
+        measures.append(float(text) if text else None)
+    texts = {name: cells.get(name, "") for name in _TEXT_COLUMNS}
+    outcome = Outcome(tuple(measures), passed == "true", **texts)
+    values = tuple(cells[name] for name in variables)
+    return SweepRow(int(cells["run"]), values, outcome, cells["sweep_id"])
+
+
+def _line(cells: Sequence[str]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(cells)
+    return text.getvalue()

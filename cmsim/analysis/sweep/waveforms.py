@@ -1,0 +1,74 @@
+"""The waveforms of a few of a sweep's runs. A sweep keeps none, so these runs are made again."""
+
+import pickle
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cmsim.analysis.sweep.job import PickledJob, simulate_point
+from cmsim.analysis.sweep.result import SweepRecord
+from cmsim.analysis.sweep.rows import Point, SweepRow
+from cmsim.circuit.waveforms import Array
+from cmsim.design.board import FET_OF
+from cmsim.engine import workers
+from cmsim.errors import CmsimError, SimulationError
+from cmsim.simulation.result import Result
+from cmsim.simulation.thinning import thinned
+
+GATES = ("QDSG_VGS", "QCHG_VGS")
+SIGNALS = {"QDSG_VGS": "V", "QCHG_VGS": "V", "DO": "V", "CO": "V", "current": "A"}
+
+_GATE_IS_OFF = 0.15  # of the VGS at the trip
+
+
+class TurnOff(NamedTuple):
+    """When a trip first turned a gate off, and how long its VGS took to fall."""
+
+    time: float
+    duration: float
+
+
+class RunWaveforms(NamedTuple):
+    """The times and values of each of SIGNALS in one run, and each of GATES that turned off."""
+
+    signals: dict[str, tuple[Array, Array]]
+    turn_offs: dict[str, TurnOff]
+
+
+def run_again(record: SweepRecord, rows: Sequence[SweepRow]) -> list[RunWaveforms]:
+    """Make the runs of some rows again, on this machine."""
+    points = [Point(row.run, row.values) for row in rows]
+    setup = PickledJob(pickle.dumps(record.job))
+    made = dict(workers.call_each(_waveforms, points, time_limit=record.time_limit, setup=setup))
+    found = []
+    for point in points:
+        waveforms = made[point]
+        if isinstance(waveforms, CmsimError):
+            raise SimulationError(f"Run {point.run} was made again for its waveforms: {waveforms}")
+        found.append(waveforms)
+    return found
+
+
+def _waveforms(point: Point) -> RunWaveforms:
+    result = simulate_point(point)
+    values = {name: result[name] for name in ("DO", "CO", "current") if name in result}
+    turn_offs = {}
+    for output, role in FET_OF.items():
+        gate = f"{role}_VGS"
+        first_fet = result.design.board.labels(role)[0]
+        values[gate] = result[f"{first_fet}_VGS"]
+        if turn_off := _turn_off(result, output, values[gate]):
+            turn_offs[gate] = turn_off
+    signals = {name: thinned(result["time"], each) for name, each in values.items()}
+    return RunWaveforms(signals, turn_offs)
+
+
+def _turn_off(result: Result, output: str, vgs: Array) -> TurnOff | None:
+    time = result["time"]
+    for event in result.events:
+        if event.action == "trip" and output in event.outputs:
+            is_off = (time > event.time) & (vgs < _GATE_IS_OFF * np.interp(event.time, time, vgs))
+            end = time[is_off.argmax()] if is_off.any() else time[-1]
+            return TurnOff(event.time, float(end) - event.time)
+    return None
