@@ -2,7 +2,6 @@
 
 import json
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
@@ -12,8 +11,6 @@ import click
 if TYPE_CHECKING:  # importing rich takes as long as a short run, so it waits until it is needed
     from rich.console import Console
     from rich.table import Table
-
-_QUIET_TIME = 0.3  # s; work that ends sooner shows only its label, and no bar
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document, in SI base units and °C."
@@ -52,16 +49,16 @@ def print_json(document: Any) -> None:
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the fraction done.
 
-    If standard error is a terminal, a bar there shows the fraction and the time left.
+    If standard error is a terminal, it shows the label, and from the first call on also a bar and
+    the time left.
     """
-    started = time.monotonic()
     wanted = sys.stderr is not None and sys.stderr.isatty()
     erase_label = "\r" + " " * len(label) + "\r"
     update: Callable[[float], None] | None = None
 
     def show(fraction: float) -> None:
         nonlocal update
-        if update is None and wanted and time.monotonic() - started > _QUIET_TIME:
+        if update is None and wanted:
             click.echo(erase_label, nl=False, err=True)
             update = bars.enter_context(_drawn_bar(label))
         if update:
