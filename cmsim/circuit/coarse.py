@@ -2,49 +2,55 @@
 
 import re
 from array import array
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cmsim.design import Design
-from cmsim.engine import Deck
-from cmsim.engine.coarse import SETTLED_SHARE, CoarsePlan
+from cmsim.engine.deck import CoarsePlan, Deck
+from cmsim.engine.shortcuts import SETTLED_SHARE
 from cmsim.scenario import Scenario
 from cmsim.scenario.tracks import EDGE
 
 Array = NDArray[np.float64]
 
 _FEWEST_CORNERS = 200  # with fewer, exact steps take no noticeable time
-_LEAD_IN = 24  # exact steps before a doubtful one, in which the error of coarse steps dies away
-_LEAD_OUT = 8
-_GROWTH = 3.0  # a step is at most this many times the one before, so that it follows a sharp edge
-_LONGEST_STEP = 5.0  # s; well under the time in which a cell relaxes
 _SAME_TIME = 5e-9  # s
+_LONGEST_STEP = 2.5  # s; about the longest that ngspice itself takes
 _MOVES = re.compile(r"^[VI].*\b(?:pulse|pwl|sin|exp|sffm|am)\b|\btime\b", re.IGNORECASE)
+
+
+class Grid(NamedTuple):
+    """How the gap between two corners is divided: into `fewest` steps, or more after a short gap.
+
+    Then each step is `growth` times the one before, so that the steps follow a sharp edge.
+    """
+
+    growth: float
+    fewest: int
+
+
+SPARSE = Grid(3.0, 1)  # enough where the load alone sets the current
+DENSE = Grid(1.3, 2)  # where the circuit shapes the current too
 
 
 class CoarseSteps(NamedTuple):
     """The times to visit, and for each, whether the step that ends there may be coarse."""
 
+    corners: Array
     times: Array
     allowed: NDArray[np.bool_]
-    minor_outputs: Sequence[str]
 
-    def without(self, starts: Array, ends: Array) -> "CoarseSteps":
-        """The same, with exact steps from each start to its end, and a little on either side."""
-        first = np.maximum(np.searchsorted(self.times, starts) - _LEAD_IN, 0)
-        last = np.minimum(np.searchsorted(self.times, ends) + _LEAD_OUT, len(self.times))
+    def plan(self, design: Design, exact_from: Array, exact_to: Array) -> CoarsePlan:
+        """The plan for the engine, with exact steps from each of some times to another."""
         depth = np.zeros(len(self.times) + 1, np.intp)
-        np.add.at(depth, first, 1)
-        np.add.at(depth, last, -1)
-        return self._replace(allowed=self.allowed & (np.cumsum(depth[:-1]) == 0))
-
-    def plan(self) -> CoarsePlan:
-        """The plan in the form that the engine takes."""
+        np.add.at(depth, np.searchsorted(self.times, exact_from), 1)
+        np.add.at(depth, np.searchsorted(self.times, exact_to, "right"), -1)
+        allowed = self.allowed & (np.cumsum(depth[:-1]) == 0)
         times = array("d", np.append(self.times, np.inf).tobytes())
-        return CoarsePlan(times, np.append(self.allowed, False).tobytes(), self.minor_outputs)
+        ramps = [f"Vsim_ramp_{pin.lower()}" for pin in design.part.family.ramps]
+        return CoarsePlan(times, np.append(allowed, False).tobytes(), ramps)
 
 
 def has_moving_sources(design: Design) -> bool:
@@ -56,36 +62,47 @@ def has_moving_sources(design: Design) -> bool:
     return any(map(_MOVES.search, (*cards, *board.definitions)))
 
 
-def coarse_steps(design: Design, scenario: Scenario, deck: Deck) -> CoarseSteps | None:
+def first_grid(scenario: Scenario) -> Grid:
+    """The grid to try first. Whether it was fine enough shows in the run."""
+    for step in scenario.steps:
+        draws_set_current = not step.load or step.load.kind in ("off", "current", "log")
+        if step.load_capacitance or step.motor or not draws_set_current:
+            return DENSE
+    return SPARSE
+
+
+def coarse_steps(design: Design, scenario: Scenario, deck: Deck, grid: Grid) -> CoarseSteps | None:
     """Steps that visit every corner of the load, or None if the run must be exact throughout."""
-    if sum(len(times) for times, _ in deck.currents.values()) < _FEWEST_CORNERS:
+    sources = [times for times, _ in deck.currents.values()]
+    if sum(map(len, sources)) < _FEWEST_CORNERS or deck.tighten > 1 or has_moving_sources(design):
         return None
-    if deck.tighten > 1 or has_moving_sources(design):
-        return None
-    corners = np.unique(np.concatenate([times for times, _ in deck.currents.values()]))
+    corners = np.unique(np.concatenate(sources))
     # The breakpoints that are not the load's own belong to the scenario's steps.
     others = np.setdiff1d(np.array(deck.breakpoints), np.r_[corners, corners + EDGE])
     changes = np.union1d(others, [0.0, *(step.at for step in scenario.steps)])
     corners = np.union1d(corners, changes)
-    corners = corners[(corners < deck.duration - EDGE) & np.r_[True, np.diff(corners) > _SAME_TIME]]
+    distinct = np.diff(corners, prepend=-np.inf) > _SAME_TIME
+    corners = corners[distinct & (corners < deck.duration - EDGE)]
     if len(corners) < _FEWEST_CORNERS:
         return None
-    times = _subdivided(corners)
+    times = _divided(corners, grid)
     steps = np.diff(times, prepend=-np.inf)
     last_change = changes[np.maximum(np.searchsorted(changes, times) - 1, 0)]
-    allowed = (steps <= SETTLED_SHARE * (times - last_change)) & (steps <= _LONGEST_STEP)
-    ramps = [f"Vsim_ramp_{pin.lower()}" for pin in design.part.family.ramps]
-    return CoarseSteps(times, allowed, ramps)
+    longest = np.minimum(SETTLED_SHARE * (times - last_change), _LONGEST_STEP)
+    return CoarseSteps(corners, times, steps <= longest)
 
 
-def _subdivided(corners: Array) -> Array:
-    """The corners, and times in each long gap after a short one, in steps that grow evenly."""
+def _divided(corners: Array, grid: Grid) -> Array:
+    """The corners, and the grid's times between them."""
+    growth, fewest = grid
     gaps = np.diff(corners)
-    before = np.r_[gaps[0], gaps[:-1]]
-    # With n steps that each grow by g, the gap is before * g * (g^n - 1) / (g - 1).
-    needed = np.log1p(gaps / before * (_GROWTH - 1) / _GROWTH) / np.log(_GROWTH)
-    counts = np.maximum(np.ceil(needed - 1e-6), 1).astype(np.intp)
-    gap_of = np.repeat(np.arange(len(gaps)), counts)
-    place = np.arange(len(gap_of)) - np.repeat(np.cumsum(counts) - counts, counts)
-    share = (_GROWTH**place - 1) / (_GROWTH ** counts[gap_of] - 1)
-    return np.append(corners[gap_of] + share * gaps[gap_of], corners[-1])
+    step_before = np.r_[gaps[0], gaps[:-1]] / fewest
+    # With n steps that each grow by g, the gap is step_before * g * (g^n - 1) / (g - 1).
+    needed = np.log1p(gaps / step_before * (growth - 1) / growth) / np.log(growth)
+    counts = np.maximum(np.ceil(needed - 1e-6), fewest).astype(np.intp)
+    # From here on, each array has one entry for each new time.
+    gap = np.repeat(np.arange(len(gaps)), counts)
+    place = np.arange(len(gap)) - np.repeat(np.cumsum(counts) - counts, counts)
+    growing = (growth**place - 1) / (growth ** counts[gap] - 1)
+    share = np.where(counts[gap] == fewest, place / fewest, growing)
+    return np.append(corners[gap] + share * gaps[gap], corners[-1])

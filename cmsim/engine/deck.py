@@ -3,12 +3,26 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from cmsim.engine.coarse import CoarsePlan
 from cmsim.engine.multiplex import Choices, with_carrier
 from cmsim.engine.solver import SOLVERS, Solver
 
 # ngspice's least step is 1e-11 times its greatest, so this cap keeps 50 ps within reach.
 _LONGEST_STEP = 5.0
+
+
+@dataclass(frozen=True)
+class CoarsePlan:
+    """Where a run may step straight from one listed time to the next.
+
+    Attributes:
+        times: The timepoints to visit, in rising order. The last is infinity.
+        allowed: For each time, 1 if the step that ends there may be coarse, and otherwise 0.
+        minor_outputs: The block's outputs whose changes switch nothing but a timing capacitor.
+    """
+
+    times: Sequence[float]
+    allowed: bytes
+    minor_outputs: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,9 @@ from math import inf, ulp
 from typing import TYPE_CHECKING, Any
 
 from cmsim.engine.block import Block
-from cmsim.engine.coarse import CoarseStepper
 from cmsim.engine.deck import Deck
-from cmsim.engine.long_steps import LongStepper
 from cmsim.engine.multiplex import encode
+from cmsim.engine.shortcuts import Shortcuts
 from cmsim.engine.solver import Solver
 from cmsim.errors import SimulationError
 
@@ -77,17 +76,14 @@ class Transient:
         self._least_step = max(_LEAST_STEP, 4 * self._rounding)
         # The last step aims a little early, since ngspice may read the stop time that much too low.
         self._end = deck.duration - 4 * self._rounding
-        self._coarse = self._long = None
-        if deck.coarse:
-            outputs, least = self.block.outputs, self._least_step
-            self._coarse = CoarseStepper(deck.coarse, outputs, solver, deck.tighten, least)
-        if deck.long_steps and self.block.inputs:
-            self._long = LongStepper(deck.step_cap(solver), deck.duration)
+        self._shortcuts = None
+        if deck.coarse or deck.long_steps:
+            self._shortcuts = Shortcuts(deck, self.block.outputs, solver, self._least_step)
 
     @property
     def coarse_spans(self) -> list[list[float]]:
         """The start and end of each stretch that took coarse steps."""
-        return self._coarse.spans if self._coarse else []
+        return self._shortcuts.coarse_spans if self._shortcuts else []
 
     @property
     def finished(self) -> bool:
@@ -114,7 +110,7 @@ class Transient:
         rounding, least_step = self._rounding, self._least_step
         near_end = self._end - 16 * rounding - least_step
         read: Callable[[], tuple[float, ...]] | None = None
-        coarse, long = self._coarse, self._long
+        shortcuts = self._shortcuts
         values: tuple[float, ...] = ()  # the time and the block's inputs at the latest point
         previous = -inf
         next_breakpoint = 0.0
@@ -147,8 +143,8 @@ class Transient:
                         self.drives.append((time, block.drives))
                         limit = min(limit, time + _RESTART_STEP)
                         carrier_value = self._carrier_value()
-                        if coarse:
-                            coarse.drives_changed(time, drives, block.drives)
+                        if shortcuts:
+                            shortcuts.drives_changed(time, drives, block.drives)
                     drives = block.drives
                 if time + least_step > next_breakpoint:
                     next_breakpoint = breakpoints[bisect_right(breakpoints, time + least_step)]
@@ -168,14 +164,10 @@ class Transient:
                 if stopping:  # redoing with a step of zero makes ngspice give up
                     step[0] = 0.0
                     return 1
-                if long:
-                    long.wanted = step[0]
                 return 0
-            if coarse and coarse.take_step(time, step):
+            if shortcuts and shortcuts.take_step(time, step, values, min(limit, near_end)):
                 return 0
             proposed = step[0]
-            if long:
-                proposed = step[0] = long.lengthen(proposed, values, min(limit, near_end))
             if time + 2 * proposed > near_end:
                 step[0] = self._step_near_end(time, proposed, limit)
             elif time + proposed > limit + rounding:

@@ -1,4 +1,4 @@
-"""Finds the coarse steps of a run whose error could have changed what the chip did.
+"""Finds the coarse steps of a run whose error could have changed its result.
 
 In a coarse step, a signal is known only to within a margin. So each comparison *may* hold, if it
 does anywhere within the margin, or it *surely* holds. A timer can run out only where its condition
@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from cmsim.circuit.cells import CURRENT
 from cmsim.circuit.waveforms import Array, across
 from cmsim.design import Design
 from cmsim.engine import Run
@@ -21,8 +22,10 @@ from cmsim.simulation.windows import delay_window
 
 Flags = NDArray[np.bool_]  # one for each step
 
-_MARGIN = 0.25  # of the signal's greatest change in the steps nearby; see docs/time.md
-_NEARBY = 4  # steps before
+_MARGIN = 0.25  # of the signal's greatest change in one recent step; about twice the error seen
+_RECENT_STEPS = 32  # a power of two
+_CURRENT_ERROR = 0.01  # of the greatest recent current
+_LEAST_CURRENT = 1e-3  # A; less is leakage
 _SHARE_OF_DELAY = 0.5  # a timer that may get this far counts as one that may run out
 _READING_MARGIN = 0.01  # of a thermistor's reading
 _RAMP_STARTED = 1e-3  # of VRAMP
@@ -35,15 +38,32 @@ def was_coarse(run: Run, times: Array) -> Flags:
     return inside
 
 
-def doubtful_steps(design: Design, program: Program, run: Run) -> tuple[Array, Array]:
-    """The start and the end of each coarse step that must be taken again, exactly."""
-    if not run.coarse_spans:
-        return np.empty(0), np.empty(0)
-    doubtful = _Search(design, program, run).doubts() & was_coarse(run, run.time[1:])
-    return run.time[:-1][doubtful], run.time[1:][doubtful]
+def timer_steps(design: Design, program: Program, run: Run) -> Flags:
+    """The coarse steps in which the chip acted, or which could decide whether it acts."""
+    return _TimerSearch(design, program, run).doubts() & was_coarse(run, run.time[1:])
 
 
-class _Search:
+def misshapen_steps(run: Run, corners: Array) -> Flags:
+    """The coarse steps that are too long to follow the current.
+
+    Between two corners of the load, each point should lie close to the straight line through its
+    neighbours. Its distance from that line, averaged over the gap, estimates the error there.
+    """
+    time, current = run.time, run[CURRENT]
+    steps = np.diff(time)
+    gap = np.searchsorted(corners, time[:-1] + steps / 2)  # the gap that each step lies in
+    slopes = np.diff(current) / steps
+    area = 0.5 * np.abs(np.diff(slopes)) * steps[:-1] * steps[1:]
+    area[gap[:-1] != gap[1:]] = 0.0  # the current may bend at a corner
+    error = np.bincount(gap[1:], area, len(corners) + 1)[gap]
+    # An edge is judged together with the gaps beside it, or its error would count far too much.
+    lengths = np.bincount(gap, steps, len(corners) + 1)
+    around = np.convolve(lengths, np.ones(3), "same")[gap]
+    size = _recent_greatest(np.abs(current[1:])) + _LEAST_CURRENT
+    return (error > _CURRENT_ERROR * size * around) & was_coarse(run, time[1:])
+
+
+class _TimerSearch:
     def __init__(self, design: Design, program: Program, run: Run) -> None:
         self.design, self.program, self.run = design, program, run
         self.log: Log = run.report
@@ -65,15 +85,12 @@ class _Search:
         # A pulse over a higher level fills a delay capacitor faster, so there every pulse counts.
         for ramp in self.program.ramps:
             doubts |= unsure_anywhere & self._filling(ramp.signal)
+        # The chip must act on time, and not at the end of a coarse step.
+        bits = {state.name: state.bit for state in self.logic.states}
         for event in (*self.log.events, *self.log.internal):
-            if self._bit_of(event.protection) & self._states_that_matter:
-                doubts[
-                    min(max(np.searchsorted(self.run.time, event.time) - 1, 0), self.steps - 1)
-                ] = True
+            if bits[event.protection] & self._states_that_matter:
+                doubts[max(np.searchsorted(self.run.time, event.time) - 1, 0)] = True
         return doubts
-
-    def _bit_of(self, name: str) -> int:
-        return next(state.bit for state in self.logic.states if state.name == name)
 
     def _tests(self) -> Iterator[tuple[Test, str | None, Flags]]:
         """Each condition that can move an output, its delay, and when the chip attends to it."""
@@ -158,11 +175,7 @@ class _Search:
         """In which steps a signal may be above its level, and in which it may be below."""
         if comparator not in self._sides:
             signal = self._signal(comparator.signal) - self.log.levels[comparator.level]
-            change = np.abs(np.diff(signal))
-            margin = change.copy()
-            for shift in range(1, _NEARBY + 1):
-                np.maximum(margin[shift:], change[:-shift], out=margin[shift:])
-            margin *= _MARGIN
+            margin = _MARGIN * _recent_greatest(np.abs(np.diff(signal)))
             above = np.maximum(signal[:-1], signal[1:]) > -margin
             below = np.minimum(signal[:-1], signal[1:]) <= margin
             self._sides[comparator] = above, below
@@ -186,6 +199,16 @@ class _Search:
         starts, ends = _stretches(share > _RAMP_STARTED)
         high = np.r_[0, np.cumsum(share > _SHARE_OF_DELAY)]
         return _spread(starts, ends, high[ends] > high[starts], self.steps)
+
+
+def _recent_greatest(values: Array) -> Array:
+    """The greatest of each value and those just before it."""
+    greatest = values.copy()
+    shift = 1
+    while shift < _RECENT_STEPS:
+        greatest[shift:] = np.maximum(greatest[shift:], greatest[:-shift])
+        shift *= 2
+    return greatest
 
 
 def _wants_above(comparator: Comparator, wanted: int) -> bool:

@@ -5,18 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from cmsim.circuit.coarse import coarse_steps
+from cmsim.circuit.coarse import DENSE, SPARSE, coarse_steps, first_grid
 from cmsim.circuit.failures import explain
 from cmsim.circuit.pack import Pack
+from cmsim.circuit.waveforms import Array
 from cmsim.design import Design
 from cmsim.engine import Deck, Run, cosimulate
 from cmsim.errors import SimulationError
 from cmsim.scenario import Scenario
 from cmsim.simulation.arguments import Progress
-from cmsim.simulation.doubts import doubtful_steps, was_coarse
+from cmsim.simulation.doubts import misshapen_steps, timer_steps, was_coarse
 
-_COARSE_RUNS = 4  # after so many, the run is exact throughout
-_RERUNS = 3
+_MOST_COARSE_RUNS = 5  # after so many, the run is exact throughout
+_MOST_RERUNS = 3  # for crossings that were seen too late
+_LEAD_IN = 32  # exact steps before a doubtful one, in which the error of coarse steps dies away
+_LEAD_OUT = 8
 
 _log = logging.getLogger(__name__)
 
@@ -26,32 +29,65 @@ def solve(
 ) -> Run:
     """The run of a pack. Raises SimulationError, or InputError if a user's netlist is refused."""
     deck = pack.deck
-    coarse = coarse_steps(design, scenario, deck)
-    coarse_runs = reruns = 0
+    coarse = _CoarseAttempts(design, scenario, pack)
+    reruns = 0
     while True:
-        deck = replace(deck, coarse=coarse.plan() if coarse else None)
-        run = _run(design, deck, pack, time_limit, progress)
-        starts, ends = doubtful_steps(design, pack.block.program, run)
-        if coarse and len(starts):
-            _log.debug("%d coarse steps could matter to a timer. Running again.", len(starts))
-            coarse_runs += 1
-            coarse = coarse.without(starts, ends) if coarse_runs < _COARSE_RUNS else None
-        else:
-            # A coarse step shows every crossing late, but no timer that it started came to an end.
-            late = np.array(run.report.late)
-            late = late[~was_coarse(run, late)].tolist()
-            if not late or reruns == _RERUNS:
-                return replace(run, report=run.report._replace(late=late))
+        try:
+            run = cosimulate(
+                coarse.applied_to(deck), pack.block, time_limit=time_limit, progress=progress
+            )
+        except SimulationError as error:
+            raise explain(error, design, deck) from None
+        if coarse.accept(run):
+            late = run.report.late
+            if run.coarse_spans:
+                # A coarse step shows every crossing late, but none of those completed a timer.
+                late = np.array(late)[~was_coarse(run, np.array(late))].tolist()
+                run = replace(run, report=run.report._replace(late=late))
+            if not late or reruns == _MOST_RERUNS:
+                return run
             _log.debug("A crossing near %.9g s was seen too late. Running again.", late[0])
             reruns += 1
             deck = replace(deck, breakpoints=sorted({*deck.breakpoints, *late}))
         del run  # a long run is hundreds of megabytes
 
 
-def _run(
-    design: Design, deck: Deck, pack: Pack, time_limit: float, progress: Progress | None
-) -> Run:
-    try:
-        return cosimulate(deck, pack.block, time_limit=time_limit, progress=progress)
-    except SimulationError as error:
-        raise explain(error, design, deck) from None
+class _CoarseAttempts:
+    """Where the next run may take coarse steps. Each run that is not accepted narrows that."""
+
+    def __init__(self, design: Design, scenario: Scenario, pack: Pack) -> None:
+        self._design, self._scenario, self._pack = design, scenario, pack
+        self._grid = first_grid(scenario)
+        self._steps = coarse_steps(design, scenario, pack.deck, self._grid)
+        self._exact_from: Array = np.empty(0)
+        self._exact_to: Array = np.empty(0)
+        self._runs = 0
+
+    def applied_to(self, deck: Deck) -> Deck:
+        if self._steps is None:
+            return deck
+        plan = self._steps.plan(self._design, self._exact_from, self._exact_to)
+        return replace(deck, coarse=plan)
+
+    def accept(self, run: Run) -> bool:
+        """Whether a run's coarse steps were safe. If not, plan the next run."""
+        if self._steps is None or not run.coarse_spans:
+            return True
+        doubtful = misshapen_steps(run, self._steps.corners)
+        if doubtful.any() and self._grid == SPARSE:
+            _log.debug("The circuit shapes the current. Running again on a finer grid.")
+            self._grid = DENSE
+            self._steps = coarse_steps(self._design, self._scenario, self._pack.deck, DENSE)
+            return False
+        doubtful |= timer_steps(self._design, self._pack.block.program, run)
+        places = np.flatnonzero(doubtful)
+        if not places.size:
+            return True
+        _log.debug("%d coarse steps are doubtful. Running again, exact there.", places.size)
+        last = len(run.time) - 1
+        self._exact_from = np.r_[self._exact_from, run.time[np.maximum(places - _LEAD_IN, 0)]]
+        self._exact_to = np.r_[self._exact_to, run.time[np.minimum(places + _LEAD_OUT, last)]]
+        self._runs += 1
+        if self._runs == _MOST_COARSE_RUNS:
+            self._steps = None
+        return False
