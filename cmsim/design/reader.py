@@ -136,6 +136,7 @@ def _build(spec: DesignSpec, file: DesignFile, changes: Mapping[str, Any]) -> De
         cell=read_cell(file.cell, overcharge, spec),
         wiring=file.wiring,
         requirements=file.requirements,
+        motor=file.motor,
         table=table,
         corner=file.corner,
         overrides=overrides,
