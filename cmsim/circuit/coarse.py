@@ -25,14 +25,16 @@ class Grid(NamedTuple):
     """How the gap between two corners is divided: into `fewest` steps, or more after a short gap.
 
     Then each step is `growth` times the one before, so that the steps follow a sharp edge.
+    `tolerance` is how much the pack's current may bend between the steps, as a share of its size.
     """
 
     growth: float
     fewest: int
+    tolerance: float
 
 
-SPARSE = Grid(3.0, 1)  # enough where the load alone sets the current
-DENSE = Grid(1.3, 2)  # where the circuit shapes the current too
+SPARSE = Grid(3.0, 1, 0.005)  # enough where the load alone sets the current
+DENSE = Grid(1.3, 2, 0.02)  # where the circuit shapes the current too
 
 
 class CoarseSteps(NamedTuple):
@@ -76,6 +78,8 @@ def coarse_steps(design: Design, scenario: Scenario, deck: Deck, grid: Grid) -> 
     sources = [times for times, _ in deck.currents.values()]
     if sum(map(len, sources)) < _FEWEST_CORNERS or deck.tighten > 1 or has_moving_sources(design):
         return None
+    if design.motor and not design.motor.freewheel and any(step.motor for step in scenario.steps):
+        return None  # each pulse ends in an avalanche, which only ngspice's own steps can follow
     corners = np.unique(np.concatenate(sources))
     # The breakpoints that are not the load's own belong to the scenario's steps.
     others = np.setdiff1d(np.array(deck.breakpoints), np.r_[corners, corners + EDGE])
@@ -94,7 +98,7 @@ def coarse_steps(design: Design, scenario: Scenario, deck: Deck, grid: Grid) -> 
 
 def _divided(corners: Array, grid: Grid) -> Array:
     """The corners, and the grid's times between them."""
-    growth, fewest = grid
+    growth, fewest = grid.growth, grid.fewest
     gaps = np.diff(corners)
     step_before = np.r_[gaps[0], gaps[:-1]] / fewest
     # With n steps that each grow by g, the gap is step_before * g * (g^n - 1) / (g - 1).

@@ -22,9 +22,8 @@ from cmsim.simulation.windows import delay_window
 
 Flags = NDArray[np.bool_]  # one for each step
 
-_MARGIN = 0.25  # of the signal's greatest change in one recent step; about twice the error seen
+_MARGIN = 0.5  # of the signal's greatest change in one recent step; about twice the error seen
 _RECENT_STEPS = 32  # a power of two
-_CURRENT_ERROR = 0.01  # of the greatest recent current
 _LEAST_CURRENT = 1e-3  # A; less is leakage
 _SHARE_OF_DELAY = 0.5  # a timer that may get this far counts as one that may run out
 _READING_MARGIN = 0.01  # of a thermistor's reading
@@ -43,7 +42,7 @@ def timer_steps(design: Design, program: Program, run: Run) -> Flags:
     return _TimerSearch(design, program, run).doubts() & was_coarse(run, run.time[1:])
 
 
-def misshapen_steps(run: Run, corners: Array) -> Flags:
+def misshapen_steps(run: Run, corners: Array, tolerance: float) -> Flags:
     """The coarse steps that are too long to follow the current.
 
     Between two corners of the load, each point should lie close to the straight line through its
@@ -55,12 +54,14 @@ def misshapen_steps(run: Run, corners: Array) -> Flags:
     slopes = np.diff(current) / steps
     area = 0.5 * np.abs(np.diff(slopes)) * steps[:-1] * steps[1:]
     area[gap[:-1] != gap[1:]] = 0.0  # the current may bend at a corner
+    coarse = was_coarse(run, time[1:])
+    area[~(coarse[:-1] & coarse[1:])] = 0.0
     error = np.bincount(gap[1:], area, len(corners) + 1)[gap]
     # An edge is judged together with the gaps beside it, or its error would count far too much.
     lengths = np.bincount(gap, steps, len(corners) + 1)
     around = np.convolve(lengths, np.ones(3), "same")[gap]
     size = _recent_greatest(np.abs(current[1:])) + _LEAST_CURRENT
-    return (error > _CURRENT_ERROR * size * around) & was_coarse(run, time[1:])
+    return (error > tolerance * size * around) & coarse
 
 
 class _TimerSearch:

@@ -18,6 +18,7 @@ from cmsim.simulation.doubts import misshapen_steps, timer_steps, was_coarse
 
 _MOST_COARSE_RUNS = 5  # after so many, the run is exact throughout
 _MOST_RERUNS = 3  # for crossings that were seen too late
+_TRIAL_CORNERS = 300
 _LEAD_IN = 32  # exact steps before a doubtful one, in which the error of coarse steps dies away
 _LEAD_OUT = 8
 
@@ -28,16 +29,20 @@ def solve(
     design: Design, scenario: Scenario, pack: Pack, time_limit: float, progress: Progress | None
 ) -> Run:
     """The run of a pack. Raises SimulationError, or InputError if a user's netlist is refused."""
-    deck = pack.deck
-    coarse = _CoarseAttempts(design, scenario, pack)
-    reruns = 0
-    while True:
+
+    def run_deck(deck: Deck, progress: Progress | None = None) -> Run:
         try:
-            run = cosimulate(
-                coarse.applied_to(deck), pack.block, time_limit=time_limit, progress=progress
-            )
+            return cosimulate(deck, pack.block, time_limit=time_limit, progress=progress)
         except SimulationError as error:
             raise explain(error, design, deck) from None
+
+    deck = pack.deck
+    coarse = _CoarseAttempts(design, scenario, pack)
+    if trial_end := coarse.trial_end():
+        coarse.choose_grid(run_deck(replace(coarse.applied_to(deck), duration=trial_end)))
+    reruns = 0
+    while True:
+        run = run_deck(coarse.applied_to(deck), progress)
         if coarse.accept(run):
             late = run.report.late
             if run.coarse_spans:
@@ -69,16 +74,32 @@ class _CoarseAttempts:
         plan = self._steps.plan(self._design, self._exact_from, self._exact_to)
         return replace(deck, coarse=plan)
 
+    def trial_end(self) -> float | None:
+        """For a long run, the end of a short one that shows which grid it needs."""
+        if self._steps is None or self._grid == DENSE:
+            return None
+        if len(self._steps.corners) < 10 * _TRIAL_CORNERS:
+            return None
+        return float(self._steps.corners[_TRIAL_CORNERS])
+
+    def choose_grid(self, run: Run) -> bool:
+        """Whether the grid of a run can stay. If not, change to the dense one."""
+        if self._steps is None or self._grid == DENSE:
+            return True
+        if not misshapen_steps(run, self._steps.corners, SPARSE.tolerance).any():
+            return True
+        _log.debug("The circuit shapes the current. Running again on a finer grid.")
+        self._grid = DENSE
+        self._steps = coarse_steps(self._design, self._scenario, self._pack.deck, DENSE)
+        return False
+
     def accept(self, run: Run) -> bool:
         """Whether a run's coarse steps were safe. If not, plan the next run."""
         if self._steps is None or not run.coarse_spans:
             return True
-        doubtful = misshapen_steps(run, self._steps.corners)
-        if doubtful.any() and self._grid == SPARSE:
-            _log.debug("The circuit shapes the current. Running again on a finer grid.")
-            self._grid = DENSE
-            self._steps = coarse_steps(self._design, self._scenario, self._pack.deck, DENSE)
+        if not self.choose_grid(run):
             return False
+        doubtful = misshapen_steps(run, self._steps.corners, self._grid.tolerance)
         doubtful |= timer_steps(self._design, self._pack.block.program, run)
         places = np.flatnonzero(doubtful)
         if not places.size:
