@@ -32,7 +32,7 @@ class Outside:
     def __init__(self, design: Design, scenario: Scenario, charges: Sequence[float]) -> None:
         self._design = design
         self._packs = scenario.start.series_packs
-        self._pack_volts = sum(design.cell.ocv_at(charge) for charge in charges)
+        self._start_state = sum(charges) / len(charges), scenario.start.temperature
         self._loads: dict[type[Load], Tracks] = {}
         self._capacitors = Capacitors()
         self._chargers = Chargers()
@@ -56,7 +56,7 @@ class Outside:
 
     def cards(self, top: str) -> Iterator[str]:
         """The SPICE cards. `top` is the node above the cells."""
-        yield from wiring_cards(self._design, top, self._packs - 1, self._pack_volts)
+        yield from wiring_cards(self._design, top, self._packs - 1, *self._start_state)
         yield from self.chopper.cards()
         for load_class, tracks in self._loads_in_use():
             yield f"* Load, by its {load_class.kind}"

@@ -11,19 +11,21 @@ PORT = "sim_port"  # the positive lead, at the far end of the wiring
 _DAMPING_FREQUENCY = 5e6
 
 
-def wiring_cards(design: Design, top: str, other_packs: int, pack_volts: float) -> Iterator[str]:
+def wiring_cards(
+    design: Design, top: str, other_packs: int, charge: float, celsius: float
+) -> Iterator[str]:
     """The positive lead, from the top of the cells to PORT.
 
-    Each other pack is a source of `pack_volts` behind this pack's resistance. Its FETs stay on,
-    because the worst case is that this pack opens first.
+    Each other pack has this pack's voltage and resistance at a state of charge and a temperature.
+    Its FETs stay on, because the worst case is that this pack opens first.
     """
     start = design.board.terminals.positive or top
     ohms = max(design.wiring.resistance, 1e-6)
     if other_packs:
         yield "* The other packs in series"
-        yield f"Vsim_packs sim_packs {start} {other_packs * pack_volts:.9g}"
+        yield f"Vsim_packs sim_packs {start} {other_packs * design.cells * design.cell.ocv_at(charge):.9g}"
         start = "sim_packs"
-        ohms += other_packs * pack_resistance(design)
+        ohms += other_packs * _pack_resistance(design, charge, celsius)
     yield "* Wiring"
     if design.wiring.inductance:
         yield f"Rsim_wiring {start} sim_wire {ohms:.9g}"
@@ -38,9 +40,9 @@ def inductance_cards(name: str, start: str, end: str, henries: float) -> Iterato
     yield f"Rsim_{name}_loss {start} {end} {2 * math.pi * _DAMPING_FREQUENCY * henries:.9g}"
 
 
-def pack_resistance(design: Design) -> float:
+def _pack_resistance(design: Design, charge: float, celsius: float) -> float:
     """About the resistance of the cells, the FETs and the sense resistor."""
-    ohms = design.cells * design.cell.resistance
+    ohms = design.cells * design.cell.resistance_at(charge, celsius)
     for fet in design.fets.values():
         ohms += (fet.on_resistance or 0.0) / fet.parallel
     if "RSENSE" in design.components:
