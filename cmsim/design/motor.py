@@ -25,7 +25,7 @@ class Motor(Table):
     freewheel: bool = True
 
     def assumptions(self) -> list[str]:
-        """A sentence for each figure that the user did not give."""
+        """A phrase for each figure that the user did not give."""
         defaults = {
             "inductance": engineering(self.inductance, "H"),
             "no_load_current": engineering(self.no_load_current, "A"),
@@ -33,7 +33,7 @@ class Motor(Table):
             "freewheel": "true",
         }
         return [
-            f"motor.{key} is taken as {value}."
+            f"motor.{key} is {value} (not given)"
             for key, value in defaults.items()
             if key not in self.model_fields_set
         ]

@@ -4,8 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, PlainValidator
 
+from cmsim.design.connection import Order, read_order
 from cmsim.design.fields import whole_number
 from cmsim.errors import InputError
 from cmsim.formats.schema import Table, bounded, fold_keys, located, quantity
@@ -215,6 +216,9 @@ class Requirements(Table):
     braking: Annotated[Braking, BeforeValidator(read_braking)] | None = None
     pwm: Annotated[Pwm, BeforeValidator(_required_pwm)] | None = None
     series_packs: PackCount | None = None
+    # The least resistance of dirt or damp that the board must bear.
+    leakage: Annotated[float, quantity("Ohm", 1e3, 1e11)] | None = None
+    connection_order: Annotated[Order, PlainValidator(read_order)] | None = None
     off_load: Annotated[float, BeforeValidator(_off_load)] | None = None
     max_trip_current: Current | None = None
     max_delay: Annotated[dict[str, float], BeforeValidator(_delays)] | None = None

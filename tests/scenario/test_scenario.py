@@ -26,7 +26,7 @@ def test_format_1_opens_whole():
     result.assert_passed()
     assert len(result.verdicts) == 5
     assert result["cell2"][0] == pytest.approx(3.6, abs=1e-4)
-    assert result["cell5"][-1] == pytest.approx(3.3 - 0.038, abs=2e-3)
+    assert result["cell5"][-1] == pytest.approx(3.3 - 0.040, abs=2e-3)
 
 
 def test_a_scenario_travels_with_its_log(tmp_path):

@@ -23,7 +23,8 @@ def wiring_cards(
     ohms = max(design.wiring.resistance, 1e-6)
     if other_packs:
         yield "* The other packs in series"
-        yield f"Vsim_packs sim_packs {start} {other_packs * design.cells * design.cell.ocv_at(charge):.9g}"
+        volts = other_packs * design.cells * design.cell.ocv_at(charge)
+        yield f"Vsim_packs sim_packs {start} {volts:.9g}"
         start = "sim_packs"
         ohms += other_packs * _pack_resistance(design, charge, celsius)
     yield "* Wiring"

@@ -99,6 +99,12 @@ def timeline(result: Result) -> list[tuple[str, str, str]]:
     ]
     if more := len(entries) - len(rows):
         rows.append(("", "", f"and {more:,} more; the JSON has every event"))
+    start = result.scenario.start
+    phrases = list(start.describe_faults())
+    if start.series_packs > 1:
+        phrases.append(f"{start.series_packs} packs are in series")
+    if phrases:
+        rows.insert(0, (clock(0.0), "", f"at the start, {', '.join(phrases)}"))
     return rows
 
 
