@@ -2,9 +2,9 @@
 
 import re
 from functools import partial
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BeforeValidator, PlainValidator
+from pydantic import BeforeValidator, PlainValidator, model_validator
 
 from cmsim.design.fields import KelvinPerWatt, Names, Text, Volts, whole_number
 from cmsim.errors import InputError
@@ -50,12 +50,19 @@ _Parallel = Annotated[int, BeforeValidator(partial(whole_number, most=MAX_PARALL
 
 
 class DeviceTable(Table):
-    """A built-in model, or one from a vendor's file. `part` is a number that may have no model."""
+    """A built-in model, or one from a vendor's file. `part` is a number, known or not."""
 
     model: Text | None = None
     file: Text | None = None
+    section: Text | None = None
     pins: Names | None = None
     part: Text | None = None
+
+    @model_validator(mode="after")
+    def _section_needs_a_file(self) -> Self:
+        if self.section and not self.file:
+            raise InputError("section: this chooses a .lib section of a `file`. Give one.")
+        return self
 
 
 class FetTable(DeviceTable):

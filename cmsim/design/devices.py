@@ -1,5 +1,6 @@
 """The design's FETs and diode: built-in models or the user's files, with their ratings."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,12 +14,16 @@ from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError
 from cmsim.formats.schema import fold_keys, located, validate
 from cmsim.parts.diodes import Diode, builtin_diode, diode_names
-from cmsim.parts.fets import Fet, fet_names
+from cmsim.parts.fet_numbers import find_fet
+from cmsim.parts.fets import Fet, is_generic
 from cmsim.parts.vendor.loading import load_diode
+
+_FILE_EXTENSION = re.compile(r"\.[A-Za-z]\w*$")
+_IDENTITY = ("model", "file", "part")  # the keys that say which device it is
 
 
 class Device(NamedTuple):
-    """What a design says of a device. `unmodelled` is a BOM's part number that has no model."""
+    """What a design says of a device. `unmodelled` is a part number that has no model."""
 
     table: dict[str, Any]
     unmodelled: str = ""
@@ -32,27 +37,44 @@ class Device(NamedTuple):
 def gather(
     role: str, given: Any, changes: Mapping[str, Any], file: BomFile, board: Board
 ) -> Device:
-    """Lay [bom] over the BOM file, and any changes over that."""
+    """What the design says of a device: [bom] over the BOM file, and any changes over that."""
     with located(f"bom.{role}"):
         table = changed_table(role, given, changes)
-    if not (file.bom and (references := file.references(role))):
+    drawn = [fet for fet in board.fets if fet.role == role]
+    number = table.get("part")
+    label = str(number)[:60]
+    if file.bom and (references := file.references(role)):
+        with located(f"roles.{role}"):
+            listed = file.one_part(references)
+            if drawn and len(references) > len(drawn) and "parallel" not in table:
+                table["parallel"] = _share(len(references), len(drawn))
+        if number is None:
+            number = listed
+            label = f"{listed[:60] or 'a nameless part'} ({', '.join(references)})"
+    elif number is None and drawn and find_fet(drawn[0].element.model or ""):
+        number = drawn[0].element.model  # as in `XQ1 drain gate source AO3400A`
+    if not isinstance(number, str):
         return Device(table)
-    with located(f"roles.{role}"):
-        text = file.one_part(references)
-        drawn = [fet for fet in board.fets if fet.role == role]
-        if drawn and len(references) > len(drawn) and "parallel" not in table:
-            table["parallel"], rest = divmod(len(references), len(drawn))
-            if rest:
-                raise InputError(
-                    f"{len(references)} FETs cannot be shared among the netlist's {len(drawn)}. "
-                    "Make the two agree."
-                )
-    in_netlist = any(fet.own for fet in drawn) if drawn else not (board.diode or board.builtin)
-    if Device(table).chosen or in_netlist:
+
+    if drawn:
+        modelled_in_netlist = any(fet.own for fet in drawn)
+    else:
+        modelled_in_netlist = not (board.diode or board.builtin)
+    if Device(table).chosen or modelled_in_netlist:
         return Device(table)
-    if _is_builtin(role, text):
-        return Device(table | {"model": text})
-    return Device(table, f"{text[:60] or 'a nameless part'} ({', '.join(references)})")
+    if _has_model(role, number):
+        return Device(table | {"model": number})
+    return Device(table, label)
+
+
+def _share(listed: int, drawn: int) -> int:
+    """How many of the BOM's FETs each of the netlist's stands for."""
+    each, rest = divmod(listed, drawn)
+    if rest:
+        raise InputError(
+            f"{listed} FETs cannot be shared among the netlist's {drawn}. Make the two agree."
+        )
+    return each
 
 
 def _as_table(given: Any) -> dict[str, Any]:
@@ -60,7 +82,10 @@ def _as_table(given: Any) -> dict[str, Any]:
         return fold_keys(given)
     if not isinstance(given, str):
         raise InputError('give a model\'s name, or a table such as { model = "..." }.')
-    return {"file" if "." in given else "model": given}
+    # "SI2302 2.8A" is a part, and "SI2302.lib" is a file.
+    if "." in given and (_FILE_EXTENSION.search(given) or "/" in given or not find_fet(given)):
+        return {"file": given}
+    return {"model": given}
 
 
 def changed_table(role: str, given: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,21 +93,25 @@ def changed_table(role: str, given: Any, changes: Mapping[str, Any]) -> dict[str
     table = _as_table(given)
     new = _as_table(changes["name"]) if "name" in changes else {}
     new |= {key: value for key, value in changes.items() if key != "name"}
-    if table.keys() & {"model", "file"} and any(
-        key in new and new[key] != table.get(key) for key in ("model", "file")
-    ):
-        same_file = "file" not in new and not _is_builtin(role, str(new["model"]))
-        kept = {"parallel", "file"} if same_file else {"parallel"}
-        table = {key: table[key] for key in table.keys() & kept}
+    was_named = any(key in table for key in _IDENTITY)
+    renamed = any(key in new and new[key] != table.get(key) for key in _IDENTITY)
+    if was_named and renamed:
+        kept = ["parallel"]
+        # A new `model` alone is looked for in the same file, unless it is a generic one.
+        if "model" in new and "file" not in new and not _is_generic(role, str(new["model"])):
+            kept += ["file", "section"]
+        table = {key: table[key] for key in kept if key in table}
     return table | new
 
 
-def _builtins(role: str) -> tuple[str, ...]:
-    return diode_names() if role == "D1" else fet_names()
+def _is_generic(role: str, name: str) -> bool:
+    if role == "D1":
+        return name.strip().casefold() in map(str.casefold, diode_names())
+    return is_generic(name)
 
 
-def _is_builtin(role: str, name: str) -> bool:
-    return name.strip().casefold() in map(str.casefold, _builtins(role))
+def _has_model(role: str, name: str) -> bool:
+    return _is_generic(role, name) or (role != "D1" and find_fet(name) is not None)
 
 
 def with_netlist_devices(board: Board, given: Mapping[str, Device], spec: DesignSpec) -> Board:
@@ -111,9 +140,11 @@ def read_diode(device: Device, default: str, spec: DesignSpec) -> Diode:
     table = validate(DiodeTable, device.table, "bom.D1")
     with located("bom.D1"):
         if table.file:
-            diode = spec.read(load_diode, table.file, model=table.model, pins=table.pins)
+            diode = spec.read(
+                load_diode, table.file, model=table.model, pins=table.pins, section=table.section
+            )
         else:
-            _require_builtin("D1", table)
+            _require_builtin_diode(table)
             diode = builtin_diode(table.model or default)
     ratings = _ratings(table)
     if device.unmodelled:
@@ -133,14 +164,14 @@ def read_diode(device: Device, default: str, spec: DesignSpec) -> Diode:
     return replace(diode, **ratings)
 
 
-def _require_builtin(role: str, table: DeviceTable) -> None:
+def _require_builtin_diode(table: DiodeTable) -> None:
     if table.pins:
         raise InputError("pins: these order the pins of a model in a `file`. Give one.")
-    if table.model and not _is_builtin(role, table.model):
-        known = _builtins(role)
+    if table.model and not _is_generic("D1", table.model):
         raise InputError(
-            f"there is no built-in model `{table.model[:60]}`. Choose from {', '.join(known)}, or "
-            'give the maker\'s model, as { file = "maker.lib", model = "NAME" }.'
+            f"there is no built-in model `{table.model[:60]}`. Choose from "
+            f"{', '.join(diode_names())}, or give the maker's model, as "
+            '{ file = "maker.lib", model = "NAME" }.'
         )
 
 

@@ -5,12 +5,14 @@ the design names the part or gives one of its figures, a rating of another part 
 """
 
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any
 
-from cmsim.design.board import Board
+from cmsim.design.board import FET_ROLES, Board
 from cmsim.design.device_tables import FetTable, Threshold
 from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError
+from cmsim.parts.fet_numbers import find_fet, part_numbers
 from cmsim.parts.fets import (
     RATINGS,
     THERMAL_FIGURES,
@@ -18,6 +20,7 @@ from cmsim.parts.fets import (
     Fet,
     builtin_fet,
     fet_names,
+    has_builtin_model,
     usual_threshold_range,
 )
 from cmsim.parts.packages import package_like, require_package
@@ -32,6 +35,14 @@ _OF_THE_DIE = ("avalanche_energy", "pulsed_current", "package", *THERMAL_FIGURES
 _SAME_DIE = 1.5  # an on-resistance within this factor of a model's may be the same part's maximum
 _LEAST_THRESHOLD = 0.1  # V
 
+# What a part that has no model must be given, for every rule to judge it.
+_NEEDED = ("on_resistance", "ciss", "threshold", "vds", "vgs", "package")
+_OPTIONAL = ("avalanche_energy", "pulsed_current")
+_EXAMPLE = (
+    'on_resistance = "12m", ciss = "630p", threshold = "1.5V..2.5V", vds = "30V", vgs = "20V", '
+    'package = "SO-8"'
+)
+
 
 def read_fet(role: str, table: FetTable, default: str, board: Board, spec: DesignSpec) -> Fet:
     """The FET that a table describes. One that the netlist defines is tried like a vendor's."""
@@ -39,12 +50,20 @@ def read_fet(role: str, table: FetTable, default: str, board: Board, spec: Desig
     own = next((fet.model for fet in board.fets if fet.role == role), None)
     if table.file:
         _refuse_refits(given)
-        fet = spec.read(load_fet, table.file, model=table.model, pins=table.pins)
+        fet = spec.read(
+            load_fet,
+            table.file,
+            model=table.model,
+            pins=table.pins,
+            section=table.section,
+            half=FET_ROLES.index(role) + 1,
+        )
+        fet = _with_ratings_of(fet, table.part or fet.name)
     elif own:
         _refuse_refits(given)
         if sampled := _values(table, _SAMPLE):
             raise InputError(f"{min(sampled)}: the netlist's own model cannot be varied so.")
-        fet = own
+        fet = _with_ratings_of(own, table.part or own.name)
     else:
         # On a user's board, `pins` is about the netlist's model, which this one replaces.
         if table.pins and board.builtin:
@@ -78,12 +97,8 @@ def _refuse_refits(given: dict[str, Any]) -> None:
 
 def _builtin(role: str, table: FetTable, default: str, described: bool) -> Fet:
     """A built-in model, refitted to the table's figures, without the ratings of another part."""
-    if table.model and table.model.casefold() not in map(str.casefold, fet_names()):
-        raise InputError(
-            f"there is no built-in model `{table.model[:60]}`. Choose from "
-            f"{', '.join(fet_names())}, or give the maker's model, as "
-            '{ file = "maker.lib", model = "NAME" }.'
-        )
+    if table.model and not has_builtin_model(table.model):
+        raise _unknown_model(table.model)
     threshold = table.threshold.typical if table.threshold else None
     name = table.model or default
     fet = builtin_fet(name, table.vds, table.on_resistance, table.ciss, threshold)
@@ -101,6 +116,33 @@ def _builtin(role: str, table: FetTable, default: str, described: bool) -> Fet:
     return fet
 
 
+def _unknown_model(name: str) -> InputError:
+    shown = name[:60]
+    if name.lower().startswith("nmos"):
+        return InputError(
+            f"there is no built-in model `{shown}`. Choose from {', '.join(fet_names())}."
+        )
+    near = get_close_matches(shown.upper(), part_numbers(), 1, 0.8)
+    hint = f" The nearest that cmsim has is {near[0]}, which is another part." if near else ""
+    return InputError(
+        f"there is no built-in model `{shown}`.{hint} Give its datasheet's figures, as "
+        f'{{ part = "{shown}", {_EXAMPLE} }}, with {" and ".join(_OPTIONAL)} if it has them. Or '
+        'give the maker\'s model, as { file = "maker.lib", model = "NAME" }. Or choose from '
+        f"{', '.join(fet_names())}."
+    )
+
+
+def _with_ratings_of(fet: Fet, number: str) -> Fet:
+    """A maker's model holds few ratings. If it is of a known part, that part supplies them."""
+    if find_fet(number) is None:
+        return fet
+    part = builtin_fet(number)
+    for key in (*RATINGS, *THERMAL_FIGURES, "package", "threshold_range"):
+        if (origin := part.origin(key)) and fet.origin(key) != "user":
+            fet = fet.with_figures(origin, {key: getattr(part, key)})
+    return replace(fet, dual=fet.dual or part.dual)
+
+
 def _without_lost_ratings(fet: Fet, original: Fet) -> Fet:
     """A model that is refitted far from its own figures is another part, with other ratings."""
     assert fet.on_resistance and original.on_resistance
@@ -115,12 +157,13 @@ def _without_lost_ratings(fet: Fet, original: Fet) -> Fet:
 def _for_unknown_part(role: str, fet: Fet, table: FetTable) -> Fet:
     """The default model in place of a part that has no model, with a notice of what to give."""
     notices = []
+    missing = [key for key in _NEEDED if getattr(table, key) is None]
     if not (table.on_resistance and table.vds and table.vgs):
         notices.append(
             f"{role}: cmsim has no model of {table.part}, so {fet.name} stands in, with "
             f"{engineering(fet.on_resistance, 'Ohm')} and no ratings but those that you give. "
-            f"Under [bom], give {role} a model `file`, or its datasheet's on_resistance, ciss, "
-            "vds, vgs and avalanche_energy."
+            f"Under [bom], give {role} a model `file`, or its datasheet's {', '.join(missing)}, "
+            f"and {' and '.join(_OPTIONAL)} if it has them."
         )
     return replace(
         fet,

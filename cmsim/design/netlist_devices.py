@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from cmsim.design.board import FET_ROLES, GROUND, Board, BoardFet
 from cmsim.design.board.connections import check_power_path, leak
+from cmsim.design.dual_fets import split_duals
 from cmsim.errors import InputError
 from cmsim.formats.spice import Element
 from cmsim.parts.vendor.loading import load_netlist_fet
@@ -20,14 +21,21 @@ def try_netlist_devices(
         chosen: The roles whose model the design gives, in place of the netlist's.
         pins: The order of pins that the design gives for a role's model in the netlist.
     """
-    tried = {
-        element: _tried(board, fet, fet.role in chosen, pins.get(fet.role))
-        for element, fet in {fet.element: fet for fet in board.fets}.items()
-    }
-    fets = [tried[fet.element]._replace(label=fet.label) for fet in board.fets]
+    drawn = board.fets
+    board = split_duals(board, chosen, pins)
+    tried: dict[Element, BoardFet] = {}
+    fets = []
+    for fet, before in zip(board.fets, drawn, strict=True):
+        if fet.element not in tried:
+            is_half = fet.element != before.element
+            replaced = fet.role in chosen
+            tried[fet.element] = (
+                fet if is_half else _tried(board, fet, replaced, pins.get(fet.role))
+            )
+        fets.append(tried[fet.element]._replace(label=fet.label))
     notices = list(check_power_path(replace(board, fets=tuple(fets))))
     for role in FET_ROLES:
-        _refuse_unlike([fet for fet in fets if fet.role == role and role not in chosen])
+        _refuse_unlike([fet for fet in drawn if fet.role == role and role not in chosen])
     fets = [_supplied(fet) if fet.role in chosen else fet for fet in fets]
     notices += [text for fet in fets for text in _cold_pins(fet)]
     diode = board.diode or (board.own_diode if "D1" in chosen else None)

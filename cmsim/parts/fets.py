@@ -6,7 +6,9 @@ from functools import lru_cache
 from typing import Any, Literal, Self
 
 from cmsim.errors import InputError
-from cmsim.parts import datafile
+from cmsim.parts import datafile, fet_numbers
+from cmsim.parts.fet_numbers import find_fet
+from cmsim.parts.packages import require_package
 from cmsim.parts.vdmos import Card, card_lines, fit_card
 
 Origin = Literal["user", "datasheet", "assumed"]
@@ -40,6 +42,7 @@ class Fet:
     pins: tuple[str, ...] = ("D", "G", "S")  # the order of the model that `body` wires up
     pspice: bool = False  # the lines need ngspice's PSpice mode
     parallel: int = 1
+    dual: bool = False  # it is one half of a package with two FETs
     stand_in: bool = False  # the user said nothing of the part, so it is the family's default
 
     vds: float | None = None
@@ -137,6 +140,16 @@ def fet_names() -> tuple[str, ...]:
     return datafile.names("fets")
 
 
+def is_generic(name: str) -> bool:
+    """Whether a name is that of a generic MOSFET."""
+    return name.strip().casefold() in datafile.entries("fets")
+
+
+def has_builtin_model(name: str) -> bool:
+    """Whether a text is the name of a generic MOSFET, or holds a known part number."""
+    return is_generic(name) or find_fet(name) is not None
+
+
 @lru_cache(maxsize=256)
 def builtin_fet(
     name: str,
@@ -145,31 +158,38 @@ def builtin_fet(
     ciss: float | None = None,
     threshold: float | None = None,
 ) -> Fet:
-    """A MOSFET from models/fets.toml, with its model refitted to any of the figures given."""
-    entry = datafile.look_up("fets", name, "MOSFET")
-    figures = dict(entry.figures)
-    refitted: dict[str, float] = {}
+    """A generic MOSFET, or the one that a part number names, refitted to any figures given."""
+    known = None if is_generic(name) else find_fet(name)
+    if known:
+        entry = datafile.look_up(fet_numbers.CATALOGUE, known.name, "MOSFET")
+    else:
+        entry = datafile.look_up("fets", name, "MOSFET")
+    package = require_package(entry.figures["package"])
+    figures = {key: getattr(package, key) for key in THERMAL_FIGURES} | entry.figures
+    figures["threshold_range"] = tuple(figures["threshold_range"])
+
+    refitted: dict[str, Any] = {}
     for key, given in (("vds", vds), ("on_resistance", on_resistance), ("ciss", ciss)):
         if given is not None:
             refitted[key] = given
             for other in _SCALED_WITH[key]:
                 refitted[other] = figures[other] * given / figures[key]
-    figures |= refitted
-    card = fit_card(figures, threshold or figures["threshold"])
-    fet: Fet = _BuiltinFet(
+    card = fit_card(figures | refitted, threshold or figures["threshold"])
+    if threshold is not None:
+        refitted |= {"threshold": threshold, "threshold_range": usual_threshold_range(threshold)}
+
+    fet = _BuiltinFet(
         name=entry.name,
         body=card_lines(card),
         card=card,
+        dual=bool(known and known.dual),
         breakdown=round(dict(card)["bv"], 6),
         gain=dict(card)["kp"],
         assumptions=entry.assumptions,
         source=entry.source,
-    )
-    figures["threshold_range"] = tuple(figures["threshold_range"])
-    if threshold is not None:
-        refitted["threshold"] = threshold
-        figures |= {"threshold": threshold, "threshold_range": usual_threshold_range(threshold)}
+    ).with_figures("assumed", figures | refitted)
+    if known and not known.exact:
+        copy = f"{known.number} is taken to be like the {entry.name}. Its own figures may differ."
+        return replace(fet, assumptions=(copy, *fet.assumptions))
     stated = {key: figures[key] for key in entry.stated if key not in refitted}
-    if threshold is not None:
-        stated.pop("threshold_range", None)
-    return fet.with_figures("assumed", figures).with_figures("datasheet", stated)
+    return fet.with_figures("datasheet", stated)

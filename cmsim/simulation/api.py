@@ -121,7 +121,7 @@ def run_pack(
     waveforms.add_junction_temperatures(stresses.junctions)
     measures = take_measures(design, scenario, waveforms, events, stresses)
     notices = [*design.notices, *scenario.notices, *pack.outside.notices(waveforms)]
-    notices += _notices(design, pack, log, stresses)
+    notices += _notices(design, scenario, pack, log, stresses)
     return Result(
         design=design,
         scenario=scenario,
@@ -152,8 +152,12 @@ def _solve(design: Design, pack: Pack, time_limit: float, progress: Progress | N
     return run
 
 
-def _notices(design: Design, pack: Pack, log: Log, stresses: Stresses) -> Iterator[str]:
-    for name, cause in log.at_start.items():
+def _notices(
+    design: Design, scenario: Scenario, pack: Pack, log: Log, stresses: Stresses
+) -> Iterator[str]:
+    # Before its cells are connected, a chip sees every one as empty.
+    at_start = log.at_start if scenario.start.connected else {}
+    for name, cause in at_start.items():
         side = "above" if cause and cause.above else "below"
         why = f" ({cause.signal} is {side} {cause.level})" if cause else ""
         yield f"The start state already trips {name}{why}. Check the cells and the temperature."

@@ -39,6 +39,10 @@ class Loss(NamedTuple):
     conducting: Array
     loop_share: Array
 
+    def during(self, piece: slice) -> "Loss":
+        """The loss at some of the timepoints."""
+        return Loss(self.watts[piece], self.conducting[piece], self.loop_share[piece])
+
 
 def fet_network(rth_jc: float, rth_ja: float, thermal_time: float) -> Network:
     """A FET's thermal impedance: fast terms for the die and its case, slow ones for the board."""
@@ -53,6 +57,12 @@ def network_of(fet: Fet) -> Network | None:
     if fet.rth_jc is None or fet.rth_ja is None or fet.thermal_time is None:
         return None
     return fet_network(fet.rth_jc, fet.rth_ja, fet.thermal_time)
+
+
+def share_a_package(design: Design) -> bool:
+    """Whether QDSG and QCHG are the two halves of one part."""
+    discharge, charge = design.fets["QDSG"], design.fets["QCHG"]
+    return discharge.dual and charge.dual and discharge.name == charge.name
 
 
 def device_count(design: Design, role: str) -> int:
@@ -105,7 +115,12 @@ def lowest_threshold_share(overdrive: Array, lower_by: float, count: int) -> Arr
 
 
 def junction_temperature(
-    network: Network, time: Array, loss: Loss, start: float, simulated_at: float
+    network: Network,
+    time: Array,
+    loss: Loss,
+    start: float,
+    simulated_at: float,
+    other_half: Loss | None = None,
 ) -> Array:
     """The junction's temperature at each timepoint.
 
@@ -115,6 +130,7 @@ def junction_temperature(
         loss: The heat that the run shows.
         start: The temperature of the junction and its surroundings at the first timepoint.
         simulated_at: The temperature at which ngspice held the FET.
+        other_half: The heat of a second FET in the same package.
     """
     celsius = np.full_like(time, start)
     state = np.zeros(len(network.times))
@@ -122,10 +138,14 @@ def junction_temperature(
         response = Response(network, time[piece])
         guess = celsius[piece]  # a view, so the result is written in place
         guess[1:] = guess[0]
-        part = Loss(*(each[piece] for each in loss))
         # The heat depends on the temperature, and that on the heat. Repeat until they agree.
         for _ in range(_MOST_PASSES):
-            terms = response.term_rises(_warmed(part, guess, simulated_at), state)
+            watts = _warmed(loss.during(piece), guess, simulated_at)
+            if other_half is not None:
+                # Each die has its own path to the leads, and they share the path to the air.
+                watts = np.tile(watts, (len(state), 1))
+                watts[_DIE_DECADES:] += _warmed(other_half.during(piece), guess, simulated_at)
+            terms = response.term_rises(watts, state)
             better = start + terms.sum(axis=0)
             change = float(np.abs(better - guess[1:]).max())
             guess[1:] = better

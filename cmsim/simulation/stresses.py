@@ -208,13 +208,17 @@ class _FetInRun:
         """The junction temperature of each FET of the netlist; none without a network."""
         if network is None:
             return {}
+        other_half = None
+        if junction.share_a_package(self._design):
+            (other,) = set(FET_ROLES) - {self._role}
+            other_half = junction.fet_loss(self._design, self._waveforms, other, other)
         simulated_at = self._waveforms.start_temperature
-        return {
-            label: junction.junction_temperature(
-                network, self._time, loss, self._start, simulated_at
+        found = {}
+        for label, loss in self._losses.items():
+            found[label] = junction.junction_temperature(
+                network, self._time, loss, self._start, simulated_at, other_half
             )
-            for label, loss in self._losses.items()
-        }
+        return found
 
     def junction(self, temperatures: Mapping[str, Array]) -> Stress:
         """The peak of the hottest junction."""

@@ -56,8 +56,11 @@ class Response:
         self._per_start_watt = network.resistances * lost - self._per_end_watt
 
     def term_rises(self, watts: Array, initial: Array) -> Array:
-        """Each term's rise at every timepoint but the first, where it is `initial`."""
-        gained = self._per_start_watt * watts[:-1] + self._per_end_watt * watts[1:]
+        """Each term's rise at every timepoint but the first, where it is `initial`.
+
+        `watts` is one record of power for all the terms, or has a row for each.
+        """
+        gained = self._per_start_watt * watts[..., :-1] + self._per_end_watt * watts[..., 1:]
         gained[:, 0] += self._kept[:, 0] * initial
         return _accumulate(self._kept, gained)
 

@@ -9,10 +9,13 @@ from cmsim.design.board.roles import Roles, bare, named
 from cmsim.errors import InputError
 from cmsim.formats.spice import Element, Netlist, spice_number
 from cmsim.parts.catalogue import catalogue
+from cmsim.parts.fet_numbers import find_fet
 from cmsim.parts.fets import MAX_PARALLEL
 from cmsim.parts.part import Part
+from cmsim.parts.vendor.dual import dual_roles
 
 _FET_NAME = re.compile(r"Q?(DSG|CHG)_?(?:\d*|\d*[A-H])")
+_LEAST_DUAL_PINS = 4
 _MULTIPLIER = re.compile(r"(?:^| )m=(\S+)", re.I)
 
 
@@ -71,23 +74,28 @@ def is_defined(netlist: Netlist, element: Element) -> bool:
 def find_fets(
     netlist: Netlist, elements: Sequence[Element], roles: Roles
 ) -> dict[Element, list[BoardFet]]:
-    """The power FETs that each element stands for: more than one if it has `m=`."""
+    """The power FETs that each element stands for: more than one if it has `m=`, or is a dual."""
     candidates = [each for each in elements if each.kind in "MQX"]
     given = {role: named(candidates, roles.get(role, ())) for role in FET_ROLES}
+    claims = {each: _fet_roles(each, given) for each in candidates}
+    if not any(claims.values()):
+        claims = {each: set(FET_ROLES) for each in candidates if _is_dual(netlist, each)}
     found: dict[Element, list[BoardFet]] = {}
-    claims = {each: role for each in candidates if (role := _fet_role(each, given))}
     for role in FET_ROLES:
         count = 0
-        for each in (each for each in claims if claims[each] == role):
-            own = is_defined(netlist, each)
-            single, copies = _without_multiplier(each)
-            _check_fet(single, own)
-            labels = (
-                f"{role}_{n}" if n > 1 else role for n in range(count + 1, count + copies + 1)
-            )
-            found[each] = [BoardFet(label, role, single, own) for label in labels]
-            if (count := count + copies) > MAX_PARALLEL:
-                raise InputError(f"{each.where}: more than {MAX_PARALLEL} FETs play {role}.")
+        for element, its_roles in claims.items():
+            if role not in its_roles:
+                continue
+            own = is_defined(netlist, element)
+            single, copies = _without_multiplier(element)
+            if len(its_roles) == 1:
+                _check_fet(single, own)
+            if count + copies > MAX_PARALLEL:
+                raise InputError(f"{element.where}: more than {MAX_PARALLEL} FETs play {role}.")
+            for _ in range(copies):
+                count += 1
+                label = role if count == 1 else f"{role}_{count}"
+                found.setdefault(element, []).append(BoardFet(label, role, single, own))
         if not count:
             raise InputError(
                 f"{netlist.path.name}: no FET plays {role}. Write it as `X{role} drain gate source "
@@ -96,17 +104,28 @@ def find_fets(
     return found
 
 
-def _fet_role(element: Element, given: Mapping[str, list[Element]]) -> str | None:
+def _fet_roles(element: Element, given: Mapping[str, list[Element]]) -> set[str]:
+    """The roles that the design gives an element, or else that its name and model show."""
     claims = {role for role in FET_ROLES if element in given[role]}
     if not claims:
         claims = {role for role in FET_ROLES if (element.model or "").upper() == role}
         if name := _FET_NAME.fullmatch(bare(element)):
             claims.add(f"Q{name[1]}")
-    if len(claims) > 1:
+    if len(claims) > 1 and (element.kind != "X" or len(element.nodes) < _LEAST_DUAL_PINS):
         raise InputError(
-            f"{element.where}: {element.name} is named as both QDSG and QCHG. Give it one role."
+            f"{element.where}: {element.name} is named as both QDSG and QCHG. Give it one role. "
+            "Only a subcircuit with two gates and two sources can play both."
         )
-    return claims.pop() if claims else None
+    return claims
+
+
+def _is_dual(netlist: Netlist, element: Element) -> bool:
+    """Whether an element's pins or part number show it to be two FETs in one package."""
+    if element.kind != "X" or len(element.nodes) < _LEAST_DUAL_PINS:
+        return False
+    known = find_fet(element.model or "")
+    pins = netlist.subcircuits.get((element.model or "").lower(), ())
+    return bool(known and known.dual) or dual_roles(pins, None, element.where) is not None
 
 
 def _without_multiplier(element: Element) -> tuple[Element, int]:

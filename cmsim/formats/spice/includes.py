@@ -1,7 +1,7 @@
 """A file with its `.include` and `.lib` cards replaced by what they name."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PureWindowsPath
 
 from cmsim.errors import InputError
@@ -76,9 +76,24 @@ class Reader:
         cards = list(split_cards(self.text(path), path.name))
         sections = _section_starts(cards)
         if section is not None and section not in sections.values():
-            known = ", ".join(list(sections.values())[:12]) or "none"
+            known = _listed(sections.values())
             raise card.error(f"{path.name} has no section {excerpt(section)}. It has: {known}.")
+        if section is None and sections and not any(_section(cards, None)):
+            first = next(iter(sections.values()))
+            raise card.error(
+                f"{path.name} has only the sections {_listed(sections.values())}. Choose one, as "
+                f"in: .lib {path.name} {first}"
+            )
         yield from self.inline(path, cards, section)
+
+
+def section_names(cards: list[Card]) -> list[str]:
+    """The names of a file's `.lib` sections, in lower case."""
+    return list(dict.fromkeys(_section_starts(cards).values()))
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(list(names)[:12]) or "none"
 
 
 def _readings(card: Card) -> list[tuple[str, str | None]]:

@@ -1,14 +1,14 @@
 """One device, picked by name from a vendor's model library."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cmsim.errors import InputError, suggest
 from cmsim.formats.spice.cards import CONTROL, Card, excerpt, plain_text, split_cards
 from cmsim.formats.spice.contents import PARAM_CARDS, Contents, Notices, encrypted_error
 from cmsim.formats.spice.elements import Element
-from cmsim.formats.spice.includes import Reader
+from cmsim.formats.spice.includes import Reader, section_names
 from cmsim.formats.spice.linker import Linker
 from cmsim.formats.spice.models import Model, model_head
 from cmsim.formats.spice.scopes import Scope, sort_cards
@@ -33,21 +33,35 @@ class Device:
     origins: dict[str, str]
     pspice: bool
     notices: tuple[str, ...]
+    elements: tuple[Element, ...] = ()  # those directly inside a subcircuit
 
 
 def read_device(
-    path: Path, name: str | None, kind: str, types: tuple[str, ...], settings: str = ""
+    path: Path,
+    name: str | None,
+    kind: str,
+    types: tuple[str, ...],
+    settings: str = "",
+    section: str | None = None,
 ) -> Device:
     """The subcircuit of that name, or the card, which must be of one of the `types`.
 
     `kind` is the letter of the element that would use a card. The name may be None if the file
     holds one device. Faults in the library's other devices do not matter. `settings` is what
-    follows the name on that element, such as `W=1 L=2u`.
+    follows the name on that element, such as `W=1 L=2u`. `section` chooses a `.lib` section.
     """
     reader, notices = Reader(), Notices()
-    cards = list(reader.inline(path, list(split_cards(reader.text(path), path.name))))
+    cards, unchosen = _read_cards(reader, path, section)
     top, _ = sort_cards(cards)
-    key = _pick(top, name, types, path)
+    try:
+        key = _pick(top, name, types, path)
+    except InputError:
+        if not unchosen:
+            raise
+        raise InputError(
+            f"{path.name}: its models are in the sections {', '.join(unchosen[:12])}. Choose one, "
+            f'as in section = "{unchosen[0]}".'
+        ) from None
     digest = hashlib.sha256("\n".join([key, *(card.text for card in cards)]).encode()).hexdigest()
     contents = Contents()
     linker = Linker(top, contents, notices, suffix=digest[:8])
@@ -58,12 +72,14 @@ def read_device(
             contents.add(card, notices)
 
     model = None
+    inside: tuple[Element, ...] = ()
     if key in top.subcircuits:
         scope = top.subcircuits[key][0]
         assert scope.header
         title, where, pins = scope.name, scope.header.where, scope.pins
         contents.elements.append(Element("X1", "X", pins, key, None, "", where))
         reference = linker.link()[0].model or ""
+        inside = linker.elements_in(scope)
         lines = linker.definitions()
         lines += [(item.line(), item.where) for item in linker.needed([f"X1 {settings}"])]
     else:
@@ -83,7 +99,36 @@ def read_device(
     pspice = any(map(needs_pspice, texts))
     message = (*reader.notices, *notices.lines())
     reference = f"{reference} {settings}".strip()
-    return Device(title, where, reference, pins, model, texts, dict(lines[::-1]), pspice, message)
+    origins = dict(lines[::-1])
+    return Device(title, where, reference, pins, model, texts, origins, pspice, message, inside)
+
+
+def with_pin_at(device: Device, node: str) -> Device:
+    """A subcircuit with one of its inner nodes brought out, as a new last pin."""
+    name = device.reference.partition(" ")[0]
+    lines = list(device.lines)
+    for index, line in enumerate(lines):
+        words = line.split(" ")
+        if words[:2] == [".subckt", name]:
+            words.insert(2 + len(device.pins), node)
+            lines[index] = " ".join(words)
+            break
+    return replace(device, pins=(*device.pins, node), lines=tuple(lines))
+
+
+def _read_cards(reader: Reader, path: Path, section: str | None) -> tuple[list[Card], list[str]]:
+    """The cards of one section and those outside all sections; and the sections, if unread."""
+    written = list(split_cards(reader.text(path), path.name))
+    sections = section_names(written)
+    if section is None and len(sections) != 1:
+        return list(reader.inline(path, written)), sections
+    chosen = sections[0] if section is None else section.strip().lower()
+    if chosen not in sections:
+        hint = suggest(chosen, sections) if sections else "It has no .lib sections, so remove this."
+        raise InputError(f"{path.name} has no section {excerpt(chosen)}. {hint}")
+    cards = list(reader.inline(path, written, chosen))
+    seen = set(cards)
+    return cards + [card for card in reader.inline(path, written) if card not in seen], []
 
 
 def _check_type(model: Model, card: Card, types: tuple[str, ...]) -> None:

@@ -67,6 +67,10 @@ class Linker:
         self._visit(self.top, 0)
         return self._units[self.top].contents.elements
 
+    def elements_in(self, scope: Scope) -> tuple[Element, ...]:
+        """The elements of a subcircuit that has been linked."""
+        return tuple(self._units[scope].contents.elements)
+
     def model(self, name: str, scope: Scope) -> tuple[Model, Card, Scope] | None:
         """The model that a name means in a scope, with any AKO: inheritance applied."""
         found = self._model_card(name, scope)

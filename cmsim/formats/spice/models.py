@@ -14,6 +14,9 @@ _RENAMED = {"cap": "c", "ind": "l"}
 # LTspice's catalogue entries. They do not change the simulation, and ngspice trips over some.
 _CATALOGUE = {"mfg", "type", "pn", "iave", "ipk", "vpk", "irms", "diss", "vceo", "icrating"}
 _VDMOS_CATALOGUE = {"vds", "ron", "qg"}
+# ngspice takes exp((VGS - vto) / ksubthres), which overflows past exp(709). With this many volts,
+# that is beyond any gate's rating. The slope matters only within 0.1 V of the threshold.
+_LEAST_SLOPE = 0.03
 _HEAD = re.compile(r"\S+ ([^ (]+) ?(?:ako: ?([^ (]+) ?)?([a-z]\w*+(?!=))?(.*)", re.I)
 
 
@@ -37,15 +40,26 @@ class Model:
 
     def line(self) -> str:
         """The card as ngspice gets it."""
-        hidden = _CATALOGUE | (_VDMOS_CATALOGUE if self.type.startswith("vdmos") else set())
-        settings = [
-            key if value is None else f"{key}={value}"
-            for key, value in self.settings.items()
-            if key not in hidden
-        ]
+        values, hidden = dict(self.settings), set(_CATALOGUE)
+        if self.type.startswith("vdmos"):
+            hidden |= _VDMOS_CATALOGUE
+            if slope := values.get("ksubthres"):
+                values["ksubthres"] = _safe_slope(slope)
+        settings = []
+        for key, value in values.items():
+            if key not in hidden:
+                settings.append(key if value is None else f"{key}={value}")
         if self.type == "d" and {"n", "bv"} <= self.settings.keys() and "nbv" not in self.settings:
             settings.append("nbv=1")  # as in SPICE3, PSpice and LTspice; ngspice would copy n
         return f".model {self.name} {self.type} ({' '.join(settings)})".removesuffix(" ()")
+
+
+def _safe_slope(text: str) -> str:
+    """A VDMOS card's ksubthres, raised if ngspice would overflow with it."""
+    number = spice_number(text)
+    if number is None:
+        return f"{{max({text.strip('{}')},{_LEAST_SLOPE})}}"
+    return text if number >= _LEAST_SLOPE else str(_LEAST_SLOPE)
 
 
 def model_head(card: Card) -> tuple[str, str]:
