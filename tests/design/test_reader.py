@@ -53,7 +53,7 @@ def test_every_part_number_is_a_design_with_nothing_to_remark():
         ('[bom]\nRNTC = "10k B0100"', "bom.RNTC: B100 is no NTC's B value"),
         ('[bom]\nRNTC = { fil = "x" }', "bom.RNTC: unknown key `fil`. Did you mean file?"),
         ('[bom]\nRNTC = "unused"\nRT1 = "1k"', 'bom.RT1: RNTC = "unused" sets this'),
-        ('[bom]\nQDSG = "AO3400"', "bom.QDSG: there is no built-in model `AO3400`"),
+        ('[bom]\nQDSG = "XY3400"', "bom.QDSG: there is no built-in model `XY3400`"),
         ('[bom]\nQDSG = ""', "bom.QDSG: model: this is empty"),
         ("[bom]\nQDSG.parallel = 200", "bom.QDSG: parallel: 200 is out of range. Give 1 to 100"),
         ('[bom]\nQDSG.pins = "G D S"', "bom.QDSG: pins: these order the pins of a model in"),

@@ -97,6 +97,10 @@ def test_an_unclear_value_is_not_replaced_by_another_columns(read, cell):
     assert values(read(f"Designator,Value,LibRef\nR1,{cell},RES 47k\n")) == {"R1": None}
 
 
+def test_the_footprint_is_kept(read):
+    assert read("Designator,Value,Package\nQ1,XY3400,SOT-23\n").footprint("Q1") == "SOT-23"
+
+
 def test_a_list_of_references_may_go_on_in_the_next_row(read):
     bom = read("Item\tQuantity\tReference\tPart\n1\t3\tR1,R2,\t1k\n\t\tR3\n2\t1\tC1\t1u\n")
     assert values(bom) == {"R1": 1e3, "R2": 1e3, "R3": 1e3, "C1": 1e-6}

@@ -37,6 +37,7 @@ class Listing:
     fitted: bool = True
     problem: str = ""  # why nothing about this reference can be trusted
     notices: tuple[str, ...] = ()
+    footprint: str = ""
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,10 @@ class Bom:
     def text(self, reference: str) -> str:
         """What names a part such as a FET: its value cell, or else its part number."""
         return self._fitted_listing(reference).text
+
+    def footprint(self, reference: str) -> str:
+        """The text under Footprint or Package, which may be empty."""
+        return self._listing(reference).footprint
 
     def where(self, reference: str) -> str:
         """A reference with its file and row, as a message names it."""

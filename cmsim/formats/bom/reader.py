@@ -169,6 +169,7 @@ class _Reader:
                 unit=unit,
                 ratings=ratings,
                 fitted=fitted,
+                footprint=next(iter(line.filled(row, layout.of("footprint"))), ""),
                 notices=tuple(f"{where}, {_few(group)}: {each}" for each in notices if fitted),
             )
             yield from (replace(first, reference=reference) for reference in group)
