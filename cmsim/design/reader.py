@@ -133,7 +133,7 @@ def _build(spec: DesignSpec, file: DesignFile, changes: Mapping[str, Any]) -> De
         fets=fets,
         diode=diode,
         thermistor=thermistor,
-        cell=read_cell(file.cell, overcharge, spec),
+        cell=read_cell(file.cell, overcharge, spec, cells),
         wiring=file.wiring,
         requirements=file.requirements,
         motor=file.motor,
