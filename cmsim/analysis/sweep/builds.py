@@ -76,25 +76,27 @@ def _fet_variables(design: Design, role: str) -> list[Variable]:
     return variables
 
 
-def start_variables(
-    design: Design, scenario: Scenario, fixed_keys: Collection[str]
-) -> list[Variable]:
-    """The parts of a built-in scenario's start state that vary.
+def current_sensed_across_fets(design: Design, scenario: Scenario) -> Kind | None:
+    """The kind of protection that a scenario tests, if the FETs' resistance sets its level."""
+    kinds = [design.part.kinds.get(each.trip) for each in scenario.expectations if each.trip]
+    if kinds and sense_pin(design) == "VM" and all(kind in CURRENT_KINDS for kind in kinds):
+        return kinds[0]
+    return None
 
-    Where the chip senses current across the FETs, the trip currents depend on the gate drive and
-    on the temperature. So a scenario that expects such a trip starts anywhere in the ranges that
-    `check` covers, unless the user has set the start.
+
+def start_variables(
+    design: Design, scenario: Scenario, kind: Kind, fixed_keys: Collection[str]
+) -> list[Variable]:
+    """The charge and the temperature at the start, over the ranges that `check` covers.
+
+    The FETs' resistance depends on both, and so does any current that is sensed across them.
     """
-    current_protections = design.part.protections(*CURRENT_KINDS)
-    trips = [each.trip for each in scenario.expectations if each.trip]
-    if sense_pin(design) != "VM" or not trips or not set(trips) <= set(current_protections):
-        return []
     from cmsim.analysis.check.context import CheckContext  # other sweeps do not load the check
 
     context = CheckContext(design)
     variables = []
     if "start.soc" not in fixed_keys and "start.cells" not in fixed_keys:
-        low, high = _charge_range(context, design.part.kinds[trips[0]])
+        low, high = _charge_range(context, kind)
         if low < high:
             nominal = min(max(start_charges(design, scenario.start)[0], low), high)
             variables.append(Variable("start.soc", "start.soc", "%", (low, high), nominal))
@@ -157,19 +159,6 @@ def design_of_build(
     return replace(
         design, components=components, values=chip, thermistor=curve, fets=fets, cell=cell
     )
-
-
-def start_of_build(
-    scenario: Scenario, variables: Sequence[Variable], values: Sequence[Value]
-) -> Scenario:
-    """The scenario with the start state of one build."""
-    start = scenario.start
-    for variable, value in zip(variables, values, strict=True):
-        if variable.key == "start.soc":
-            start = start.model_copy(update={"soc": (value,), "cells": None})
-        elif variable.key == "start.temperature":
-            start = start.model_copy(update={"temperature": value})
-    return replace(scenario, start=start)
 
 
 def with_levels_in_order(

@@ -2,17 +2,18 @@
 
 import os
 import pickle
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar
 
-from cmsim.analysis.sweep.builds import design_of_build, start_of_build
+from cmsim.analysis.sweep.builds import design_of_build
 from cmsim.analysis.sweep.rows import Outcome, Point, one_line
 from cmsim.analysis.sweep.variables import Value, Variable
 from cmsim.design import Design
 from cmsim.engine import require_ngspice
 from cmsim.protector.events import first_trip
-from cmsim.scenario import MEASURES, Expectation, Load, Scenario, split_changes
+from cmsim.scenario import MEASURES, Expectation, Load, Scenario, is_scenario_key
 from cmsim.scenario.input_files import require_no_input
 from cmsim.simulation.api import load_scenario, run_pack
 from cmsim.simulation.result import Result
@@ -62,16 +63,14 @@ class Job:
         """The design at a point."""
         if self.sampled:
             return design_of_build(self.design, self.variables, values)
-        to_design, _ = self._changes_at(values)
-        return self.design.with_changes(to_design)
+        others = [index for index in range(len(values)) if index not in self._scenario_variables]
+        return self.design.with_changes(self._changes_at(values, others))
 
     def load(self, values: Sequence[Value]) -> tuple[Design, Scenario]:
         """The design and the scenario at a point."""
         design = self.design_at(values)
         changes = dict(self.changes)
-        if not self.sampled:
-            _, to_scenario = self._changes_at(values)
-            changes.update(to_scenario)
+        changes.update(self._changes_at(values, self._scenario_variables))
         loads = {}
         for key in list(changes):
             if key.lower().endswith(".load"):
@@ -80,8 +79,6 @@ class Job:
         scenario = load_scenario(self.scenario, design, changes)
         if loads:  # a load may name a log, which a worker must not look for on its own disk
             scenario = replace(scenario, logs={**scenario.logs, **self.logs}).with_changes(loads)
-        if self.sampled:
-            scenario = start_of_build(scenario, self.variables, values)
         if self.expectations:
             scenario = replace(scenario, expectations=scenario.expectations + self.expectations)
         return design, scenario
@@ -91,13 +88,19 @@ class Job:
         scenario = None if isinstance(self.scenario, str) else self.scenario
         require_no_input(path, self.design, scenario, self.logs)
 
-    def _changes_at(self, values: Sequence[Value]) -> tuple[dict[str, Value], dict[str, Value]]:
-        """A point's changes to the design, and its changes to the scenario."""
+    @cached_property
+    def _scenario_variables(self) -> list[int]:
+        """The index of each variable that belongs to the scenario, and not to the design."""
+        return [index for index, each in enumerate(self.variables) if is_scenario_key(each.key)]
+
+    def _changes_at(self, values: Sequence[Value], indices: Iterable[int]) -> dict[str, Value]:
+        """A point's values of some variables, as `--set` takes them."""
         changes = {}
-        for variable, value in zip(self.variables, values, strict=True):
+        for index in indices:
+            variable, value = self.variables[index], values[index]
             setting = variable.setting(value)
             changes[variable.key] = self.settings.get((variable.key, value), setting)
-        return split_changes(changes)
+        return changes
 
 
 @dataclass(frozen=True)

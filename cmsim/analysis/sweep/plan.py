@@ -16,7 +16,12 @@ from cmsim.analysis.sweep.axes import (
     require_few_runs,
     reusable_values,
 )
-from cmsim.analysis.sweep.builds import build_variables, nominal_values, start_variables
+from cmsim.analysis.sweep.builds import (
+    build_variables,
+    current_sensed_across_fets,
+    nominal_values,
+    start_variables,
+)
 from cmsim.analysis.sweep.job import CHECK, Job
 from cmsim.analysis.sweep.resume import ID_PREFIX
 from cmsim.analysis.sweep.variables import Value, Variable, find_variable
@@ -128,18 +133,24 @@ class Plan:
                 "`check` already takes each tolerance at its worst. Sweep it with --vary or "
                 "--find-limit, or name a scenario."
             )
-        scenario = load_scenario(self._source, self.design, self._scenario_changes)
+        nominal = load_scenario(self._source, self.design, self._scenario_changes)
+        scenario: Scenario | str = nominal
+        changes = {}
         variables, notices = build_variables(self.design)
-        if self._is_builtin:
-            variables += start_variables(self.design, scenario, self._fixed_keys())
+        if self._is_builtin and (kind := current_sensed_across_fets(self.design, nominal)):
+            # These trip currents differ so much that no one load would suit every build.
+            scenario, changes = str(self._source), self._scenario_changes
+            variables += start_variables(self.design, nominal, kind, self._fixed_keys())
         by_name = {variable.name: variable for variable in variables}
         if only is not None and by_name.keys() > set(only):
             left_out = ", ".join(name for name in by_name if name not in only)
             notices = [f"The file did not vary {left_out}, so its remaining runs do not either."]
             variables = [by_name[name] for name in only]
 
-        job = Job(self.design, scenario, {}, self._expectations, tuple(variables), sampled=True)
-        self._try(job, nominal_values(variables))
+        job = Job(
+            self.design, scenario, changes, self._expectations, tuple(variables), sampled=True
+        )
+        job.logs.update(self._try(job, nominal_values(variables)).logs)
         self._add_to_id([(each.name, each.span, each.nominal) for each in variables])
         return job, notices
 

@@ -28,7 +28,7 @@ from cmsim.output.sweep.marks import (
     say_in_place_of_data,
     shared_legend,
 )
-from cmsim.scenario import MEASURES
+from cmsim.scenario import MEASURES, MOMENTS
 from cmsim.units import shown
 
 _MOST_DRIVERS = 6
@@ -61,16 +61,19 @@ def _draw_tornado(area: SubFigure, record: SweepRecord) -> None:
     unit, bars = MEASURES[measure].unit, found["sensitivities"][:_MOST_BARS]
     axes = style_axes(area.add_subplot(), measure)
     least, most = found["min"]["value"], found["max"]["value"]
+    digits = 6 if measure in MOMENTS else 4
     axes.use_sticky_edges = False
     axes.barh(0, most - least, 0.6, least, color=MUTED)
     for value, side, offset in ((least, "right", -4), (most, "left", 4)):
-        _label_bar(axes, shown(value, unit, 6), (value, 0), side, offset)
+        _label_bar(axes, shown(value, unit, digits), (value, 0), side, offset)
     for key, colour, shift in (("min", BLUE, -0.15), ("max", ORANGE, 0.15)):
         if bars:
             sizes = [bar[f"at_{key}"] - nominal for bar in bars]
             places = np.arange(1, len(bars) + 1) + shift
             axes.barh(places, sizes, 0.3, nominal, color=colour, label=f"alone at its {key}")
-    axes.axvline(nominal, color=INK, linewidth=0.8, label=f"nominal, {shown(nominal, unit, 6)}")
+    axes.axvline(
+        nominal, color=INK, linewidth=0.8, label=f"nominal, {shown(nominal, unit, digits)}"
+    )
     bounds = expected_bounds(record.expectations_at(record.rows[0]), measure)
     mark_bounds(axes, measure, bounds, (least, most), upright=True)
     axes.set_yticks(range(len(bars) + 1), ["all together", *(bar["name"] for bar in bars)])

@@ -13,7 +13,8 @@ _USUAL = ("trip_delay", "turn_off_time", "peak_current")  # shown if too few mea
 _LEAST_CHANGE = 0.02  # of the value
 # A change is judged against the value, or against this if the value is smaller. So a leakage
 # current that doubles does not count.
-_SMALL = {"s": 1e-5, "A": 0.1, "V": 5.0, "J": 0.01, "As": 100.0, "C": 25.0, "%": 1.0}
+_SMALL = {"s": 1e-5, "A": 0.1, "V": 5.0, "J": 0.01, "As": 100.0, "C": 100.0, "%": 1.0}
+_USUAL_PIN_RATING = 30.0  # V
 # Each measure on the left says the same as the one on the right, or says it less well.
 _SECOND_BEST = {
     "trip_time": "trip_delay",
@@ -40,12 +41,14 @@ def chosen_measures(record: SweepRecord, asked: str | Sequence[str]) -> list[str
     values = {name: _values(record, name) for name in MEASURES}
     changes = {name: _change(name, each) for name, each in values.items() if each}
     moving = [name for name, change in changes.items() if change > _LEAST_CHANGE]
+    if any(variable.key == "start.soc" for variable in record.job.variables):
+        moving = [name for name in moving if name != "final_soc"]
     chosen = [name for name in _expected_measures(record) if values[name]]
     for name in sorted(moving, key=lambda name: -changes[name]):
         better = _SECOND_BEST.get(name, "")
         # A file from an earlier version may lack the better measure in some of its rows.
         is_covered = better in moving and len(values[better]) >= len(values[name])
-        if name not in chosen and not is_covered:
+        if name not in chosen and _of_the_other_fet(name) not in chosen and not is_covered:
             chosen.append(name)
     for name in _USUAL:
         if len(chosen) < _FEWEST and values.get(name) and name not in chosen:
@@ -62,6 +65,13 @@ def _expected_measures(record: SweepRecord) -> list[str]:
     return list(dict.fromkeys(each.measure for each in expectations if each.measure))
 
 
+def _of_the_other_fet(name: str) -> str:
+    """The same measure of the other FET. The two often move alike, so only one is shown."""
+    if name.startswith("qdsg"):
+        return name.replace("qdsg", "qchg")
+    return name.replace("qchg", "qdsg")
+
+
 def _values(record: SweepRecord, name: str) -> list[float]:
     return [value for row in record.rows if (value := row.measure(name)) is not None]
 
@@ -70,4 +80,6 @@ def _change(name: str, values: Sequence[float]) -> float:
     """How much a measure changes over the sweep, as a share of its size."""
     least, greatest = min(values), max(values)
     size = max(abs(least), abs(greatest), _SMALL.get(MEASURES[name].unit, 1e-9))
+    if name == "rating_excess":  # it is only the part of a voltage that lies past a rating
+        size += _USUAL_PIN_RATING
     return (greatest - least) / size

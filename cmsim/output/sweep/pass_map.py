@@ -139,7 +139,7 @@ def _write_in_cell(axes: Axes, column: int, line: int, text: str) -> None:
 def _fill_cells(axes: Axes, verdicts: Sequence[Sequence[str]]) -> None:
     """Colour a cell for each verdict, and say what the colours mean."""
     present = {verdict for line in verdicts for verdict in line}
-    key = "green passes, red fails"
+    key = "red fails"
     if "warn" in present:
         key += ", yellow warns"
     if "error" in present:

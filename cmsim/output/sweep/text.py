@@ -1,6 +1,7 @@
 """A sweep's report, for the terminal and for a notebook."""
 
 import io
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -28,7 +29,7 @@ _MOST_ROWS = 60
 _MOST_LISTED = 3
 _MOST_DRIVERS = 4
 _NO_WRAPPING = 100_000  # characters in a line
-_START_OF_NOTE = 20  # notes that share this many first characters are listed as one
+_START_OF_NOTE = 20  # notes that share this many first letters are listed as one
 
 
 class ReportTable(NamedTuple):
@@ -232,7 +233,8 @@ def _notes(record: SweepRecord) -> Iterator[str]:
     alike: dict[str, list[SweepRow]] = {}
     for row in record.rows:
         if row.outcome.notes:
-            alike.setdefault(row.outcome.notes[:_START_OF_NOTE], []).append(row)
+            words = re.sub(r"[\d.]", "", row.outcome.notes)
+            alike.setdefault(words[:_START_OF_NOTE], []).append(row)
     for first, *others in sorted(alike.values(), key=len, reverse=True)[:_MOST_LISTED]:
         where = describe_point(record, first)
         if others:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import cmsim
+from cmsim.analysis.check import check_tables
 from cmsim.analysis.sweep.builds import build_variables, random_builds
 from cmsim.analysis.sweep.rows import Outcome, SweepRow
 from cmsim.analysis.sweep.statistics import describe, rank_drivers, yield_of
@@ -113,3 +114,46 @@ def test_drivers_are_ranked_and_luck_is_not_one():
     assert [(each["name"], each["direction"]) for each in drivers] == [("9", 1), ("3", -1)]
     assert [each["share"] for each in drivers] == pytest.approx([0.8, 0.2], abs=0.02)
     assert rank_drivers(names, inputs[:30], random.random(30)) == []
+
+
+def test_the_fets_and_the_cells_vary_within_their_ranges():
+    columns = drawn(PART, count=400, **{"QDSG.threshold": "1.5V..2.5V"})
+    for name, low, high in [
+        ("QDSG.threshold_shift", -0.5, 0.5),
+        ("QCHG.resistance_factor", 0.8, 1.2),
+        ("cell.resistance_factor", 0.8, 1.2),
+        ("cell.capacity_factor", 0.95, 1.05),
+    ]:
+        ends = columns[name].min(), columns[name].max()
+        assert ends == pytest.approx((low, high), abs=0.02 * (high - low))
+    assert "QDSG.resistance_factor" not in drawn(PART, count=1, **{"QDSG.resistance_factor": 1.1})
+
+
+def test_a_short_circuit_follows_the_drawn_cells_and_fets():
+    changes = {"cell.resistance": "20m", "cell.rc_resistance": 0, "start.cells": "3.8V"}
+    changes |= {"QDSG.on_resistance": "20m", "QCHG.on_resistance": "2m"}
+    result = cmsim.sweep(PART, SHORT, monte_carlo=5, changes=changes, jobs=1)
+    fets = 0.02 * result["QDSG.resistance_factor"] + 0.002 * result["QCHG.resistance_factor"]
+    ohms = 4 * 0.02 * result["cell.resistance_factor"] + fets + result["RSENSE"] + 0.015
+    assert result["peak_current"] == pytest.approx(4 * 3.8 / ohms, rel=0.03)
+    assert "start.soc" not in result
+
+
+def test_sensed_across_the_fets_the_worst_case_agrees_with_the_check():
+    design = cmsim.load_design("CM1003-BFS", changes={"ambient": "-20C..60C"})
+    window = check_tables(design).windows["overcurrent1"].level
+    # The delays and the voltage levels do not move the trip current. Fixed, they cost no runs.
+    fixed = {symbol: "typ" for symbol in design.parameters if symbol != "VEC"}
+    result = cmsim.sweep(design, "current_ramp", worst_case="detect_current", changes=fixed)
+    found = result.summary["worst_case"]
+    assert result.passed
+    assert found["min"]["value"] == pytest.approx(window.low, rel=0.1)
+    assert found["max"]["value"] == pytest.approx(window.high, rel=0.05)
+    assert found["min"]["corner"]["start.temperature"] == 60
+    assert found["max"]["corner"]["QDSG.resistance_factor"] == 0.8
+
+
+def test_a_start_that_the_user_sets_does_not_vary():
+    changes = {"ambient": "-20C..60C", "start.cells": "3.7V"}
+    result = cmsim.sweep("CM1003-BFS", "current_ramp", monte_carlo=1, changes=changes, jobs=1)
+    assert "start.soc" not in result and "start.temperature" in result

@@ -52,3 +52,20 @@ def test_a_histogram_counts_every_run_beside_its_drivers():
     bars = {each.get_label(): sum(each.datavalues) for each in counts.containers}
     assert bars == {"pass": result["passed"].sum(), "fail": 20 - result["passed"].sum()}
     assert drivers.get_yticklabels()[0].get_text() == "TSHORT"
+
+
+def test_by_default_the_plot_has_what_changes_most_and_the_gates():
+    result = cmsim.sweep(PART, SHORT, vary="RDO=1k,10k", jobs=1)
+    panels = {axes.get_title("left"): axes for axes in result.plot().axes}
+    assert next(iter(panels)) == "turn_off_time"
+    assert not panels.keys() & {"trip_time", "trip_delay", "peak_current", "final_current"}
+    assert "QCHG_VGS" in panels
+    quick, slow = panels["QDSG_VGS at turn-off"].lines
+    halfway = [line.get_xdata()[np.argmax(line.get_ydata() < 5)] for line in (quick, slow)]
+    assert 0 < 4 * halfway[0] < halfway[1] < 10 * halfway[0]
+
+
+def test_a_delay_is_shown_from_its_step_and_not_from_the_start(curve):
+    header = str(curve).splitlines()[2].split()
+    assert "trip_delay" in header and "trip_time" not in header
+    assert curve["trip_delay"][:3] == pytest.approx([100e-6, 250e-6, 500e-6], abs=1e-5)
