@@ -1,5 +1,7 @@
 """`cmsim check`: validate a BOM."""
 
+import sys
+
 import click
 
 from cmsim.cli.options import jobs_option, set_option, time_limit_option
@@ -33,7 +35,7 @@ def command(
     DESIGN is a design file or a part number. Warnings and skipped rules do not fail the check.
     """
     from cmsim.analysis.check import check
-    from cmsim.output.check.text import summary
+    from cmsim.output.check.text import summary, terminal_summary
 
     written = []
     for path, formats in ((page, ("html", "htm")), (junit, ("xml",))):
@@ -47,10 +49,19 @@ def command(
     if as_json:
         print_json(report.to_dict())
     else:
-        for line in summary(report, verbose).splitlines():
-            word = max((word for word in _COLOURS if line.startswith(word)), key=len, default="")
-            click.echo((word and click.style(word, fg=_COLOURS[word])) + line.removeprefix(word))
+        write = terminal_summary if sys.stdout.isatty() else summary
+        for line in write(report, verbose).splitlines():
+            click.echo(_coloured(line))
         for target in written:
             click.echo(f"Wrote {target}")
-    broken = any(finding.error for finding in report.findings)
-    raise SystemExit(3 if broken else 0 if report.passed else 1)
+    if any(finding.error for finding in report.findings):
+        raise SystemExit(3)
+    raise SystemExit(0 if report.passed else 1)
+
+
+def _coloured(line: str) -> str:
+    """The line, with a verdict at its start in colour."""
+    word = line.partition(" ")[0].rstrip(":*")
+    if word not in _COLOURS:
+        return line
+    return click.style(word, fg=_COLOURS[word]) + line.removeprefix(word)

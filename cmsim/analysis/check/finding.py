@@ -1,12 +1,45 @@
 """One verdict of a check."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from cmsim.simulation.result import Result
 
 Status = Literal["fail", "warn", "skipped", "pass"]
 STATUSES: tuple[Status, ...] = ("fail", "warn", "skipped", "pass")
+
+
+@dataclass(frozen=True)
+class WorstStress:
+    """The most that one part bears of one kind of stress, against its rating.
+
+    Attributes:
+        part: A designator, such as QDSG.
+        kind: As in `Result.stresses`, such as `junction_temperature`.
+        label: The kind in words.
+        value: None if it cannot be known.
+        rating: None if it is not known.
+        unit: Of both.
+        usage: The share of the rating that is used, if both are known.
+        origin: Where the rating comes from: `user`, `datasheet` or `assumed`.
+        status: The verdict on it, or `note` if the datasheet's own circuit does the same.
+        scenario: The built-in scenario in which it came.
+    """
+
+    part: str
+    kind: str
+    label: str
+    value: float | None
+    rating: float | None
+    unit: str
+    usage: float | None
+    origin: str | None
+    status: Status | Literal["note"]
+    scenario: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `cmsim check --json` prints it."""
+        return asdict(self) | {"value": finite(self.value), "usage": finite(self.usage)}
 
 
 @dataclass(frozen=True)
@@ -36,6 +69,7 @@ class Finding:
             The check then ends at once.
         has_references: Whether `message` and `fix` already name parts as the board does. If not,
             the report turns `RSENSE` into `R12 (RSENSE)`.
+        stresses: The stresses that it judges, for the report's table.
     """
 
     status: Status
@@ -56,6 +90,7 @@ class Finding:
     part_note: bool = False
     stops_simulation: bool = False
     has_references: bool = False
+    stresses: tuple[WorstStress, ...] = field(default=(), repr=False)
 
     @property
     def title(self) -> str:

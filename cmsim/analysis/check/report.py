@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from cmsim.analysis.check.finding import STATUSES, Finding, finite
+from cmsim.analysis.check.finding import STATUSES, Finding, WorstStress, finite
 from cmsim.analysis.check.windows import TripWindow
 from cmsim.design import Design
 from cmsim.files import format_of, write_text
@@ -17,7 +17,12 @@ FORMAT = 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CheckReport:
-    """The verdicts on one design.
+    """The verdicts on one design, as `cmsim.check` returns them.
+
+    Example:
+        >>> report = cmsim.check("CM1048-DT", changes={"load_current": "12A"})
+        >>> report.passed, report.findings[0].rule
+        (False, 'load_current')
 
     Attributes:
         design: The design, with any changes made.
@@ -26,6 +31,7 @@ class CheckReport:
         runs: How many scenarios were simulated.
         versions: Of cmsim and ngspice.
         part_notes: What holds for every board on this part, and so is no finding.
+        stresses: Each part's worst stress of each kind, over all the simulations.
     """
 
     design: Design
@@ -34,6 +40,7 @@ class CheckReport:
     runs: int
     versions: dict[str, str]
     part_notes: tuple[str, ...] = ()
+    stresses: tuple[WorstStress, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -70,6 +77,7 @@ class CheckReport:
                 name: {"unit": each.unit, "level": _ends(each.level), "delay": _ends(each.delay)}
                 for name, each in self.windows.items()
             },
+            "stresses": [stress.to_dict() for stress in self.stresses],
             "notices": list(design.notices),
             "part_notes": list(self.part_notes),
             "runs": self.runs,
@@ -77,7 +85,15 @@ class CheckReport:
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the report as HTML, JUnit XML or JSON, by the path's extension."""
+        """Write the report as HTML, JUnit XML or JSON, by the path's extension.
+
+        Args:
+            path: A file that ends in .html, .xml or .json. It is replaced if it exists.
+
+        Raises:
+            InputError: The extension is another, the folder is missing, or the file is one that
+                the design was read from.
+        """
         require_no_input(path, self.design)
         match format_of(path, ("html", "htm", "xml", "json")):
             case "xml":
@@ -106,4 +122,6 @@ class CheckReport:
 
 
 def _ends(window: Window | None) -> dict[str, float | None] | None:
-    return dict(zip(("min", "typ", "max"), map(finite, window), strict=True)) if window else None
+    if window is None:
+        return None
+    return {"min": finite(window.low), "typ": finite(window.typ), "max": finite(window.high)}

@@ -2,9 +2,10 @@
 
 import shlex
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from cmsim.analysis.check.commands import run_command
 from cmsim.design import Design
 from cmsim.design.changes import merge_changes
 from cmsim.files import names_a_file
@@ -30,23 +31,13 @@ class Trial:
             design, self.scenario, changes=changes, corner=self.corner, time_limit=time_limit
         )
 
+    def with_changes(self, changes: Mapping[str, str]) -> "Trial":
+        """The same trial with more changes, which replace any of the same name."""
+        return replace(self, changes=tuple({**dict(self.changes), **changes}.items()))
+
     def command(self, design: Design) -> str:
         """The `cmsim run` command for it, from the folder in which the check was made."""
-        name, changes = design.spec.name, dict(design.spec.changes)
-        if not names_a_file(name):  # a part number, or a mapping that has no file
-            content = fold_keys(design.spec.content)
-            content.pop("format", None)
-            name = str(content.pop("part", ""))
-            if "roles" in content or not name or names_a_file(name):  # no option can give these
-                name = "DESIGN.toml"
-            else:
-                changes = merge_changes(dict(_flat("", content)), changes)
-        changes = merge_changes(dict(_flat("", changes)), dict(self.changes))
-        words = ["cmsim", "run", f"./{name}" if name.startswith("-") else name, self.scenario]
-        words += ["--corner", self.corner]
-        for key, value in changes.items():
-            words += ["--set", f"{key}={value}"] if key.lower() != "corner" else []
-        return shlex.join(words)
+        return run_command(design, self.scenario, self.corner, dict(self.changes))
 
     @property
     def source(self) -> str:
@@ -59,17 +50,3 @@ class Run(NamedTuple):
 
     trial: Trial
     result: Result
-
-
-def _flat(prefix: str, table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """Nested keys and lists, as `--set` takes them."""
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _flat(f"{prefix}{key}.", value)
-        elif isinstance(value, list | tuple):
-            yield (
-                prefix + key,
-                ("," if key.lower().endswith("pins") else "..").join(map(str, value)),
-            )
-        else:
-            yield prefix + key, str(value)

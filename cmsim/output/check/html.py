@@ -12,7 +12,9 @@ from cmsim.analysis.check.formatting import amount
 from cmsim.analysis.check.names import references
 from cmsim.analysis.check.report import CheckReport
 from cmsim.design import Design
-from cmsim.output.check.bars import bar_groups
+from cmsim.analysis.check.commands import flatten_keys
+from cmsim.design.changes import apply_keys
+from cmsim.output.check.bars import bar_groups, stress_bars
 from cmsim.output.check.text import details, footer, heading, tally
 from cmsim.output.html import render
 from cmsim.units import engineering
@@ -39,7 +41,7 @@ def report_page(report: CheckReport) -> str:
     from cmsim.output.run.plot import plot_run
 
     design, plotted = report.design, _plotted(report)
-    message = (each for finding in report.findings for each in finding.assumed)
+    assumed = {each for finding in report.findings for each in finding.assumed}
     return render(
         "check.html",
         **_shared(report),
@@ -47,7 +49,7 @@ def report_page(report: CheckReport) -> str:
         plots=[(each, Markup(svg_text(plot_run(each.result)))) for each in plotted if each.result],
         bom=list(_bom(design)),
         conditions=list(_conditions(design)),
-        assumed=sorted(set(message), key=str.casefold),
+        assumed=sorted(assumed, key=str.casefold),
         parameters=[each for each in design.parameters.values() if each.assumed],
     )
 
@@ -60,6 +62,7 @@ def _shared(report: CheckReport) -> dict[str, Any]:
         "footer": footer(report),
         "details": partial(details, report.design),
         "groups": bar_groups(report),
+        "stress_bars": stress_bars(report),
     }
 
 
@@ -94,16 +97,19 @@ def _bom(design: Design) -> Iterator[tuple[str, ...]]:
             _ORIGINS[fitted.origin],
         )
     for role, fet in design.fets.items():
-        value = f"{fet.parallel} × " * (fet.parallel > 1) + amount(fet.on_resistance, "Ohm")
+        value = amount(fet.on_resistance, "Ohm")
+        if fet.parallel > 1:
+            value = f"{fet.parallel} × {value}"
         ratings = _ratings(
             (fet.vds, "V", "VDS "), (fet.vgs, "V", "VGS "), (fet.avalanche_energy, "J", "EAS ")
         )
         origin = "stand-in" if assumptions.is_stand_in(design, role) else "named"
-        yield role, "", fet.name, value, ratings, "", origin
+        yield role, ", ".join(references(design, role)), fet.name, value, ratings, "", origin
     if diode := design.diode:
         value = f"{amount(diode.forward_voltage, 'V')} at 1 mA" if diode.forward_voltage else ""
         origin = "named" if "D1" in design.chosen else "stand-in"
-        yield "D1", "", diode.name, value, _ratings((diode.reverse_voltage, "V", "")), "", origin
+        ratings = _ratings((diode.reverse_voltage, "V", ""))
+        yield "D1", ", ".join(references(design, "D1")), diode.name, value, ratings, "", origin
 
 
 def _ratings(*ratings: tuple[float | None, str, str]) -> str:
@@ -112,18 +118,10 @@ def _ratings(*ratings: tuple[float | None, str, str]) -> str:
 
 def _conditions(design: Design) -> Iterator[tuple[str, str]]:
     """What the design was held to, and what surrounds it."""
-    needs, cell, wiring = design.requirements, design.cell, design.wiring
-    for key in ("ambient", "charge_temperature", "discharge_temperature"):
-        if ends := getattr(needs, key):
-            message = ("any" if end is None else amount(end, "C") for end in ends)
-            yield key, " to ".join(dict.fromkeys(message))
-    for key, unit in (("load_current", "A"), ("load_capacitance", "F")):
-        if (value := getattr(needs, key)) is not None:
-            yield key, engineering(value, unit)
-    if peak := needs.peak_load:
-        yield "peak_load", f"{amount(peak.current, 'A')} for {amount(peak.duration, 's')}"
-    if charger := needs.charger:
-        yield "charger", f"{amount(charger.voltage, 'V')}, {amount(charger.current, 'A')}"
+    cell, wiring = design.cell, design.wiring
+    content, _ = apply_keys(design.spec.content, design.spec.changes)
+    for section in ("requirements", "motor"):
+        yield from flatten_keys(f"{section}.", content.get(section, {}))
     yield "cell", f"{cell.name}, {amount(cell.capacity, 'Ah')}, {amount(cell.resistance, 'Ohm')}"
     yield "wiring", f"{amount(wiring.resistance, 'Ohm')}, {amount(wiring.inductance, 'H')}"
     for name, value in design.spec.changes.items():

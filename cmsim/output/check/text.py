@@ -1,9 +1,10 @@
-"""A check's report in words, failures first."""
+"""A check's report in words."""
 
+import math
 import textwrap
 from collections.abc import Iterator
 
-from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.finding import STATUSES, Finding, WorstStress
 from cmsim.analysis.check.formatting import amount, span
 from cmsim.analysis.check.names import component_name
 from cmsim.analysis.check.report import CheckReport
@@ -12,6 +13,7 @@ from cmsim.output.captions import outline, programs
 
 LABELS = {"fail": "FAIL", "warn": "WARN", "skipped": "skip", "pass": "pass"}
 _COUNTED = {"fail": "failed", "warn": "warned", "skipped": "skipped", "pass": "passed"}
+_ORIGINS = {"user": "yours", "datasheet": "datasheet", "assumed": "assumed", None: "assumed"}
 _WIDTH = 100
 _INDENT = " " * 6
 
@@ -45,42 +47,112 @@ def details(design: Design, finding: Finding) -> list[tuple[str, str]]:
 
 
 def summary(report: CheckReport, verbose: bool = False) -> str:
-    """The whole report. Unless `verbose`, only failures and warnings have their details."""
-    return "\n".join(_lines(report, verbose))
+    """Every finding, failures first. Unless `verbose`, a pass or a skipped rule is one line."""
+    lines = [heading(report.design), ""]
+    for finding in report.findings:
+        if verbose or finding.status in ("fail", "warn"):
+            lines += _in_full(report.design, finding)
+        else:
+            lines.append(_in_brief(finding))
+    if not verbose:
+        if any(each.assumed and each.status == "pass" for each in report.findings):
+            lines.append("    * rests on an assumption, which --verbose and the report name")
+        lines.append("")
+    lines += _windows(report)
+    if verbose:
+        lines += _stresses(report)
+    lines += _notes(report)
+    return "\n".join([*lines, _verdict(report)])
+
+
+def terminal_summary(report: CheckReport, verbose: bool = False) -> str:
+    """The report for a screen, where the end stays in view: the failures come last.
+
+    Unless `verbose`, passes and skipped rules are only counted.
+    """
+    lines = [heading(report.design), "", *_windows(report)]
+    if verbose:
+        lines += _stresses(report)
+    if notes := _notes(report):
+        lines += [*notes, ""]
+    if not verbose:
+        lines += _counted(report)
+    for status in reversed(STATUSES):
+        if verbose or status in ("fail", "warn"):
+            for finding in _with_status(report, status):
+                lines += _in_full(report.design, finding)
+    return "\n".join([*lines, _verdict(report)])
 
 
 def failures(report: CheckReport) -> str:
     """The failures alone."""
-    failed = (finding for finding in report.findings if finding.status == "fail")
-    lines = [line for finding in failed for line in _in_full(report.design, finding)]
-    return "\n".join([f"{heading(report.design)}: {tally(report)}", "", *lines]).rstrip()
+    lines = [f"{heading(report.design)}: {tally(report)}", ""]
+    for finding in _with_status(report, "fail"):
+        lines += _in_full(report.design, finding)
+    return "\n".join(lines).rstrip()
 
 
-def _lines(report: CheckReport, verbose: bool) -> Iterator[str]:
-    yield heading(report.design)
+def _with_status(report: CheckReport, status: str) -> list[Finding]:
+    return [finding for finding in report.findings if finding.status == status]
+
+
+def _verdict(report: CheckReport) -> str:
+    word = "PASSED" if report.passed else "FAILED"
+    return f"{word}: {tally(report)} ({footer(report)})"
+
+
+def _counted(report: CheckReport) -> Iterator[str]:
+    yield f"pass  {report.counts['pass']} passed. --verbose shows each."
+    if skipped := _with_status(report, "skipped"):
+        rules = ", ".join(dict.fromkeys(finding.rule for finding in skipped))
+        text = f"{len(skipped)} skipped for lack of data, which --verbose names: {rules}."
+        yield _wrapped(text, "skip  ", _INDENT)
     yield ""
-    for finding in report.findings:
-        if verbose or finding.status in ("fail", "warn"):
-            yield from _in_full(report.design, finding)
-        else:
-            mark = "*" if finding.assumed and finding.status == "pass" else " "
-            text = f"{finding.title}. {finding.message} {finding.fix}"
-            yield _wrapped(text, f"{LABELS[finding.status]}{mark} ", _INDENT + "  ")
-    if not verbose:
-        if any(each.assumed and each.status == "pass" for each in report.findings):
-            yield "    * rests on an assumption, which --verbose and the report name"
-        yield ""
+
+
+def _windows(report: CheckReport) -> Iterator[str]:
     yield f"{'Protection':<21}{'Trips at':<24}{'Typical':<11}After"
-    for name, each in report.windows.items():
-        level = span(each.level, each.unit) if each.level else "unused"
-        typical = amount(each.level.typ if each.level else None, each.unit)
-        yield f"{name:<21}{level:<23} {typical:<10} {span(each.delay, 's')}"
+    for name, window in report.windows.items():
+        level, typical = "unused", "-"
+        if window.level:
+            level, typical = span(window.level, window.unit), amount(window.level.typ, window.unit)
+        yield f"{name:<20} {level:<23} {typical:<10} {span(window.delay, 's')}"
     yield ""
-    for note in report.part_notes:
-        yield _wrapped(note, f"Note on {report.design.part.name}: ", _INDENT)
-    for notice in report.design.notices:
-        yield _wrapped(notice, "Note: ", _INDENT)
-    yield f"{'PASSED' if report.passed else 'FAILED'}: {tally(report)} ({footer(report)})"
+
+
+def _stresses(report: CheckReport) -> Iterator[str]:
+    if not report.stresses:
+        return
+    yield f"{'Part':<21}{'Stress':<24}{'Worst':<11}Rating"
+    for stress in report.stresses:
+        name = component_name(report.design, stress.part)
+        worst, rating = stress_figures(stress)
+        yield f"{name:<20} {stress.label:<23} {worst:<10} {rating}"
+    yield ""
+
+
+def stress_figures(stress: WorstStress) -> tuple[str, str]:
+    """A stress's value and its rating, in words."""
+    worst = rating = "not known"
+    if stress.value == math.inf:
+        worst = "runs away"
+    elif stress.value is not None:
+        worst = amount(stress.value, stress.unit)
+    if stress.rating is not None:
+        rating = f"{amount(stress.rating, stress.unit)} ({_ORIGINS[stress.origin]})"
+    return worst, rating
+
+
+def _notes(report: CheckReport) -> list[str]:
+    about_part = f"Note on {report.design.part.name}: "
+    lines = [_wrapped(note, about_part, _INDENT) for note in report.part_notes]
+    return lines + [_wrapped(notice, "Note: ", _INDENT) for notice in report.design.notices]
+
+
+def _in_brief(finding: Finding) -> str:
+    mark = "*" if finding.assumed and finding.status == "pass" else " "
+    text = f"{finding.title}. {finding.message} {finding.fix}"
+    return _wrapped(text, f"{LABELS[finding.status]}{mark} ", _INDENT + "  ")
 
 
 def _in_full(design: Design, finding: Finding) -> Iterator[str]:
@@ -88,7 +160,10 @@ def _in_full(design: Design, finding: Finding) -> Iterator[str]:
     yield _wrapped(finding.message, _INDENT, _INDENT)
     for label, text in details(design, finding):
         first = f"{_INDENT}{label + ':':<9}"
-        yield first + text if label == "Run" else _wrapped(text, first, " " * len(first))
+        if label == "Run":  # one line, so that it can be pasted
+            yield first + text
+        else:
+            yield _wrapped(text, first, " " * len(first))
     yield ""
 
 
