@@ -4,7 +4,7 @@ import sys
 
 import click
 
-from cmsim.cli.options import jobs_option, set_option, time_limit_option
+from cmsim.cli.options import board_options, jobs_option, set_option, time_limit_option
 from cmsim.cli.printing import json_option, print_json, progress_bar
 from cmsim.files import format_of
 
@@ -14,6 +14,7 @@ _COLOURS = {"FAIL": "red", "WARN": "yellow", "pass": "green", "PASSED": "green",
 @click.command("check")
 @click.argument("design")
 @set_option
+@board_options
 @click.option("--report", "page", metavar="FILE.html", help="Write a self-contained HTML report.")
 @click.option("--junit", metavar="FILE.xml", help="Write JUnit XML, for CI.")
 @jobs_option
@@ -32,8 +33,13 @@ def command(
 ) -> None:
     """Validate a BOM against the datasheet's tables and by co-simulation.
 
-    DESIGN is a design file or a part number. Warnings and skipped rules do not fail the check.
+    DESIGN is a design file, a schematic or a part number. Warnings and skipped rules do not fail
+    the check.
     """
+    from cmsim.engine import workers
+
+    # The workers load while this process does.
+    workers.start_early(jobs or workers.cores(), ["cmsim.analysis.check.trial"])
     from cmsim.analysis.check import check
     from cmsim.output.check.text import summary, terminal_summary
 

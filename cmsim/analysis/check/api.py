@@ -1,15 +1,17 @@
 """`cmsim.check`: runs the rules' simulations, and gathers their findings."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from cmsim.analysis.check.context import CheckContext
-from cmsim.analysis.check.finding import STATUSES, Finding
+from cmsim.analysis.check.finding import STATUSES, Finding, WorstStress
 from cmsim.analysis.check.names import with_references
 from cmsim.analysis.check.registry import Judge, Rules, all_rules
 from cmsim.analysis.check.report import CheckReport
+from cmsim.analysis.check.stimulus import from_run
+from cmsim.analysis.check.stress import LABELS
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.design import Design, DesignSource, load_design
 from cmsim.engine.cosimulation import TIME_LIMIT
@@ -20,6 +22,8 @@ from cmsim.simulation.arguments import Progress, require_limits
 from cmsim.simulation.result import Result
 from cmsim.simulation.scenarios import NotApplicable
 from cmsim.version import __version__
+
+_MUCH_WORSE = 1.5  # times the share of a rating; a stress so much worse gets its own finding
 
 
 def check(
@@ -44,6 +48,14 @@ def check(
     Raises:
         InputError: The design is wrong.
         SimulationError: ngspice is missing.
+
+    Returns:
+        The findings, the trip windows and each part's worst stress.
+
+    Example:
+        >>> report = cmsim.check("CM1048-DT", changes={"RSENSE": "4m", "load_current": "8A"})
+        >>> report.passed
+        True
     """
     require_limits(time_limit, jobs)
     loaded = load_design(design, changes=changes)
@@ -64,41 +76,59 @@ def apply_rules(
     progress: Progress | None = None,
 ) -> CheckReport:
     """Hold a design to some of the rules."""
-    context = CheckContext(design)
-    findings = [f for name, rule in rules.tables.items() for f in _named(name, rule(context))]
-    if any(finding.stops_simulation for finding in findings) and rules.simulated:
+    context = CheckContext(design, time_limit)
+    findings: list[Finding] = []
+    for name, rule in rules.tables.items():
+        findings += _named(name, rule(context))
+    if rules.simulated and any(finding.stops_simulation for finding in findings):
         message = "Nothing was simulated, because the board cannot work as it is."
         skipped = Finding("skipped", message, fix="Mend the failures first.", rule="simulation")
         return _report(context, [*findings, skipped], [])
+
     plans = {name: list(plan(context)) for name, (plan, _) in rules.simulated.items()}
-    trials = dict.fromkeys(t for plan in plans.values() for t in plan if isinstance(t, Trial))
-    outcomes: dict[Trial, Result | CmsimError] = {}
-    simulate = partial(Trial.run, design=design, time_limit=time_limit)
-    for trial, outcome in call_each(simulate, trials, time_limit=time_limit, jobs=jobs):
-        outcomes[trial] = outcome
-        if progress:
-            progress(len(outcomes) / len(trials))
-    runs = [Run(t, result) for t in trials if isinstance(result := outcomes[t], Result)]
-    errors = [error for t in trials if isinstance(error := outcomes[t], CmsimError)]
+    trials = [step for plan in plans.values() for step in plan if isinstance(step, Trial)]
+    outcomes = _simulate(context, list(dict.fromkeys(trials)), jobs, progress)
+    runs = [Run(trial, each) for trial, each in outcomes.items() if isinstance(each, Result)]
+    errors = [each for each in outcomes.values() if isinstance(each, CmsimError)]
     if errors and not runs and isinstance(errors[0], InputError):
-        if all(f.status != "fail" for f in findings):
+        if all(finding.status != "fail" for finding in findings):
             raise errors[0]
         unusable = Finding("fail", f"Nothing could be simulated. {errors[0]}", rule="simulation")
         return _report(context, [*findings, unusable], runs)
 
     for name, (_, judge) in rules.simulated.items():
         for step in plans[name]:
-            judged = [step] if isinstance(step, Finding) else _judge(context, judge, step, outcomes)
-            findings += _named(name, judged)
+            if isinstance(step, Finding):
+                findings += _named(name, [step])
+            else:
+                findings += _named(name, _judge(context, judge, step, outcomes[step]))
+    repeats = []
     for name, survey in rules.surveys.items():
-        findings += _named(name, survey(context, runs))
-    return _report(context, findings, runs)
+        for finding in _named(name, survey(context, runs)):
+            if _is_repeat(finding, findings):
+                repeats.append(finding)
+            else:
+                findings.append(finding)
+    return _report(context, findings, runs, repeats)
+
+
+def _simulate(
+    context: CheckContext, trials: Sequence[Trial], jobs: int | None, progress: Progress | None
+) -> dict[Trial, Result | CmsimError]:
+    """The result or the error of each trial, in the order of the trials."""
+    limit = context.time_limit
+    simulate = partial(Trial.run, design=context.design, time_limit=limit)
+    outcomes: dict[Trial, Result | CmsimError] = {}
+    for trial, outcome in call_each(simulate, trials, time_limit=limit, jobs=jobs):
+        outcomes[trial] = outcome
+        if progress:
+            progress(len(outcomes) / len(trials))
+    return {trial: outcomes[trial] for trial in trials}
 
 
 def _judge(
-    context: CheckContext, judge: Judge, trial: Trial, outcomes: Mapping[Trial, Result | CmsimError]
+    context: CheckContext, judge: Judge, trial: Trial, outcome: Result | CmsimError
 ) -> Iterator[Finding]:
-    outcome, command = outcomes[trial], trial.command(context.design)
     if isinstance(outcome, NotApplicable):
         yield Finding("skipped", str(outcome), case=trial.case)
     elif isinstance(outcome, CmsimError):
@@ -108,30 +138,72 @@ def _judge(
             fix="Mend any other failure first, then run the command below.",
             source=trial.source,
             case=trial.case,
-            command=command,
+            command=trial.command(context.design),
             error=not isinstance(outcome, InputError),
         )
     else:
-        for finding in judge(context, Run(trial, outcome)):
-            case = ", ".join(filter(None, (trial.case, finding.case)))
-            yield replace(finding, case=case, source=trial.source, command=command, result=outcome)
+        run = Run(trial, outcome)
+        for finding in judge(context, run):
+            if not finding.part_note:
+                case = ", ".join(filter(None, (trial.case, finding.case)))
+                finding = from_run(context, run, replace(finding, case=case))
+            yield finding
 
 
 def _named(rule: str, findings: Iterable[Finding]) -> Iterator[Finding]:
+    """A rule's findings, with its name and with nothing listed twice. A pass needs no fix."""
     for finding in findings:
-        yield replace(
-            finding,
-            rule=rule,
-            components=tuple(dict.fromkeys(finding.components)),
-            assumed=tuple(dict.fromkeys(finding.assumed)),
-            fix="" if finding.status == "pass" else finding.fix,
-            fix_changes=() if finding.status == "pass" else finding.fix_changes,
-        )
+        if finding.status == "pass":
+            finding = replace(finding, fix="", fix_changes=())
+        components = tuple(dict.fromkeys(finding.components))
+        assumed = tuple(dict.fromkeys(finding.assumed))
+        yield replace(finding, rule=rule, components=components, assumed=assumed)
 
 
-def _report(context: CheckContext, findings: Iterable[Finding], runs: list[Run]) -> CheckReport:
+def _is_repeat(finding: Finding, earlier: Sequence[Finding]) -> bool:
+    """Whether earlier findings already fail, or warn of, much the same stresses on those parts."""
+    if finding.status not in ("fail", "warn") or not finding.stresses:
+        return False
+    reported = [stress for each in earlier for stress in each.stresses]
+    for stress in finding.stresses:
+        if not any(_is_about_as_bad(other, stress) for other in reported):
+            return False
+    return True
+
+
+def _is_about_as_bad(one: WorstStress, other: WorstStress) -> bool:
+    if (one.part, one.label) != (other.part, other.label):
+        return False
+    if one.status not in ("fail", other.status) or one.usage is None or other.usage is None:
+        return False
+    return one.usage * _MUCH_WORSE >= other.usage
+
+
+def _worst_stresses(findings: Iterable[Finding]) -> tuple[WorstStress, ...]:
+    """Each part's worst stress of each kind, part by part."""
+    worst: dict[tuple[str, str], WorstStress] = {}
+    for finding in findings:
+        for stress in finding.stresses:
+            # A survey leaves out the chargers that were made up, and another rule may not.
+            if stress.status == "skipped" and finding.rule not in all_rules().surveys:
+                continue
+            other = worst.setdefault((stress.part, stress.label), stress)
+            if stress.size > other.size:
+                worst[stress.part, stress.label] = stress
+    kinds = [*LABELS, "pin"]
+    return tuple(sorted(worst.values(), key=lambda each: (each.part, kinds.index(each.kind))))
+
+
+def _report(
+    context: CheckContext,
+    findings: Sequence[Finding],
+    runs: Sequence[Run],
+    repeats: Sequence[Finding] = (),
+) -> CheckReport:
+    """`repeats` are not listed, since they say what another finding says. Their stresses count."""
     design = context.design
-    verdicts, notes = [], []
+    verdicts: list[Finding] = []
+    notes: list[str] = []
     for finding in findings:
         if not finding.has_references:
             message = with_references(design, finding.message)
@@ -142,5 +214,12 @@ def _report(context: CheckContext, findings: Iterable[Finding], runs: list[Run])
         elif finding.message not in notes:
             notes.append(finding.message)
     verdicts.sort(key=lambda finding: STATUSES.index(finding.status))
-    versions = runs[0].result.versions if runs else {"cmsim": __version__}
-    return CheckReport(design, tuple(verdicts), context.windows, len(runs), versions, tuple(notes))
+    return CheckReport(
+        design,
+        tuple(verdicts),
+        context.windows,
+        len(runs) + len(context.extra_runs),
+        runs[0].result.versions if runs else {"cmsim": __version__},
+        tuple(notes),
+        _worst_stresses([*findings, *repeats]),
+    )

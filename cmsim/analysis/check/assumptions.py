@@ -1,4 +1,4 @@
-"""What the user did not say, and the words in which a finding owns up to it."""
+"""What the user did not give, and the words with which a finding names each assumption."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -44,21 +44,25 @@ def given_of(design: Design, device: str) -> set[str]:
     return keys
 
 
-def is_stand_in(design: Design, role: str, *figures: str) -> bool:
-    """Whether a FET is cmsim's default, and the user gave none of these figures for it."""
-    own = design.board.has_model(role)
-    return not (own or role in design.chosen or given_of(design, role) & set(figures))
+def is_stand_in(design: Design, role: str) -> bool:
+    """Whether a FET is cmsim's default, because the user said nothing of it."""
+    return design.fets[role].stand_in
+
+
+def has_own_model(design: Design, role: str) -> bool:
+    """Whether a FET's model is the user's own, so that what it does is what that part does."""
+    return design.board.has_model(role) or "file" in given_of(design, role)
 
 
 def of_symbols(design: Design, *symbols: str | None) -> tuple[str, ...]:
     """Those of the chip's parameters that the datasheet does not state, nor the user."""
-    names = [name for name in dict.fromkeys(symbols) if name and name not in design.overrides]
-    found = (design.parameters[name] for name in names if name in design.parameters)
-    return tuple(
-        f"{each.symbol} is {engineering(each.typ, each.unit)} ({each.source})"
-        for each in found
-        if each.assumed
-    )
+    sentences = []
+    for symbol in dict.fromkeys(symbols):
+        parameter = design.parameters.get(symbol or "")
+        if parameter and parameter.assumed and symbol not in design.overrides:
+            value = engineering(parameter.typ, parameter.unit)
+            sentences.append(f"{symbol} is {value} ({parameter.source})")
+    return tuple(sentences)
 
 
 def of_components(design: Design, *names: str) -> tuple[str, ...]:
@@ -81,7 +85,7 @@ def of_fets(design: Design, *roles: str) -> tuple[str, ...]:
     for role in roles:
         name = design.fets[role].name
         if is_stand_in(design, role):
-            sentences.append(f"{role} is the stand-in {name}, in whatever is not given")
+            sentences.append(f"{role} is the stand-in {name}")
         elif name in fet_names():
             sentences.append(f"{role} follows the generic model {name}, in whatever is not given")
     return tuple(sentences)

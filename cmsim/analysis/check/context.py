@@ -1,28 +1,47 @@
 """The design under check, with what several rules need to know of it."""
 
 import math
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.trial import Trial
 from cmsim.analysis.check.windows import TripWindow, cell_range, names_on_pin, trip_windows
 from cmsim.design import Design
+from cmsim.design.board import FET_OF, FET_ROLES
+from cmsim.engine.cosimulation import TIME_LIMIT
+from cmsim.errors import CmsimError
 from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
 from cmsim.parts.limits import Corner
-from cmsim.simulation.sensing import DISCHARGE_LEVELS, sense_pin
-from cmsim.simulation.windows import Window
+from cmsim.scenario import Scenario
+from cmsim.simulation.api import run_pack
+from cmsim.simulation.junction import device_count, settled, share_a_package
+from cmsim.simulation.result import Result
+from cmsim.simulation.sensing import sense_pin
+from cmsim.simulation.windows import Window, filter_window
 
 ROOM = 25.0
 MOST_PARALLEL = 100  # cells
 _DEAD_SHORT = 1e-3  # Ω
 _LEAST_CAPACITY = 0.1  # Ah; a scenario's light load is 1 C at most, and must stand out from leakage
+_SLOW_FILTER = 2e-4  # s
+_GATE_RESISTORS = {"DO": ("RDO", "RPD"), "CO": ("RCO",)}
 _HOT = 1.5  # times the on-resistance at 25 °C
 
 
 class CheckContext:
-    """A design, its windows, and the conditions that are worst for it."""
+    """A design, its windows, and the conditions that are worst for it. Each rule is given one.
 
-    def __init__(self, design: Design) -> None:
+    Attributes:
+        design: The design under check. `part`, `family` and `needs` are short for its part, that
+            part's family, and its requirements.
+        extra_runs: What `try_changes` and `try_design` have simulated.
+    """
+
+    def __init__(self, design: Design, time_limit: float = TIME_LIMIT) -> None:
+        self.time_limit = time_limit
+        self.extra_runs: dict[Hashable, Result | None] = {}
         self.design = design
         self.part = design.part
         self.family = design.part.family
@@ -41,7 +60,7 @@ class CheckContext:
     @property
     def discharge_levels(self) -> list[str]:
         """The part's discharge-current protections, lowest first."""
-        return [name for name in DISCHARGE_LEVELS if name in self.levels]
+        return [name for name in self.part.discharge_levels if name in self.levels]
 
     def source(self, table: str) -> str:
         """A table of the datasheet, by its full name."""
@@ -55,23 +74,28 @@ class CheckContext:
 
     @property
     def full(self) -> str:
-        """A cell voltage as high as trips no chip."""
-        level = self.levels.get("overcharge")
-        return format_value(
-            min(level.low - 0.02, 5.0) if level else self.design.cell.charge_voltage, "V"
-        )
+        """The highest cell voltage that trips no chip."""
+        level = self.levels.get(self.part.protection(Kind.OVERCHARGE) or "")
+        if level is None:
+            return format_value(self.design.cell.charge_voltage, "V")
+        return format_value(min(level.low - 0.02, 5.0), "V")
 
     @property
     def empty(self) -> str:
-        """A cell voltage as low as trips no chip."""
+        """The lowest cell voltage that trips no chip."""
         return format_value(cell_range(self.design)[0] + 0.1, "V")
 
     @cached_property
     def temperatures(self) -> tuple[float, float]:
-        """The ambient range, drawn in to where no temperature protection can trip."""
-        used = [(w.above, w.level) for w in self.windows.values() if w.unit == "C" and w.level]
-        least = max((math.ceil(level.high + 1) for above, level in used if not above), default=-100)
-        most = min((math.floor(level.low - 1) for above, level in used if above), default=200)
+        """The ambient range, narrowed to where no temperature protection can trip."""
+        least, most = -math.inf, math.inf
+        for window in self.windows.values():
+            if window.unit != "C" or window.level is None:
+                continue
+            if window.above:
+                most = min(most, math.floor(window.level.low - 1))
+            else:
+                least = max(least, math.ceil(window.level.high + 1))
         if least > most:
             return ROOM, ROOM
         cold, hot = (min(max(end, least), most) for end in self.needs.ambient)
@@ -84,18 +108,26 @@ class CheckContext:
 
     def at_tolerance(self, end: str, *names: str) -> dict[str, str]:
         """The changes that put components at the `low` or the `high` end of their tolerance."""
-        fitted = {n: self.design.components[n] for n in names if n in self.design.components}
-        return {
-            name: format_value(getattr(each, end), each.unit, 6)
-            for name, each in fitted.items()
-            if each.tolerance and 0 < each.value < math.inf
-        }
+        changes = {}
+        for name in names:
+            fitted = self.design.components.get(name)
+            if fitted is None or not fitted.tolerance or not 0 < fitted.value < math.inf:
+                continue
+            changes[name] = format_value(getattr(fitted, end), fitted.unit, 6)
+            if fitted.power:  # a new value would otherwise lose the rating
+                changes[name] += f" {fitted.power:g}W"
+        return changes
 
     def at_limit(self, limit: str, *symbols: str) -> dict[str, str]:
         """The changes that put parameters at their `min` or `max`, where they have one."""
-        known = self.design.parameters
-        free = (s for s in symbols if s in known and s not in self.design.overrides)
-        return {symbol: limit for symbol in free if getattr(known[symbol], limit) is not None}
+        changes = {}
+        for symbol in symbols:
+            parameter = self.design.parameters.get(symbol)
+            if parameter is None or symbol in self.design.overrides:
+                continue
+            if getattr(parameter, limit) is not None:
+                changes[symbol] = limit
+        return changes
 
     @cached_property
     def shunt_share(self) -> float:
@@ -118,6 +150,17 @@ class CheckContext:
         pin = sense_pin(self.design)
         capacitors = names_on_pin(self.design, pin, "C")
         return (*names_on_pin(self.design, pin, "R"), *capacitors) if capacitors else ()
+
+    @property
+    def slow_sense_filter(self) -> tuple[str, ...]:
+        """The sense filter, if it is slow enough to make a short last noticeably longer."""
+        lag = filter_window(self.design, sense_pin(self.design)).typ
+        return self.sense_filter if lag > _SLOW_FILTER else ()
+
+    def gate_parts(self, output: str) -> tuple[str, ...]:
+        """The FET that CO or DO drives, and the resistors on its gate."""
+        fitted = (name for name in _GATE_RESISTORS[output] if name in self.design.components)
+        return (FET_OF[output], *fitted)
 
     def current_corner(self, corner: Corner) -> dict[str, str]:
         """The tolerances that go with a chip on which a current trips earliest or latest."""
@@ -143,16 +186,47 @@ class CheckContext:
             return 1
         peak = self.needs.peak_load.current if self.needs.peak_load else 0.0
         lasting = max(1.3 * self.levels[names[0]].high, peak)
+        cold, hot = self.temperatures
+        # The most resistance with which a cell stays over VOD at the first level, in the cold.
         headroom = max(cell.ocv_at(0.8) - cell_range(self.design)[0], 0.3)
-        most = 0.8 * headroom / lasting  # Ω a cell, for a sag that leaves it over VOD
+        for_overload = cell.resistance_at(0.8, cold) / (0.8 * headroom / lasting)
+        # The most resistance in the loop with which empty cells still reach the highest level.
         loop = design.cells * cell.ocv_at(0.0) / (1.1 * self.levels[names[-1]].high)
         loop -= design.wiring.resistance + _DEAD_SHORT
         loop -= sum(
             _HOT * (fet.on_resistance or 0.0) / fet.parallel for fet in design.fets.values()
         )
         loop -= design.components["RSENSE"].value if "RSENSE" in design.components else 0.0
-        most = max(min(most, loop / design.cells), 1e-9)
-        return min(math.ceil(cell.resistance / most), MOST_PARALLEL)
+        resistance = max(cell.resistance_at(0.0, hot), cell.resistance_at(1.0, cold))
+        for_short = resistance / max(loop / design.cells, 1e-9)
+        return min(math.ceil(max(for_overload, for_short)), MOST_PARALLEL)
+
+    def junction_start(self, role: str) -> float:
+        """A junction's temperature at the hottest ambient, under the continuous load.
+
+        A FET that cannot bear even that is another rule's failure, so it starts at the ambient.
+        """
+        fet, ambient = self.design.fets[role], self.needs.ambient[1]
+        if fet.on_resistance is None or fet.rth_ja is None or self.needs.load_current is None:
+            return ambient
+        if role == "QCHG" and self.design.board.split_port:  # the load does not pass through it
+            return ambient
+        amps = self.needs.load_current / device_count(self.design, role)
+        watts = amps**2 * fet.on_resistance
+        if share_a_package(self.design):
+            watts *= 2
+        celsius = settled(ambient, watts * fet.rth_ja, ROOM)
+        return celsius if celsius < fet.max_temperature else ambient
+
+    @cached_property
+    def junction_changes(self) -> dict[str, str]:
+        """The changes that start each junction as hot as it gets in normal use."""
+        changes = {}
+        for role in FET_ROLES:
+            celsius = round(self.junction_start(role))
+            if celsius != ROOM and self.design.fets[role].start_temperature is None:
+                changes[f"{role}.start_temperature"] = f"{celsius}C"
+        return changes
 
     @property
     def dead_short(self) -> dict[str, str]:
@@ -163,5 +237,27 @@ class CheckContext:
         self, scenario: str, corner: Corner, *changes: dict[str, str], case: str = ""
     ) -> Trial:
         """A run of a built-in scenario on this design."""
-        merged = self.cell_changes | {k: v for each in changes for k, v in each.items()}
+        merged = self.cell_changes | self.junction_changes
+        for each in changes:
+            merged |= each
         return Trial(scenario, corner, tuple(merged.items()), case)
+
+    def try_changes(self, trial: Trial, changes: Mapping[str, str]) -> Result | None:
+        """Simulate a trial again with other values, to test a fix. None if that gives no result.
+
+        The run is not of this design, so no rule judges its stresses.
+        """
+        changed = trial.with_changes(changes)
+        return self._once(changed, lambda: changed.run(self.design, self.time_limit))
+
+    def try_design(self, key: Hashable, design: Design, scenario: Scenario) -> Result | None:
+        """Simulate another design, once for each key. None if that gives no result."""
+        return self._once(key, lambda: run_pack(design, scenario, time_limit=self.time_limit))
+
+    def _once(self, key: Hashable, simulate: Callable[[], Result]) -> Result | None:
+        if key not in self.extra_runs:
+            try:
+                self.extra_runs[key] = simulate()
+            except CmsimError:
+                self.extra_runs[key] = None
+        return self.extra_runs[key]

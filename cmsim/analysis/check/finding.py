@@ -37,6 +37,14 @@ class WorstStress:
     status: Status | Literal["note"]
     scenario: str
 
+    @property
+    def size(self) -> float:
+        """Orders the stresses of one kind on one part. One that is not known comes last."""
+        for figure in (self.usage, self.value):
+            if figure is not None:
+                return figure
+        return float("-inf")
+
     def to_dict(self) -> dict[str, Any]:
         """As `cmsim check --json` prints it."""
         return asdict(self) | {"value": finite(self.value), "usage": finite(self.usage)}

@@ -1,7 +1,7 @@
 """Numbers and lists, as findings put them."""
 
+import math
 from collections.abc import Iterable
-from math import inf
 
 from cmsim.simulation.windows import Window
 from cmsim.units import engineering
@@ -11,7 +11,9 @@ def amount(value: float | None, unit: str) -> str:
     """A value, to as many digits as a verdict needs."""
     if unit == "C" and value is not None:
         return f"{round(value, 1) + 0.0:g} °C"
-    return "open" if value == inf and unit == "Ohm" else engineering(value, unit, 3 + (unit == "V"))
+    if unit == "Ohm" and value == math.inf:
+        return "open"
+    return engineering(value, unit, 4 if unit == "V" else 3)
 
 
 def span(window: Window, unit: str) -> str:
@@ -23,3 +25,17 @@ def listed(names: Iterable[str], last: str = "and") -> str:
     """`A, B and C`."""
     *others, final = list(names) or [""]
     return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def round_up(value: float, digits: int = 2) -> float:
+    """The least number of so many digits that is not under a positive value."""
+    step = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
+    return float(f"{math.ceil(value / step - 1e-9) * step:.{digits}g}")
+
+
+def round_down(value: float, digits: int = 2) -> float:
+    """The greatest number of so many digits that is under a value. It is 0 if none is positive."""
+    if value <= 0:
+        return 0.0
+    step = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
+    return float(f"{(math.ceil(value / step - 1e-9) - 1) * step:.{digits}g}")

@@ -1,185 +1,179 @@
-"""How hot a FET's junction gets, from the power that a run puts into it.
+"""The verdicts on a FET's junction temperature, in a run and under a load that never ends."""
 
-The thermal impedance is a Foster network. Its fast terms follow the square root of time, as a
-die's does, and its slow terms stand for the board.
-"""
-
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
-from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from cmsim.analysis.check import assumptions
-from cmsim.analysis.check.context import ROOM, CheckContext
+from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount, listed
+from cmsim.analysis.check.retries import repeated_trips
+from cmsim.analysis.check.trial import Run
 from cmsim.analysis.check.windows import senses_across_fets
 from cmsim.circuit.waveforms import Array
-from cmsim.design.board import FET_ROLES
+from cmsim.design.board import OUTPUT_OF
 from cmsim.parts.fets import Fet
+from cmsim.simulation.junction import RUNAWAY, device_count, network_of, settled, share_a_package
+from cmsim.simulation.pins import time_weights
 from cmsim.simulation.result import Result
-from cmsim.units import KELVIN
+from cmsim.simulation.stresses import Stress, junction_bounds
+from cmsim.simulation.thermal import temperature_rise
 
-# Each term's share of the resistance, and its time constant.
-_DIE = ((0.684, 1.0), (0.216, 0.1), (0.068, 0.01), (0.032, 0.001))  # of thermal_time
-_BOARD = ((0.2, 1.0), (0.8, 60.0))  # s
-_USUAL = {"max_temperature": 150.0, "thermal_time": 3e-3}
-_UNITS = {"max_temperature": "C", "thermal_time": "s"}
-_EXPONENT = 1.7  # on-resistance goes as this power of absolute temperature
-_DOUBT = 2.0  # a real part's impedance in a pulse may be this many times lower
-_RUNAWAY = 1000.0  # °C
-_FIGURES = ("on_resistance", "rth_jc", "rth_ja", "max_temperature", "thermal_time")
+WARNING_BAND = 25.0  # K over the limit, within which the assumed thermal impedance may be at fault
+
+_MAIN_CAUSE = 0.3  # of a pulse's heat
+_DIODE_DROP = 0.3  # V; a FET that is reversed by more, with its gate off, conducts as a diode
+_LARGER = "Fit a larger FET, or more in parallel."
 
 
-def power(result: Result, label: str) -> Array:
-    """The watts in one device."""
-    return result[f"{label}_VDS"] * result[f"{label}_ID"]
+class _Cause(NamedTuple):
+    """Where most of a pulse's heat comes from: words for the message, parts to blame, a fix."""
+
+    words: str
+    parts: tuple[str, ...]
+    fix: str
+
+
+def judge_junction(context: CheckContext, run: Run, stress: Stress, when: str) -> Finding:
+    """The peak temperature in a run. Only a narrow band over the limit is a warning."""
+    role, limit = stress.part, context.design.fets[stress.part].max_temperature
+    cause = _main_cause(context, run.result, stress)
+    message = f"{when}, {role} {_describe_pulse(context, stress, cause)}"
+    retries = ""
+    if count := len(repeated_trips(context, run.result)):
+        retries = f" The pack retries {count} times, and the heat of the pulses adds up."
+
+    celsius = stress.value
+    if celsius is None:
+        celsius, hottest = junction_bounds(run.result.design, run.result.waveforms, role)
+        if celsius <= limit + WARNING_BAND:
+            message += (
+                ", but its thermal resistance is not known. Its junction "
+                f"{_reaches(celsius)} in the best package, and {_reaches(hottest)} in the worst."
+            )
+            return _unknown(role, message)
+        message += ", and even in the best package its junction"
+    else:
+        message += ", and its junction"
+    message += f" {_reaches(celsius)}; the limit is {amount(limit, 'C')}.{retries}"
+
+    if celsius <= limit:
+        return Finding("pass", message, (role,))
+    finding = _too_hot(context, role, message)
+    if context.design.fets[role].stand_in:
+        return finding
+    finding = replace(
+        finding, components=(role, *cause.parts), fix=f"{_LARGER} {cause.fix}".strip()
+    )
+    if celsius > limit + WARNING_BAND:
+        return finding
+    message += (
+        f" That is within {WARNING_BAND:g} K of it, which the assumed thermal model may explain."
+    )
+    fix = f"Check the pulse against the maker's curves. {finding.fix}"
+    return replace(finding, status="warn", message=message, fix=fix)
+
+
+def judge_lasting(
+    context: CheckContext, result: Result, role: str, when: str, time: float, share: float = 1.0
+) -> Finding:
+    """The temperature if a share of the FET's power at one time in a run went on for ever."""
+    design, fet = context.design, context.design.fets[role]
+    watts = share * _watts_at(result, role, time)
+    message = f"{when}, {role} takes {amount(watts, 'W')}{_in_each(context, role)}"
+    if fet.rth_ja is None:
+        return _unknown(role, f"{message}, but its thermal resistance is not known.")
+
+    in_package = watts
+    if share_a_package(design):
+        in_package = share * sum(_watts_at(result, each, time) for each in OUTPUT_OF)
+    ambient, rise = context.needs.ambient[1], in_package * fet.rth_ja
+    if senses_across_fets(design):  # the trip level fixes their voltage, so their loss cannot grow
+        celsius = ambient + rise
+    else:
+        celsius = settled(ambient, rise, result.scenario.start.temperature)
+    limit = fet.max_temperature
+    message += f" and its junction {_reaches(celsius)}; the limit is {amount(limit, 'C')}."
+    finding = Finding("pass", message, (role,))
+    if celsius > limit:
+        finding = _too_hot(context, role, message)
+    assumed = [*assumptions.of_fets(design, role)]
+    assumed.append(f"{role} has {fet.rth_ja:g} K/W to the air, and no other package warms it")
+    return replace(finding, value=celsius, limit=limit, unit="C", case=role, assumed=tuple(assumed))
+
+
+def _watts_at(result: Result, role: str, time: float) -> float:
+    """The power in the device of a role that takes the most."""
+    watts = 0.0
+    for label in result.design.board.labels(role):
+        power = result[f"{label}_VDS"] * result[f"{label}_ID"]
+        watts = max(watts, float(np.interp(time, result["time"], power)))
+    return watts
+
+
+def _too_hot(context: CheckContext, role: str, message: str) -> Finding:
+    if context.design.fets[role].stand_in:
+        fix = "Give each FET's model or figures: it must bear more than the stand-in does."
+        return Finding("warn", f"{message} That FET is only a stand-in.", (role,), fix)
+    return Finding("fail", message, (role,), _LARGER)
+
+
+def _unknown(role: str, message: str) -> Finding:
+    fix = "Give each FET's package, or its rth_jc and rth_ja."
+    return Finding("skipped", message, (role,), fix, case=role)
+
+
+def _reaches(celsius: float) -> str:
+    return f"reaches {celsius:.0f} °C" if celsius < RUNAWAY else "runs away"
+
+
+def _in_each(context: CheckContext, role: str) -> str:
+    return " in each device" if device_count(context.design, role) > 1 else ""
+
+
+def _describe_pulse(context: CheckContext, stress: Stress, cause: _Cause) -> str:
+    """What the FET does in the one pulse that leads to its peak temperature."""
+    pulse = stress.pulse
+    if pulse is None:
+        return "carries no current"
+    amps, seconds = amount(pulse.peak_current, "A"), amount(pulse.duration, "s")
+    where = _in_each(context, stress.part)
+    return f"carries {amps}{where} for {seconds} and takes {amount(pulse.energy, 'J')}{cause.words}"
+
+
+def _main_cause(context: CheckContext, result: Result, stress: Stress) -> _Cause:
+    role, pulse = stress.part, stress.pulse
+    if pulse is None or pulse.energy <= 0:
+        return _Cause("", (), "")
+    time, vds = result["time"], result[f"{role}_VDS"]
+    within = (time >= pulse.start) & (time <= pulse.start + pulse.duration)
+    joules = time_weights(time) * vds * result[f"{role}_ID"] * within
+    threshold = context.design.fets[role].threshold or 1.0
+
+    as_diode = (vds < -_DIODE_DROP) & (result[f"{role}_VGS"] < threshold)
+    if joules[as_diode].sum() > _MAIN_CAUSE * joules.sum():
+        fix = "A diode's drop hardly falls with the FET's size, so it is cooling that helps most."
+        return _Cause(", mostly in its body diode", (), fix)
+
+    output = OUTPUT_OF[role]
+    trips = [event.time for event in result.events if output in event.outputs]
+    turn_off = min((at for at in trips if at >= pulse.start), default=np.inf)
+    resistors = context.gate_parts(output)[1:2]
+    if resistors and joules[time >= turn_off].sum() > _MAIN_CAUSE * joules.sum():
+        fix = f"Or lower {resistors[0]}, so that it turns off sooner."
+        return _Cause(", much of it as it turns off", resistors, fix)
+
+    trip = next((event for event in result.events if event.time == turn_off), None)
+    window = context.windows.get(trip.protection) if trip else None
+    slow_parts = (window.delay_components if window else ()) or context.slow_sense_filter
+    if trip and slow_parts:
+        return _Cause("", slow_parts, f"Or lower {listed(slow_parts, 'or')}, to trip sooner.")
+    return _Cause("", (), "")
 
 
 def peak_rise(fet: Fet, time: Array, watts: Array) -> float:
-    """The junction's greatest rise over a record of power."""
-    case = fet.rth_jc or 0.0
-    board = max((fet.rth_ja or 0.0) - case, 0.0)
-    die_time = fet.thermal_time or _USUAL["thermal_time"]
-    terms = [(case * share, die_time * factor) for share, factor in _DIE]
-    ohms, seconds = np.array([*terms, *((board * share, t) for share, t in _BOARD)]).T
-    kept = np.exp(-np.diff(time)[:, None] / seconds)
-    gained = (1 - kept) * ohms * (0.5 * (watts[1:] + watts[:-1]))[:, None]
-    rises, peak = np.zeros_like(ohms), 0.0
-    for keep, gain in zip(kept, gained, strict=True):
-        rises = rises * keep + gain
-        peak = max(peak, float(rises.sum()))
-    return peak
-
-
-def settled(start: float, rise: float, at: float) -> float:
-    """The temperature that a conduction loss leads to, as the on-resistance grows with it.
-
-    `rise` is what the loss would cause if the FET stayed at the temperature `at`.
-    """
-    celsius = start
-    for _ in range(200):
-        celsius = start + rise * ((celsius + KELVIN) / (at + KELVIN)) ** _EXPONENT
-        if celsius > _RUNAWAY:
-            return inf
-    return celsius
-
-
-def _under_load(context: CheckContext, role: str) -> float:
-    """The junction's temperature at the hottest ambient and the continuous load.
-
-    A FET that cannot bear even that is another rule's failure, so it starts at the ambient.
-    """
-    fet = context.design.fets[role]
-    devices = fet.parallel * len(context.design.board.labels(role))
-    bypassed = role == "QCHG" and context.design.board.split_port
-    amps = 0.0 if bypassed else (context.needs.load_current or 0.0) / devices
-    rise = amps**2 * (fet.on_resistance or 0.0) * (fet.rth_ja or 0.0)
-    celsius = settled(ambient := context.needs.ambient[1], rise, ROOM)
-    return celsius if celsius < max_temperature(fet) else ambient
-
-
-def merged(findings: Iterable[Finding]) -> Iterator[Finding]:
-    """One finding for the two FETs, that of the hotter, if their verdicts agree."""
-    each = list(findings)
-    if len({finding.status for finding in each}) > 1:
-        yield from each
-        return
-    hotter = max(each, key=lambda finding: (finding.value or 0.0) - (finding.limit or 0.0))
-    parts = tuple(name for finding in each for name in finding.components)
-    others = listed(name for name in parts if name not in hotter.components)
-    yield replace(
-        hotter,
-        message=f"{hotter.message} The same verdict holds for {others}.",
-        components=parts,
-        assumed=tuple(message for finding in each for message in finding.assumed),
-        case="FETs",
-    )
-
-
-def pulses(context: CheckContext, result: Result, when: str) -> Iterator[Finding]:
-    """Judge both FETs in a fault that comes on top of the continuous load."""
-    return merged(pulse(context, result, r, when, _under_load(context, r)) for r in FET_ROLES)
-
-
-def pulse(context: CheckContext, result: Result, role: str, when: str, start: float) -> Finding:
-    """Judge a FET's peak temperature over a run that finds its junction at `start`."""
-    fet = context.design.fets[role]
-    heat = amount(result.measures[f"{role.lower()}_energy"], "J")
-    if fet.rth_jc is None:
-        return _unknown(fet, role, f"{when}, {role} takes {heat}")
-    time, at = result["time"], result.scenario.start.temperature
-    likely = least = start
-    for label in context.design.board.labels(role):
-        # What the FET loses while it is fully on grows as it warms. Its switching loss does not.
-        watts, gate = power(result, label), result[f"{label}_VGS"]
-        whole, on = (peak_rise(fet, time, w) for w in (watts, watts * (gate > 0.8 * gate[0])))
-        likely = max(likely, whole - on + _warmed(context, start, on, at))
-        least = max(least, (whole - on) / _DOUBT + _warmed(context, start, on / _DOUBT, at))
-    assumed = [*_usual(fet, role, *_USUAL), "a FET's thermal impedance has the usual shape"]
-    if fet.rth_ja is None:
-        assumed.append(f"{role}'s case stays at the ambient (no rth_ja is given)")
-    found = _judged(context, role, f"{when}, {role} takes {heat}", likely, assumed)
-    if found.status == "fail" and least <= max_temperature(fet):
-        message = f"{found.message} That is within the error of the assumed thermal impedance."
-        fix = f"Check the pulse against the maker's curves. {found.fix}"
-        return replace(found, status="warn", message=message, fix=fix)
-    return found
-
-
-def steady(
-    context: CheckContext, result: Result, role: str, when: str, time: float, share: float = 1.0
-) -> Finding:
-    """Judge a FET's temperature if a share of its power at one time in a run went on for ever."""
-    fet, at = context.design.fets[role], result.scenario.start.temperature
-    records = (power(result, label) for label in context.design.board.labels(role))
-    watts = share * max(float(np.interp(time, result["time"], each)) for each in records)
-    message = f"{when}, {role} takes {amount(watts, 'W')}"
-    if fet.rth_ja is None:
-        return _unknown(fet, role, message)
-    celsius = _warmed(context, context.needs.ambient[1], watts * fet.rth_ja, at)
-    alone = f"{role} has {fet.rth_ja:g} K/W to the air, and no neighbour warms it"
-    return _judged(context, role, message, celsius, [*_usual(fet, role, "max_temperature"), alone])
-
-
-def max_temperature(fet: Fet) -> float:
-    """The junction's rating, or the usual one."""
-    return fet.max_temperature or _USUAL["max_temperature"]
-
-
-def _warmed(context: CheckContext, start: float, rise: float, at: float) -> float:
-    """A level that is sensed across the FETs fixes their voltage, so their loss cannot grow."""
-    return start + rise if senses_across_fets(context.design) else settled(start, rise, at)
-
-
-def _usual(fet: Fet, role: str, *keys: str) -> list[str]:
-    lacking = (key for key in keys if getattr(fet, key) is None)
-    return [f"{role}'s {key} is {amount(_USUAL[key], _UNITS[key])} (not given)" for key in lacking]
-
-
-def _unknown(fet: Fet, role: str, said: str) -> Finding:
-    message = f"{said}{_each(fet)}, but its thermal resistance is not known."
-    return Finding("skipped", message, (role,), "Give each FET's rth_jc and rth_ja.", case=role)
-
-
-def _each(fet: Fet) -> str:
-    return " in each device" if fet.parallel > 1 else ""
-
-
-def _judged(
-    context: CheckContext, role: str, said: str, celsius: float, assumed: list[str]
-) -> Finding:
-    design, fet = context.design, context.design.fets[role]
-    limit = max_temperature(fet)
-    reaches = f"reaches {celsius:.0f} °C" if celsius < _RUNAWAY else "runs away"
-    message = f"{said}{_each(fet)} and its junction {reaches}; the limit is {amount(limit, 'C')}."
-    finding = partial(Finding, components=(role,), value=celsius, limit=limit, unit="C", case=role)
-    finding = partial(finding, assumed=(*assumptions.of_fets(design, role), *assumed))
-    if celsius <= limit:
-        return finding("pass", message)
-    if assumptions.is_stand_in(design, role, *_FIGURES):
-        fix = "Give each FET's model or figures: it must bear more than the stand-in does."
-        return finding("warn", f"{message} That FET is only a stand-in.", fix=fix)
-    return finding("fail", message, fix="Fit a larger FET, or more in parallel.")
+    """The junction's greatest rise over a record of power. It is 0 with no thermal figures."""
+    network = network_of(fet)
+    return float(temperature_rise(network, time, watts).max()) if network else 0.0

@@ -1,15 +1,11 @@
 """One simulation that a rule asks for, and the command that repeats it."""
 
-import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cmsim.analysis.check.commands import run_command
 from cmsim.design import Design
-from cmsim.design.changes import merge_changes
-from cmsim.files import names_a_file
-from cmsim.formats.schema import fold_keys
 from cmsim.parts.limits import Corner
 from cmsim.simulation.api import simulate
 from cmsim.simulation.result import Result

@@ -1,11 +1,12 @@
 """The level and the delay at which each protection trips, on any chip and at any tolerance."""
 
-from itertools import product
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from cmsim.analysis.check import assumptions
 from cmsim.design import Design
 from cmsim.design.board import FET_ROLES, THERMISTOR
+from cmsim.parts.family import Kind
 from cmsim.simulation.readings import cell_errors
 from cmsim.simulation.sensing import Sensing, sense_pin
 from cmsim.simulation.windows import (
@@ -22,7 +23,6 @@ _UNNAMED_SHUNT = 0.01  # the tolerance of a netlist's sense resistor that is not
 _GATE_LOADS: dict[Literal["CO", "DO"], str] = {"CO": "RCO", "DO": "RPD"}
 _NO_SENSING = 1e6  # A; a level that takes more than this is on a pin that senses nothing
 _SLIGHT = 1e-3  # V of error in a cell's reading
-_NO_LEVEL = ("open_wire",)  # it reads a cell, but at a level that no cell has
 
 
 class TripWindow(NamedTuple):
@@ -49,12 +49,13 @@ def trip_windows(design: Design) -> dict[str, TripWindow]:
     currents, found = current_windows(design), {}
     for name, rule in design.part.family.protections.items():
         trip = design.part.trips.get(name)
-        if trip is None or name in _NO_LEVEL:
+        if trip is None or design.part.kinds[name] is Kind.OPEN_WIRE:  # no cell is ever so low
             continue
         level: Window | None
         if name in currents:
-            unit, level, parts, extra = "A", currents[name], *_sense_path(design)
-            level = level if currents[name].low < _NO_SENSING else None
+            unit = "A"
+            level = currents[name] if currents[name].low < _NO_SENSING else None
+            parts, extra = _sense_path(design)
         elif trip.signal == "NTC":
             unit, level = "C", trip_temperature(design, name)
             parts, extra = _thermistor_path(design, trip.level)
@@ -119,21 +120,41 @@ def current_windows(design: Design) -> dict[str, Window]:
         for name in part.family.protections
         if name in part.trips and part.trips[name].signal == pin
     }
-    typical, others = Sensing(design, {"soc": 0.5}), []
+    typical = Sensing(design, {"soc": 0.5})
+    extremes = []
     divider = on_pin(design, pin, "R")
     spread = sum(each.tolerance for each in divider) if len(divider) > 1 else 0.0
     if senses_across_fets(design):
-        spread += FET_SPREAD
-        states = product(cell_range(design), set(design.requirements.ambient))
-        others = [Sensing(design, {"cells": v, "temperature": t}) for v, t in states]
+        # The least trip current comes with empty cells and weak FETs, and the greatest with full
+        # cells and strong FETs. A netlist's own model cannot be varied, so it gets an allowance.
+        is_fixed = any(design.board.has_model(role) for role in FET_ROLES)
+        spread += FET_SPREAD if is_fixed else 0.0
+        for volts, is_weak in zip(cell_range(design), (True, False), strict=True):
+            sample = design if is_fixed else _with_extreme_fets(design, is_weak)
+            for celsius in set(design.requirements.ambient):
+                extremes.append(Sensing(sample, {"cells": volts, "temperature": celsius}))
     elif "RSENSE" not in design.components:
         spread += _UNNAMED_SHUNT
     found = {}
     for name, level in levels.items():
-        each = [sensing.window(level) for sensing in (typical, *others)]
+        each = [sensing.window(level) for sensing in (typical, *extremes)]
         low, high = min(w.low for w in each), max(w.high for w in each)
         found[name] = Window(low / (1 + spread), each[0].typ, high / (1 - min(spread, 0.9)))
     return found
+
+
+def _with_extreme_fets(design: Design, is_weak: bool) -> Design:
+    """The design with each FET's threshold and on-resistance at their highest, or their lowest."""
+    end = 1 if is_weak else 0
+    fets = {}
+    for role, fet in design.fets.items():
+        shift = 0.0
+        if fet.threshold is not None and fet.threshold_range is not None:
+            shift = fet.threshold_range[end] - fet.threshold
+        fets[role] = replace(
+            fet, threshold_shift=shift, resistance_factor=fet.resistance_range[end]
+        )
+    return replace(design, fets=fets)
 
 
 def senses_across_fets(design: Design) -> bool:
@@ -143,12 +164,12 @@ def senses_across_fets(design: Design) -> bool:
 
 def cell_range(design: Design) -> tuple[float, float]:
     """A cell's voltage at rest when it is empty, and when it is as full as any chip allows."""
-    cell, trips = design.cell, design.part.trips
+    cell, part = design.cell, design.part
     empty, full = cell.ocv_at(0.0), cell.charge_voltage
-    if "overdischarge" in trips:
-        empty = max(empty, voltage_window(design, "overdischarge").high)
-    if "overcharge" in trips:
-        full = voltage_window(design, "overcharge").high
+    if name := part.protection(Kind.OVERDISCHARGE):
+        empty = max(empty, voltage_window(design, name).high)
+    if name := part.protection(Kind.OVERCHARGE):
+        full = voltage_window(design, name).high
     return empty, min(full, cell.ocv[-1])
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from cmsim.analysis.check.assumptions import knows_cell
 from cmsim.analysis.check.formatting import amount, span
+from cmsim.analysis.check.names import component_name
 from cmsim.analysis.check.report import CheckReport
 from cmsim.analysis.check.windows import ROUNDING, TripWindow
-from cmsim.analysis.check.names import component_name
 from cmsim.design import Design
 from cmsim.output.check.text import stress_figures
 from cmsim.parts.family import Kind
@@ -61,7 +61,9 @@ def stress_bars(report: CheckReport) -> list[StressBar]:
         part = component_name(report.design, stress.part)
         worst, rating = stress_figures(stress)
         bars.append(
-            StressBar(part, stress.label, worst, rating, stress.scenario, stress.status, share, width)
+            StressBar(
+                part, stress.label, worst, rating, stress.scenario, stress.status, share, width
+            )
         )
     return bars
 
@@ -79,16 +81,18 @@ def bar_groups(report: CheckReport) -> dict[str, list[Bar]]:
             continue
         rows[window.unit].append((name, window.level, list(_bounds(design, window))))
         delay_bounds = []
-        if peak and design.part.kinds[name] in DISCHARGE_CURRENT_KINDS:
-            if peak.current >= window.level.low:
-                delay_bounds.append(Bound("peak", peak.duration, floor=True))
+        is_discharge = design.part.kinds[name] in DISCHARGE_CURRENT_KINDS
+        if is_discharge and peak and peak.current >= window.level.low:
+            delay_bounds.append(Bound("peak", peak.duration, floor=True))
         if longest := (design.requirements.max_delay or {}).get(name):
             delay_bounds.append(Bound("max_delay", longest, floor=False))
         if window.delay.low > 0:
             rows["s"].append((name, window.delay, delay_bounds))
     groups = {
         "Current, on one logarithmic scale": _place_bars(rows["A"], "A", logarithmic=True),
-        "Cell voltage, each on its own scale": [b for r in rows["V"] for b in _place_bars([r], "V")],
+        "Cell voltage, each on its own scale": [
+            b for r in rows["V"] for b in _place_bars([r], "V")
+        ],
         "Temperature, on one scale": _place_bars(rows["C"], "C"),
         "Delay, on one logarithmic scale": _place_bars(rows["s"], "s", logarithmic=True),
     }

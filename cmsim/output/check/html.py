@@ -7,12 +7,12 @@ from typing import Any
 from markupsafe import Markup
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.commands import flatten_keys
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount
 from cmsim.analysis.check.names import references
 from cmsim.analysis.check.report import CheckReport
 from cmsim.design import Design
-from cmsim.analysis.check.commands import flatten_keys
 from cmsim.design.changes import apply_keys
 from cmsim.output.check.bars import bar_groups, stress_bars
 from cmsim.output.check.text import details, footer, heading, tally

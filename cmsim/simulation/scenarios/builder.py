@@ -12,6 +12,7 @@ from cmsim.formats.schema import validate
 from cmsim.formats.values import format_value
 from cmsim.parts.family import Kind
 from cmsim.scenario import Start
+from cmsim.scenario.faults import FAULT_KEYS
 from cmsim.scenario.reader import changed_start
 from cmsim.simulation.sensing import Sensing, sense_pin
 from cmsim.simulation.windows import Window, delay_window, filter_window, level_window, on_pin
@@ -38,6 +39,7 @@ class ScenarioBuilder:
         self.now = FIRST_STEP
         self.start: dict[str, Any] = {}
         self.volts: list[float] = []  # each cell at rest, at the start
+        self.soc = 0.5  # of the emptiest cell, at the start
         self.temperature = 25.0
         self.notices: list[str] = []
         self._start_changes = start_changes
@@ -53,14 +55,16 @@ class ScenarioBuilder:
             "expect": self._expectations,
         }
 
-    def begin(self, **start: str) -> None:
+    def begin(self, **start: Any) -> None:
         """Set the start state, unless the user has."""
-        self.start = {**start, "temperature": "25C"}
+        self.start = {"temperature": "25C", **start}
         for key, value in self._start_changes.items():
             self.start = changed_start(self.start, key, value)
         state = validate(Start, self.start, "start")
         self.temperature = state.temperature
-        self.volts = list(map(self.design.cell.ocv_at, start_charges(self.design, state)))
+        charges = start_charges(self.design, state)
+        self.soc = min(charges)
+        self.volts = [self.design.cell.ocv_at(charge) for charge in charges]
 
     def step(self, **changes: Any) -> None:
         """Make changes now."""
@@ -138,7 +142,9 @@ class ScenarioBuilder:
     @cached_property
     def sensing(self) -> Sensing:
         """The design's sense pin, in the start state."""
-        return Sensing(self.design, self.start)
+        # Levels are measured on the whole board, even if the run starts with a part broken.
+        start = {key: value for key, value in self.start.items() if key not in FAULT_KEYS}
+        return Sensing(self.design, start)
 
     @property
     def loop(self) -> float:
@@ -146,7 +152,8 @@ class ScenarioBuilder:
         design = self.design
         fets = sum((fet.on_resistance or 0.0) / fet.parallel for fet in design.fets.values())
         sense = design.components["RSENSE"].value if "RSENSE" in design.components else 0.0
-        return design.cells * design.cell.resistance + design.wiring.resistance + sense + fets
+        cells = design.cells * design.cell.resistance_at(self.soc, self.temperature)
+        return cells + design.wiring.resistance + sense + fets
 
     @property
     def sense_lag(self) -> float:
@@ -200,7 +207,8 @@ class ScenarioBuilder:
 
     def charger(self, amps: float, pack: float | None = None) -> str:
         """A charger with the voltage to drive a current into the pack, through a body diode too."""
-        loop = 1.2 * self.loop + self.design.cells * self.design.cell.rc_resistance
+        slow = self.design.cell.slow_resistance_at(self.soc, self.temperature)
+        loop = 1.2 * self.loop + self.design.cells * slow
         volts = (pack or sum(self.volts)) + amps * loop + 1.2
         return f"{format_value(volts, 'V')} {format_value(amps, 'A')}"
 

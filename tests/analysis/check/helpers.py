@@ -9,12 +9,17 @@ PART = "CM1048-DT"
 FETS = {"QDSG": "nmos-40v-2m", "QCHG": "nmos-40v-2m"}
 
 
-def findings(names, changes=None, design=PART):
-    """What the first of some rules finds. A survey looks over the runs of the others."""
+def report_of(names, changes=None, design=PART):
+    """The report of some of the rules."""
     wanted = names.split()
     rules = Rules(*({n: kind[n] for n in wanted if n in kind} for kind in all_rules()))
-    report = apply_rules(load_design(design, changes=changes), rules, jobs=1)
-    return [each for each in report.findings if each.rule == wanted[0]]
+    return apply_rules(load_design(design, changes=changes), rules, jobs=1)
+
+
+def findings(names, changes=None, design=PART):
+    """What the first of some rules finds. A survey looks over the runs of the others."""
+    report = report_of(names, changes, design)
+    return [each for each in report.findings if each.rule == names.split()[0]]
 
 
 def worst(names, changes=None, design=PART):

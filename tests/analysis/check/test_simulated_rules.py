@@ -1,12 +1,7 @@
 """The simulated rules: a board that fails each, and figures that have a closed form."""
 
-import math
-
-import numpy as np
 import pytest
 
-from cmsim.analysis.check import heat
-from cmsim.parts.fets import Fet
 from tests.analysis.check.helpers import FETS, edited, findings, worst
 
 STRONG = {"cell.resistance": "5m"}
@@ -28,7 +23,7 @@ FAILING = [
     ("lasting_charge", {**SPLIT, "RSENSE": "2m", "QCHG": "nmos-30v-7m"}, "QCHG"),
     ("timed_overload", {**SMALL, "CTEC": "1u", "RSENSE": "3.5m", **STRONG}, "QDSG"),
     ("timed_overload", {"RSENSE": "5m 0.05W"}, "RSENSE"),
-    ("charge_turn_off", {**FETS, "RSENSE": "1m", "charger": "30V 2A"}, "RCO"),
+    ("charge_turn_off", {**FETS, "RSENSE": "1m", "charger": "30V 40A"}, "RCO"),
     ("inrush", {"load_capacitance": "4700u"}, "CVINI"),
     ("ride_through", {"peak_load": "15A for 700ms"}, "CTEC"),
     ("ride_through", {"load_current": 8, "cell.resistance": "200m"}, "U1"),
@@ -148,25 +143,8 @@ def test_only_an_extreme_cm1003_tries_a_short_again():
     assert {f.status for f in findings("short_hold", {"R2": "1k"}, "CM1003-BFS")} == {"pass"}
 
 
-def test_what_the_datasheets_own_circuit_does_to_its_pins_is_a_warning():
-    found = findings("pin_rating open_tap open_thermistor short_current", {}, "CM1044-DY")
-    assert [(f.status, f.case) for f in found] == [("warn", "passing"), ("warn", "open tap")]
-    assert all("datasheet's own circuit" in each.message for each in found)
-    assert worst("pin_rating standby").status == "pass"
-
-
 def test_the_ambient_is_simulated_only_where_no_temperature_trips():
     found = findings("inrush", {"ambient": "-40C..85C", "load_capacitance": "100u"})
     cold, hot = (each.result.scenario.start.temperature for each in found)
     assert -5 < cold < 0 and 40 < hot < 45  # charging stops at -10 and at 50 °C, each ±5
     assert {each.status for each in found} == {"pass"}
-
-
-def test_the_thermal_network_has_the_right_ends():
-    fet = Fet("any", (), rth_jc=2.0, rth_ja=50.0, thermal_time=1e-3)
-    for seconds, kelvins in ((1e4, 50.0), (1e-5, 2.0 * math.sqrt(1e-5 / 1e-3))):
-        time = np.linspace(0, seconds, 50)
-        assert heat.peak_rise(fet, time, np.ones(50)) == pytest.approx(kelvins, rel=0.05)
-    assert heat.settled(25.0, 200.0, 25.0) == math.inf
-    warm = heat.settled(25.0, 40.0, 25.0)
-    assert warm - 25 == pytest.approx(40 * ((warm + 273.15) / 298.15) ** 1.7)

@@ -6,13 +6,14 @@ from functools import partial
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding, Status
-from cmsim.analysis.check.formatting import amount, listed
+from cmsim.analysis.check.formatting import amount, listed, round_up
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.windows import ROUNDING
 from cmsim.design import Design
 from cmsim.design.board import FET_ROLES, THERMISTOR
 from cmsim.files import NETLISTS
 from cmsim.formats.spice import read_netlist
+from cmsim.formats.values import format_value
 
 FET_MARGIN = 1.2  # of a FET's rating over the voltage that it must block
 _R25_SLACK = 0.05
@@ -59,6 +60,7 @@ def bom_range(context: CheckContext) -> Iterator[Finding]:
             source,
             tuple(reason),
             name,
+            fix_changes=({name: format_value(low if value < low else high, unit)},),
         )
     if good:
         left = sum(design.components[name].origin == "typical" for name in good)
@@ -106,16 +108,18 @@ def capacitor_voltage(context: CheckContext) -> Iterator[Finding]:
             good.append(name)
         else:
             why = "the datasheet asks for" if least == asked else "it can hold"
+            enough = round_up(least)
             yield Finding(
                 "fail",
                 f"{name} is rated {amount(fitted.voltage, 'V')}, but {why} {amount(least, 'V')}.",
                 (name,),
-                f"Fit one rated {amount(least, 'V')} or more.",
+                f"Fit one rated {amount(enough, 'V')} or more.",
                 fitted.voltage,
                 least,
                 "V",
                 table if least == asked else "the voltage at its pin",
                 case=name,
+                fix_changes=({name: f"{format_value(fitted.value, 'F')} {enough:g}V"},),
             )
     if good:
         yield Finding("pass", f"The rating is enough on {listed(good)}.", tuple(good), source=table)
@@ -166,7 +170,7 @@ def diode(context: CheckContext) -> Iterator[Finding]:
 
 @table_rule
 def thermistor(context: CheckContext) -> Iterator[Finding]:
-    """RNTC is the type that the chip reckons with."""
+    """RNTC is the type that the chip is made for."""
     nominal, curve = context.part.nominal_thermistor, context.design.thermistor
     if nominal is None or not nominal.beta:
         return
@@ -198,12 +202,14 @@ def fet_voltage(context: CheckContext) -> Iterator[Finding]:
     design, volts = context.design, context.highest_voltage
     must = f"must block {amount(volts, 'V')}"
     for role in FET_ROLES:
-        fet, stand_in = design.fets[role], assumptions.is_stand_in(design, role, "vds")
+        fet, stand_in = design.fets[role], design.fets[role].stand_in
         source = "the cells at VOC, or the charger"
         finding = partial(Finding, components=(role,), limit=volts, unit="V", source=source)
         finding = partial(finding, case=role)
-        fix = f"Fit a FET rated {amount(FET_MARGIN * volts, 'V')} or more."
-        if fet.vds is None and fet.breakdown is not None and fet.breakdown < volts:
+        enough = round_up(FET_MARGIN * volts)
+        fix = f"Fit a FET rated {amount(enough, 'V')} or more."
+        breaks_down = fet.breakdown is not None and fet.breakdown < volts
+        if fet.vds is None and breaks_down and assumptions.has_own_model(design, role):
             message = (
                 f"{role} ({fet.name}) breaks down at {amount(fet.breakdown, 'V')}, but {must}."
             )
@@ -215,8 +221,11 @@ def fet_voltage(context: CheckContext) -> Iterator[Finding]:
             message = f"{role} ({fet.name}) has no VDS rating. It {must}."
             yield finding("skipped", message, fix=f"Give {role}'s vds.")
         else:
-            status: Status = (
-                "fail" if fet.vds < volts else "warn" if fet.vds < FET_MARGIN * volts else "pass"
-            )
+            status: Status = "pass"
+            if fet.vds < volts:
+                status = "fail"
+            elif fet.vds < FET_MARGIN * volts:
+                status = "warn"
             message = f"{role} ({fet.name}) is rated {amount(fet.vds, 'V')}, and {must}."
-            yield finding(status, message, fix=fix if status != "pass" else "", value=fet.vds)
+            changes = {f"{role}.vds": f"{enough:g}V"}
+            yield finding(status, message, fix=fix, value=fet.vds, fix_changes=(changes,))

@@ -5,10 +5,12 @@ from functools import partial
 
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.context import CheckContext
-from cmsim.analysis.check.finding import Finding
-from cmsim.analysis.check.formatting import amount, listed, span
+from cmsim.analysis.check.finding import Finding, Status, part_note
+from cmsim.analysis.check.formatting import amount, listed, round_down, span
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.windows import ROUNDING, misreadings, names_on_pin
+from cmsim.parts.catalogue import catalogue
+from cmsim.parts.family import Kind
 from cmsim.simulation.windows import level_window
 
 _CHARGER_TOLERANCE = 0.005
@@ -20,61 +22,87 @@ _OTHER_CODE = "Choose an order code that suits the cell: `cmsim parts` lists the
 @table_rule
 def charger_voltage(context: CheckContext) -> Iterator[Finding]:
     """The charger ends its charge before any chip trips, and suits the cells."""
-    if (level := context.levels.get("overcharge")) is None:
+    name = context.part.protection(Kind.OVERCHARGE)
+    if name is None or name not in context.levels:
         return
-    design, charger, window = context.design, context.needs.charger, context.windows["overcharge"]
-    trips = f"overcharge trips at {span(level, 'V')}"
-    finding = partial(Finding, components=("U1",), limit=level.low, unit="V", source=window.source)
+    design, charger, level = context.design, context.needs.charger, context.levels[name]
+    trips = f"{name} trips at {span(level, 'V')}"
+    source = context.windows[name].source
+    finding = partial(Finding, components=("U1",), limit=level.low, unit="V", source=source)
     if charger is None:
         fix = "Give requirements.charger."
         yield finding("skipped", f"No charger is given; {trips} a cell.", fix=fix)
         return
     volts, usual = charger.voltage / design.cells, design.cell.charge_voltage
     finding = partial(finding, value=volts)
-    said = f"The charger's {amount(charger.voltage, 'V')} is {amount(volts, 'V')} a cell"
-    safe = amount(design.cells * level.low / (1 + _CHARGER_TOLERANCE), "V")
-    fix = f"Charge to under {safe}, or choose an order code with a higher VOC."
+    share = f"The charger's {amount(charger.voltage, 'V')} is {amount(volts, 'V')} a cell"
+
+    safe = level.low / (1 + _CHARGER_TOLERANCE)
+    knows_cell = assumptions.knows_cell(design, "charge_voltage")
+    if knows_cell:
+        safe = min(safe, usual + ROUNDING)
+    advised = round_down(design.cells * safe + 2e-6, 4)
+    fix = f"Charge to {amount(advised, 'V')}"
+    finding = partial(finding, fix_changes=({"charger": f"{advised:g}V {charger.current:g}A"},))
+    other_codes = _has_code_with_higher_level(context, name)
+    or_other_code = ", or choose an order code with a higher VOC." if other_codes else "."
+
     if volts > level.low + ROUNDING:
-        yield finding("fail", f"{said}, but {trips}.", fix=fix)
-    elif (
-        assumptions.knows_cell(context.design, "charge_voltage")
-        and volts > usual + _OVERFILL + ROUNDING
-    ):
-        fix = f"Charge to {amount(design.cells * usual, 'V')}."
-        message = f"{said}, over the cell's {amount(usual, 'V')}."
-        yield finding("fail", message, fix=fix, limit=usual, source="the cell's charge_voltage")
-    elif volts * (1 + _CHARGER_TOLERANCE) > level.low:
-        message = f"{said}, and {trips}: an error of {100 * _CHARGER_TOLERANCE:g} % can trip it."
-        yield finding("warn", message, fix=fix)
+        yield finding("fail", f"{share}, but {trips}.", fix=fix + or_other_code)
+    elif knows_cell and volts > usual + _OVERFILL + ROUNDING:
+        message = f"{share}, over the cell's {amount(usual, 'V')}."
+        source = "the cell's charge_voltage"
+        yield finding("fail", message, fix=f"{fix}.", limit=usual, source=source)
     elif volts < (half := design.cell.ocv_at(0.5)):
-        message = f"{said}, which leaves {design.cell.chemistry} cells under half full."
-        yield finding("warn", message, fix="Check the charger and the cell count.", limit=half)
+        message = f"{share}, which leaves {design.cell.chemistry} cells under half full."
+        fix = "Check the charger and the cell count."
+        yield finding("warn", message, fix=fix, fix_changes=(), limit=half)
     else:
-        yield finding("pass", f"{said}, and {trips}.", assumed=("the cells are in balance",))
+        if volts * (1 + _CHARGER_TOLERANCE) > level.low:
+            thin = f"{share}, and {trips}: an error of {100 * _CHARGER_TOLERANCE:g} % can trip it."
+            if other_codes or volts > usual + ROUNDING:
+                yield finding("warn", thin, fix=fix + or_other_code)
+                return
+            # This is the standard charger, and the family has no better level to choose.
+            yield part_note(f"{thin} That only ends the charge a little early. {fix} to avoid it.")
+        yield finding("pass", f"{share}, and {trips}.", assumed=("the cells are in balance",))
+
+
+def _has_code_with_higher_level(context: CheckContext, name: str) -> bool:
+    """Whether the family has an order code with a higher level that the cells still bear."""
+    symbol = context.part.trips[name].level
+    own = context.design.parameters[symbol].typ
+    highest = context.design.cell.max_voltage - (context.levels[name].high - own)
+    for part in catalogue().values():
+        if part.family.family == context.family.family:
+            parameters = next(iter(part.tables.values()))
+            if symbol in parameters and own < parameters[symbol].typ <= highest:
+                return True
+    return False
 
 
 @table_rule
 def cell_reading(context: CheckContext) -> Iterator[Finding]:
     """On the user's own netlist, each cell reaches its pins as it is."""
-    design = context.design
-    if design.board.builtin or "overcharge" not in context.levels:
+    design, name = context.design, context.part.protection(Kind.OVERCHARGE)
+    if design.board.builtin or name is None:
         return
-    level = level_window(design, context.part.trips["overcharge"].level)
+    level = level_window(design, context.part.trips[name].level)
     limit, source = (level.high - level.low) / 2, "the netlist's operating point, at VOC"
     errors = misreadings(design, level.typ)
     if not errors:
         yield Finding("pass", "Each cell is read as in the datasheet's circuit.", source=source)
         return
     pins = [context.family.taps.pins[number - 1] for number in errors]
-    message = (
+    readings = (
         f"cell{number} {amount(abs(error), 'V')} too {'low' if error > 0 else 'high'}"
         for number, error in errors.items()
     )
     worst = max(map(abs, errors.values()))
     yield Finding(
         "fail" if worst > limit else "warn",
-        f"The chip reads {listed(message)}; VOC itself is good to {amount(limit, 'V')}.",
-        tuple(name for pin in pins for name in names_on_pin(design, pin, "R")),
+        f"The chip reads {listed(readings)}; VOC itself is good to {amount(limit, 'V')}.",
+        tuple(part for pin in pins for part in names_on_pin(design, pin, "R")),
         f"Take whatever loads {listed(pins, 'or')} from the cell's side of the tap's resistor.",
         worst,
         limit,
@@ -86,38 +114,43 @@ def cell_reading(context: CheckContext) -> Iterator[Finding]:
 @table_rule
 def cell_chemistry(context: CheckContext) -> Iterator[Finding]:
     """Every chip cuts off inside the cell's safe window, and lets the cell fill."""
-    cell, given = context.design.cell, assumptions.given(context.design, "cell")
-    for name, key, sign in (("overcharge", "max_voltage", 1), ("overdischarge", "min_voltage", -1)):
-        if (level := context.levels.get(name)) is None:
-            continue
-        said = f"{name} trips at {span(level, 'V')}"
-        value, limit = level.high if sign > 0 else level.low, getattr(cell, key)
-        source = context.windows[name].source
-        finding = partial(
-            Finding, components=("U1",), value=value, unit="V", source=source, case=name
-        )
-        if not assumptions.knows_cell(context.design, key):
-            fix = f"Give cell.model, or cell.{key}."
-            yield finding("skipped", f"No cell is named; {said}.", fix=fix)
-            continue
+    for kind in (Kind.OVERCHARGE, Kind.OVERDISCHARGE):
+        name = context.part.protection(kind)
+        if name is not None and name in context.levels:
+            yield _against_cell(context, name, is_upper=kind is Kind.OVERCHARGE)
+
+
+def _against_cell(context: CheckContext, name: str, is_upper: bool) -> Finding:
+    design, cell, level = context.design, context.design.cell, context.levels[name]
+    if is_upper:
+        key, value, limit = "max_voltage", level.high, cell.max_voltage
+        beyond = value - limit
+    else:
+        key, value, limit = "min_voltage", level.low, cell.min_voltage
+        beyond = limit - value
+    trips = f"{name} trips at {span(level, 'V')}"
+    source = context.windows[name].source
+    finding = partial(Finding, components=("U1",), value=value, unit="V", source=source, case=name)
+    if not assumptions.knows_cell(design, key):
+        fix = f"Give cell.model, or cell.{key}."
+        return finding("skipped", f"No cell is named; {trips}.", fix=fix)
+
+    finding = partial(finding, limit=limit, fix=_OTHER_CODE)
+    if key not in assumptions.given(design, "cell"):
         guess = f"{cell.name} is harmed beyond {amount(limit, 'V')} (no cell.{key} is given)"
-        finding = partial(finding, limit=limit, assumed=() if key in given else (guess,))
-        usual = cell.charge_voltage
-        fills = (
-            sign < 0
-            or not assumptions.knows_cell(context.design, "charge_voltage")
-            or level.low >= usual - ROUNDING
-        )
-        if sign * (value - limit) > ROUNDING:
-            message = f"The cell's limit is {amount(limit, 'V')}, but {said}."
-            yield finding("fail", message, fix=_OTHER_CODE)
-        elif not fills:
-            yield finding(
-                "fail" if level.typ < usual - _UNDERFILL else "warn",
-                f"The cell is full at {amount(usual, 'V')}, but {said}.",
-                fix=_OTHER_CODE,
-                value=level.low,
-                limit=usual,
-            )
-        else:
-            yield finding("pass", f"The cell's limit is {amount(limit, 'V')}, and {said}.")
+        finding = partial(finding, assumed=(guess,))
+    if beyond > ROUNDING:
+        return finding("fail", f"The cell's limit is {amount(limit, 'V')}, but {trips}.")
+    full = cell.charge_voltage
+    if (
+        is_upper
+        and assumptions.knows_cell(design, "charge_voltage")
+        and level.low < full - ROUNDING
+    ):
+        status: Status = "fail" if level.typ < full - _UNDERFILL else "warn"
+        charger = context.needs.charger
+        stops_sooner = charger and charger.voltage / design.cells <= level.low + ROUNDING
+        if status == "fail" or not stops_sooner:  # a lower charger shows that this is meant
+            message = f"The cell is full at {amount(full, 'V')}, but {trips}."
+            return finding(status, message, value=level.low, limit=full)
+    return finding("pass", f"The cell's limit is {amount(limit, 'V')}, and {trips}.")

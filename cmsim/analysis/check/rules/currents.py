@@ -3,29 +3,33 @@
 from collections.abc import Iterator
 from functools import partial
 
-from cmsim.analysis.check import assumptions
+from cmsim.analysis.check import assumptions, shunt
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
-from cmsim.analysis.check.formatting import amount, listed, span
+from cmsim.analysis.check.formatting import amount, listed, round_down, round_up, span
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
-from cmsim.simulation.sensing import DISCHARGE_LEVELS, sense_pin
+from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
+from cmsim.simulation.sensing import sense_pin
 
-LARGER_SHUNT = "Fit a resistor of a higher rating, or several in parallel."
-RATE_SHUNT = 'Add the rating to its value, as in "5m 1% 2W".'
-
-_ABSURD = 0.05  # A; a trip under this comes of ohms given for milliohms
+_ABSURD = 0.05  # A; a lower trip current usually means that Ω was typed for mΩ
 _LOOSE = 5.0  # times the load; a trip above this does little for the cells and the wiring
+_LOOSE_ACROSS_FETS = 10.0  # the FETs are chosen for their own heat too, so they leave less choice
+_EASY_RATE = 2.0  # C; any cell bears this
 
 
-def _raise_level(context: CheckContext, name: str, amps: float) -> str:
-    """How to lift a protection's least trip current over `amps`."""
-    share, shunt = context.levels[name].low / amps, context.design.components.get("RSENSE")
+def _raise_level(context: CheckContext, name: str, amps: float) -> tuple[str, dict[str, str]]:
+    """How to lift a protection's least trip current over `amps`, in words and as changes."""
+    share, fitted = context.levels[name].low / amps, context.design.components.get("RSENSE")
+    percent = f"{round_down(100 * share):g} %"
     if senses_across_fets(context.design):
-        return f"Fit FETs with under {100 * share:.0f} % of the on-resistance, or more in parallel"
-    if shunt is None:
-        return f"Lower the sense resistor to under {100 * share:.0f} % of its value"
-    return f"Lower RSENSE to under {amount(shunt.value * share, 'Ohm')}"
+        return f"Fit FETs with under {percent} of the on-resistance, or more in parallel", {}
+    if fitted is None or context.shunt_share < 1:
+        return f"Lower the sense resistance to under {percent} of its value", {}
+    ohms = round_down(fitted.value * share, 3)
+    changes = {"RSENSE": f"{format_value(ohms, 'Ohm')} {100 * fitted.tolerance:g}%"}
+    return f"Lower RSENSE to under {amount(ohms, 'Ohm')}", changes
 
 
 def _steady(context: CheckContext, name: str, what: str, amps: float | None, key: str) -> Finding:
@@ -45,8 +49,9 @@ def _steady(context: CheckContext, name: str, what: str, amps: float | None, key
     message = f"The {what} of {amount(amps, 'A')}"
     if amps >= level.low:
         chips = "every chip" if amps > level.high else "some chips"
-        fix = f"{_raise_level(context, name, amps)}."
-        return finding("fail", f"{message} is cut off on {chips}: {trips}.", fix=fix)
+        fix, changes = _raise_level(context, name, amps)
+        message += f" is cut off on {chips}: {trips}."
+        return finding("fail", message, fix=f"{fix}.", fix_changes=(changes,) if changes else ())
     return finding("pass", f"{message} is never cut off: {trips}.")
 
 
@@ -54,7 +59,7 @@ def _steady(context: CheckContext, name: str, what: str, amps: float | None, key
 def load_current(context: CheckContext) -> Iterator[Finding]:
     """The continuous load is under the least trip current."""
     if not context.discharge_levels:
-        for name in [each for each in DISCHARGE_LEVELS if each in context.windows][:1]:
+        for name in context.part.discharge_levels[:1]:
             pin = sense_pin(context.design)
             parts = (*context.windows[name].components, *names_on_pin(context.design, pin, "R"))
             message = f"No current brings {pin} to its level, so no current protection can act."
@@ -64,23 +69,38 @@ def load_current(context: CheckContext) -> Iterator[Finding]:
     if (level := context.levels[name]).low < _ABSURD and not needs.load_current:
         message = f"The pack can carry no real load: {name} trips at {span(level, 'A')}."
         parts, fix = context.windows[name].components, "Check the value: milliohms are written 5m."
+        if senses_across_fets(context.design):
+            fix = "Check the FETs' on-resistance and threshold."
         yield Finding("fail", message, parts, fix, level.low, _ABSURD, "A")
         return
     found = _steady(context, name, "load", needs.load_current, "requirements.load_current")
     yield found
     most = max(needs.load_current or 0.0, needs.peak_load.current if needs.peak_load else 0.0)
-    if found.status == "pass" and (least := context.levels[name].low) > _LOOSE * most:
+    least = context.levels[name].low
+    loose = _LOOSE_ACROSS_FETS if senses_across_fets(context.design) else _LOOSE
+    if found.status == "pass" and least > loose * most and not _trip_is_vouched_for(context):
         yield Finding(
             "warn",
             f"Nothing trips under {amount(least, 'A')}, {least / most:.0f} times the load.",
             found.components,
-            "Make sure that the cells and the wiring can carry that, or lower the trip current.",
+            "Lower the trip current. Or, if the cells and the wiring can carry that, say so with "
+            "cell.max_current or requirements.max_trip_current.",
             least,
-            _LOOSE * most,
+            loose * most,
             "A",
             found.source,
             case="headroom",
         )
+
+
+def _trip_is_vouched_for(context: CheckContext) -> bool:
+    """Whether another rule judges the greatest trip current, or the cells bear it with ease."""
+    cell = context.design.cell
+    if context.needs.max_trip_current or cell.max_current:
+        return True
+    greatest = context.levels[context.discharge_levels[0]].high
+    known = "capacity" in assumptions.given(context.design, "cell")
+    return known and greatest < _EASY_RATE * cell.capacity
 
 
 @table_rule
@@ -93,13 +113,13 @@ def peak_load(context: CheckContext) -> Iterator[Finding]:
         return
     if not names:
         return
-    said = f"The peak of {amount(peak.current, 'A')} for {amount(peak.duration, 's')}"
+    the_peak = f"The peak of {amount(peak.current, 'A')} for {amount(peak.duration, 's')}"
     reached = [name for name in names if peak.current >= context.levels[name].low]
     name = min(reached, key=lambda each: context.windows[each].delay.low, default=names[0])
     window, least = context.windows[name], context.levels[name].low
     finding = partial(Finding, source=window.source)
     if not reached:
-        message = f"{said} is under the least trip current, {amount(least, 'A')}."
+        message = f"{the_peak} is under the least trip current, {amount(least, 'A')}."
         figures = partial(finding, value=peak.current, limit=least, unit="A")
         yield figures("pass", message, window.components, assumed=window.assumed)
         return
@@ -113,37 +133,52 @@ def peak_load(context: CheckContext) -> Iterator[Finding]:
     )
     trips = f"{name} can trip from {amount(least, 'A')} after {amount(window.delay.low, 's')}"
     if peak.duration < window.delay.low:
-        yield finding("pass", f"{said} ends in time: {trips}.")
+        yield finding("pass", f"{the_peak} ends in time: {trips}.")
         return
     lowest = next(each for each in reached if context.windows[each].delay.low <= peak.duration)
-    fix = _raise_level(context, lowest, peak.current)
-    farads = sum(context.design.components[each].value for each in window.delay_components)
-    if farads and window.delay.low:
-        enough = farads * peak.duration / window.delay.low
-        rows = (context.part.bom.get(each) for each in window.delay_components)
-        if all(enough < row.range[1] for row in rows if row and row.range):
-            fix += f", or raise {listed(window.delay_components)} to over {amount(enough, 'F')}"
-    yield finding("fail", f"{said} can be cut off: {trips}.", fix=f"{fix}.")
+    fix, changes = _raise_level(context, lowest, peak.current)
+    ways = [changes] if changes else []
+    if longer := _longer_delay(context, name, peak.duration):
+        fix += f", or raise {listed(longer)} to {listed(longer.values())} or more"
+        ways.append(longer)
+    message = f"{the_peak} can be cut off: {trips}."
+    yield finding("fail", message, fix=f"{fix}.", fix_changes=tuple(ways))
+
+
+def _longer_delay(context: CheckContext, name: str, seconds: float) -> dict[str, str]:
+    """The delay capacitor with which a protection waits so long, if the datasheet allows it."""
+    window = context.windows[name]
+    if len(window.delay_components) != 1 or not window.delay.low:
+        return {}
+    (capacitor,) = window.delay_components
+    fitted, limits = context.design.components[capacitor], context.part.bom.get(capacitor)
+    if not fitted.value:
+        return {}
+    farads = round_up(1.001 * fitted.value * seconds / window.delay.low)
+    if limits and limits.range and farads > limits.range[1]:
+        return {}
+    return {capacitor: f"{format_value(farads, 'F')} {100 * fitted.tolerance:g}%"}
 
 
 @table_rule
 def charge_current(context: CheckContext) -> Iterator[Finding]:
     """The charger's current is under the least charge trip current."""
-    if "charge_overcurrent" in context.levels:
+    name = context.part.protection(Kind.CHARGE_OVERCURRENT)
+    if name is not None and name in context.levels:
         amps = context.needs.charger.current if context.needs.charger else None
         key = "requirements.charger"
-        yield _steady(context, "charge_overcurrent", "charge current", amps, key)
+        yield _steady(context, name, "charge current", amps, key)
 
 
 @table_rule
 def rsense_power(context: CheckContext) -> Iterator[Finding]:
     """RSENSE is rated for the continuous load and the charger."""
-    shunt, needs = context.design.components.get("RSENSE"), context.needs
-    if shunt is None:
+    fitted, needs = context.design.components.get("RSENSE"), context.needs
+    if fitted is None:
         return
     amps = max(needs.load_current or 0.0, needs.charger.current if needs.charger else 0.0)
     watts = context.shunt_watts(amps, "high")
-    finding = partial(Finding, components=("RSENSE",), limit=shunt.power, unit="W", source="I²R")
+    finding = partial(Finding, components=("RSENSE",), limit=fitted.power, unit="W", source="I²R")
     if not amps:
         fix = "Give requirements.load_current, and RSENSE's rating."
         yield finding("skipped", "No load or charger is given.", fix=fix)
@@ -151,9 +186,11 @@ def rsense_power(context: CheckContext) -> Iterator[Finding]:
     assumed = assumptions.of_components(context.design, "RSENSE")
     finding = partial(finding, value=watts, assumed=assumed)
     message = f"RSENSE dissipates {amount(watts, 'W')} at {amount(amps, 'A')}"
-    if shunt.power is None:
-        yield finding("skipped", f"{message}, and has no power rating.", fix=RATE_SHUNT)
-    elif watts > shunt.power:
-        yield finding("fail", f"{message}, over its {amount(shunt.power, 'W')}.", fix=LARGER_SHUNT)
+    if fitted.power is None:
+        yield finding("skipped", f"{message}, and has no power rating.", fix=shunt.GIVE_RATING)
+    elif watts > fitted.power:
+        message += f", over its {amount(fitted.power, 'W')}."
+        advice = shunt.needs_rating(context, "fail", message, watts)
+        yield finding("fail", message, fix=advice.fix, fix_changes=advice.fix_changes)
     else:
-        yield finding("pass", f"{message}, within its {amount(shunt.power, 'W')}.")
+        yield finding("pass", f"{message}, within its {amount(fitted.power, 'W')}.")

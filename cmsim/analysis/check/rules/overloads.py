@@ -2,152 +2,170 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from cmsim.analysis.check import assumptions, heat
+from cmsim.analysis.check import assumptions, shunt
 from cmsim.analysis.check.context import CheckContext
-from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.finding import Finding, Status
 from cmsim.analysis.check.formatting import amount
+from cmsim.analysis.check.heat import judge_lasting
 from cmsim.analysis.check.registry import simulated_rule
-from cmsim.analysis.check.rules.currents import LARGER_SHUNT, RATE_SHUNT
-from cmsim.analysis.check.rules.protections import gate_parts, not_stopped
+from cmsim.analysis.check.rules.protections import not_stopped
+from cmsim.analysis.check.stimulus import own_chargers
+from cmsim.analysis.check.stress import judge, merged, with_row
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.design.board import FET_ROLES
+from cmsim.parts.family import Kind
 from cmsim.simulation.result import Result
+from cmsim.simulation.stresses import SHUNT
 from cmsim.simulation.windows import delay_window
-
-# The usual short-time overload test of a resistor.
-_OVERLOAD, _OVERLOAD_TIME = 5.0, 5.0
 
 
 def _under(context: CheckContext, name: str, case: str = "") -> Trial:
+    """A load just under one level, on the slowest board, with full and hot cells."""
     late, start = context.current_corner("latest"), {"start.cells": context.full}
     return context.trial(f"under_{name}", "latest", late, start, context.at("hot"), case=case)
 
 
-def _lasting(context: CheckContext) -> Iterator[Trial]:
-    return (_under(context, name) for name in context.discharge_levels[:1])
+def _under_first_level(context: CheckContext) -> Iterator[Trial]:
+    for name in context.discharge_levels[:1]:
+        yield _under(context, name)
 
 
-def _timed(context: CheckContext) -> Iterator[Trial]:
-    return (_under(context, name, f"under {name}") for name in context.discharge_levels[1:])
+def _under_higher_levels(context: CheckContext) -> Iterator[Trial]:
+    for name in context.discharge_levels[1:]:
+        yield _under(context, name, f"under {name}")
 
 
-def _load(result: Result) -> tuple[float, float]:
+def _end_of_load(result: Result) -> tuple[float, float]:
     """When a run's load ended, and its current just before."""
     trips = (event.time for event in result.events if "DO" in event.outputs)
     end = next(trips, result.scenario.duration) - 1e-6
     return end, float(np.interp(end, result["time"], result["current"]))
 
 
-@simulated_rule(_lasting)
+def _lasting_row(context: CheckContext, run: Run, finding: Finding, role: str) -> Finding:
+    origin = context.design.fets[role].origin("max_temperature")
+    return with_row(finding, run, "lasting_junction", role, origin)
+
+
+@simulated_rule(_under_first_level)
 def lasting_overload(context: CheckContext, run: Run) -> Iterator[Finding]:
     """The FETs and RSENSE bear, for ever, a load that is just too small to trip."""
-    end, amps = _load(run.result)
+    end, amps = _end_of_load(run.result)
     when = f"At {amount(amps, 'A')}, which some chips never cut off"
-    yield from heat.merged(heat.steady(context, run.result, r, when, end) for r in FET_ROLES)
-    if (shunt := context.design.components.get("RSENSE")) is None:
-        return
-    watts, least = context.shunt_watts(amps, "low"), context.levels[context.discharge_levels[0]].low
-    said = f"{when}, RSENSE takes {amount(watts, 'W')}"
-    finding = partial(Finding, components=("RSENSE",), value=watts, limit=shunt.power, unit="W")
-    finding = partial(finding, case="RSENSE", fix=LARGER_SHUNT)
-    if shunt.power is None:
-        yield finding("skipped", f"{said}, and has no power rating.", fix=RATE_SHUNT)
-    elif watts <= shunt.power:
-        yield finding("pass", f"{said}, within its {amount(shunt.power, 'W')}.")
+    findings = []
+    for role in FET_ROLES:
+        finding = judge_lasting(context, run.result, role, when, end)
+        findings.append(_lasting_row(context, run, finding, role))
+    yield from merged(findings)
+    if SHUNT in context.design.components:
+        yield with_row(_lasting_shunt(context, when, amps), run, "shunt_power", SHUNT, "user")
+
+
+def _lasting_shunt(context: CheckContext, when: str, amps: float) -> Finding:
+    rating, watts = context.design.components[SHUNT].power, context.shunt_watts(amps, "low")
+    message = f"{when}, RSENSE takes {amount(watts, 'W')}"
+    if rating is None:
+        message += ", and has no power rating."
+        finding = Finding("skipped", message, (SHUNT,), shunt.GIVE_RATING)
+    elif watts <= rating:
+        finding = Finding("pass", f"{message}, within its {amount(rating, 'W')}.", (SHUNT,))
     else:
-        said += f", over its {amount(shunt.power, 'W')}"
-        always = context.shunt_watts(least, "high") > shunt.power
-        rest = "is over it too" if always else "is within it"
-        message = f"{said}. At {amount(least, 'A')}, which no chip cuts off, it {rest}."
-        yield finding("fail" if always else "warn", message)
+        least = context.levels[context.discharge_levels[0]].low
+        on_every_chip = context.shunt_watts(least, "high") > rating
+        message += f", over its {amount(rating, 'W')}. At {amount(least, 'A')}, which no chip cuts "
+        message += "off, it is over it too." if on_every_chip else "off, it is within it."
+        status: Status = "fail" if on_every_chip else "warn"
+        finding = shunt.needs_rating(context, status, message, watts)
+    return replace(finding, value=watts, limit=rating, unit="W", case=SHUNT)
 
 
-@simulated_rule(_timed)
+@simulated_rule(_under_higher_levels)
 def timed_overload(context: CheckContext, run: Run) -> Iterator[Finding]:
     """They bear a load just under each higher level, for the whole delay of the level below."""
-    result = run.result
-    end, amps = _load(result)
-    seconds = max(end - result.scenario.steps[0].at, 1e-6)
-    when = f"At {amount(amps, 'A')} for {amount(seconds, 's')}"
-    yield from heat.pulses(context, result, when)
-    if (shunt := context.design.components.get("RSENSE")) is None:
-        return
-    watts = context.shunt_watts(amps, "low")
-    message = f"{when}, RSENSE takes {amount(watts, 'W')}"
-    finding = partial(Finding, components=("RSENSE",), value=watts, unit="W", case="RSENSE")
-    if shunt.power is None:
-        yield finding("skipped", f"{message}, and has no power rating.", fix=RATE_SHUNT)
-        return
-    # Heat that spreads as it arrives gives the lower bound, and heat that stays put the upper.
-    shorter = _OVERLOAD_TIME / seconds
-    safe, most = (max(_OVERLOAD * k, 1.0) * shunt.power for k in sorted((shorter**0.5, shorter)))
-    usual = f"RSENSE bears {_OVERLOAD:g} times its rating for {_OVERLOAD_TIME:g} s, as is usual"
-    yield finding(
-        "pass" if watts <= safe else "warn" if watts <= most else "fail",
-        f"{message}; a {amount(shunt.power, 'W')} part bears about {amount(safe, 'W')} "
-        "for so long.",
-        fix=f"Check its maker's pulse curve. {LARGER_SHUNT}",
-        limit=safe,
-        assumed=(usual,),
-    )
+    _, amps = _end_of_load(run.result)
+    when = f"In an overload of {amount(amps, 'A')}"
+    yield from merged(judge(context, run, "junction_temperature", r, when) for r in FET_ROLES)
+    if run.result.stress("shunt_pulse", SHUNT):
+        yield judge(context, run, "shunt_pulse", SHUNT, when)
 
 
 def _slowest_gate(context: CheckContext) -> Iterator[Trial]:
-    if "charge_overcurrent" in context.levels:
-        late = context.at_tolerance("low", "RSENSE") | context.at_tolerance("high", "RCO")
+    """The greatest charge current, and the charge FET's slowest turn-off."""
+    if context.part.protection(Kind.CHARGE_OVERCURRENT) in context.levels:
+        late = context.at_tolerance("low", SHUNT) | context.at_tolerance("high", "RCO")
         late |= context.at_limit("max", context.family.outputs["CO"].low or "")
         yield context.trial("charge_turn_off", "latest", late, context.at("hot"))
 
 
-def _charge_path(context: CheckContext) -> Iterator[Trial]:
-    return _slowest_gate(context) if context.design.board.split_port else iter(())
+def _on_split_port(context: CheckContext) -> Iterator[Trial]:
+    if context.design.board.split_port:
+        yield from _slowest_gate(context)
 
 
-@simulated_rule(_charge_path)
+@simulated_rule(_on_split_port)
 def lasting_charge(context: CheckContext, run: Run) -> Iterator[Finding]:
-    """A split port's charge FET bears, for ever, a charge that is just too small to trip."""
-    result, amps = run.result, context.levels["charge_overcurrent"].high
-    trip = next((e for e in result.events if e.protection == "charge_overcurrent"), None)
-    if trip is None:
+    """A split port's charge FET bears, for ever, a charge that is just too small to trip.
+
+    That is a failure only if one of the user's own chargers gives enough current to do harm.
+    """
+    result, name = run.result, context.part.protection(Kind.CHARGE_OVERCURRENT)
+    trip = next((event for event in result.events if event.protection == name), None)
+    if name is None or trip is None:
         yield Finding("skipped", "No charge current was cut off.", ("QCHG",), "See protection.")
         return
     time = (trip.since + trip.time) / 2
-    share = (amps / float(np.interp(time, result["time"], result["current"]))) ** 2
-    when = f"Charging at {amount(amps, 'A')}, which some chips never cut off"
-    yield replace(heat.steady(context, result, "QCHG", when, time, share), case="")
+    simulated = float(np.interp(time, result["time"], result["current"]))
+
+    def at(amps: float, when: str) -> Finding:
+        finding = judge_lasting(context, result, "QCHG", when, time, (amps / simulated) ** 2)
+        return replace(finding, case="")
+
+    most = context.levels[name].high
+    own = max(charger.current for charger in own_chargers(context) if charger.voltage > 0)
+    finding = at(most, f"Charging at {amount(most, 'A')}, which some chips never cut off")
+    if finding.status == "fail" and own < most:
+        with_own = at(own, f"Charging at {amount(own, 'A')}")
+        if with_own.status == "fail":
+            finding = with_own
+        else:
+            message = f"{finding.message} It does bear the charger's {amount(own, 'A')}."
+            finding = replace(finding, status="warn", message=message)
+    yield _lasting_row(context, run, finding, "QCHG")
 
 
 @simulated_rule(_slowest_gate)
 def charge_turn_off(context: CheckContext, run: Run) -> Iterator[Finding]:
     """The charge FET turns off in good time, and bears the heat meanwhile."""
-    design, result, parts = context.design, run.result, gate_parts(context, "CO")
+    design, result, parts = context.design, run.result, context.gate_parts("CO")
     trip = next((e for e in result.events if e.action == "trip" and "CO" in e.outputs), None)
+    if trip and trip.cutoff is None and design.board.split_port:
+        # One VM pin cannot see a charger at C-, so CO comes back before the gate has emptied.
+        message = "On a split port, a charge overcurrent is not held, so it cannot be timed."
+        yield Finding("skipped", message, parts, "Limit the current in the charger.", case="time")
+        heat = judge(context, run, "junction_temperature", "QCHG", "In a charge overcurrent")
+        yield replace(heat, components=parts, case="heat")
+        return
     if trip is None or trip.cutoff is None:
         failure = not_stopped(context, result, trip) if trip else None
         message = "No charge current was cut off, so the turn-off cannot be timed."
         yield failure or Finding("fail", message, parts, "Mend the other failures first.")
         return
-    seconds, amps = trip.cutoff - trip.time, abs(result.measures["trip_current"] or 0.0)
-    overcharge = context.family.protections.get("overcharge")
-    limit = delay_window(design, overcharge.delay).typ if overcharge else None
+    seconds = trip.cutoff - trip.time
+    amps = abs(float(np.interp(trip.time, result["time"], result["current"])))
+    limit = None
+    if name := context.part.protection(Kind.OVERCHARGE):
+        limit = delay_window(design, context.family.protections[name].delay).typ
+    status: Status = "pass"
     message = f"QCHG stops {amount(amps, 'A')} in {amount(seconds, 's')}"
-    slow = limit is not None and seconds > limit
-    yield Finding(
-        "warn" if slow else "pass",
-        message + (f", longer than the overcharge delay of {amount(limit, 's')}." if slow else "."),
-        parts,
-        "Lower RCO, fit a FET with less gate charge, or add a turn-off transistor.",
-        seconds,
-        limit,
-        "s",
-        assumed=assumptions.of_fets(design, "QCHG"),
-        case="time",
-    )
+    if limit is not None and seconds > limit:
+        status = "warn"
+        message += f", longer than the overcharge delay of {amount(limit, 's')}"
+    fix = "Lower RCO, fit a FET with less gate charge, or add a turn-off transistor."
+    assumed = assumptions.of_fets(design, "QCHG")
+    yield Finding(status, f"{message}.", parts, fix, seconds, limit, "s", "", assumed, "time")
     when = f"In turning off {amount(amps, 'A')} over {amount(seconds, 's')}"
-    found = heat.pulse(context, result, "QCHG", when, context.needs.ambient[1])
-    sooner = " Or lower RCO." if found.status == "fail" and "RCO" in parts else ""
-    yield replace(found, components=parts, fix=found.fix + sooner, case="heat")
+    heat = judge(context, run, "junction_temperature", "QCHG", when)
+    yield replace(heat, components=parts, case="heat")

@@ -1,0 +1,148 @@
+"""What a board needs in order to work at all. A failure here ends the check before any run."""
+
+from collections.abc import Iterator
+
+from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import ROOM, CheckContext
+from cmsim.analysis.check.finding import Finding, Status
+from cmsim.analysis.check.formatting import amount, listed, round_down
+from cmsim.analysis.check.registry import table_rule
+from cmsim.analysis.check.stress import merged
+from cmsim.analysis.check.windows import names_on_pin, voltage_window
+from cmsim.design.board import OUTPUT_OF
+from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
+from cmsim.simulation.windows import delay_window, level_window, on_pin
+
+# How far the gate must get above the threshold, which is where a FET carries only 250 µA.
+_LEAST_OVERDRIVE = 0.5  # V
+_SAFE_OVERDRIVE = 0.7  # V
+_THRESHOLD_DRIFT = 3e-3  # V/K, assumed; a threshold rises in the cold
+_DIODE_DROP = 0.4  # V, assumed, in D1 at the chip's few microamperes
+_LEAST_DELAY_CAPACITOR = 0.01  # of the datasheet's test value
+_PULL_DOWN = {"DO": "RPD", "CO": "RCO"}
+
+
+@table_rule
+def gate_drive(context: CheckContext) -> Iterator[Finding]:
+    """On empty cells, the chip still drives each gate well above the FET's highest threshold."""
+    return merged(_gate_drive(context, role) for role in OUTPUT_OF)
+
+
+def _gate_drive(context: CheckContext, role: str) -> Finding:
+    design, fet = context.design, context.design.fets[role]
+    cell_volts, drive = _least_drive(context, OUTPUT_OF[role])
+    message = (
+        f"With the cells at {amount(cell_volts, 'V')}, {role}'s gate gets {amount(drive, 'V')}"
+    )
+    if fet.stand_in or fet.threshold_range is None or _threshold_is_borrowed(context, role):
+        fix = 'Give each FET\'s threshold, as "1.5V..2.5V".'
+        return Finding("skipped", f"{message}, and no threshold is given.", (role,), fix, case=role)
+
+    cold = min(context.needs.ambient[0], ROOM)
+    rise = _THRESHOLD_DRIFT * (ROOM - cold)
+    highest = fet.threshold_range[1] + rise
+    message += f", and its threshold can be {amount(highest, 'V')} at {amount(cold, 'C')}."
+    assumed = list(assumptions.of_fets(design, role))
+    if fet.origin("threshold_range") == "assumed":
+        ends = " to ".join(amount(end, "V") for end in fet.threshold_range)
+        assumed.append(f"{role}'s threshold is {ends} (no range is given)")
+    status: Status = "pass"
+    if drive - highest < _LEAST_OVERDRIVE:
+        status = "fail"
+        message += " The FET does not turn fully on."
+    elif drive - highest < _SAFE_OVERDRIVE:
+        status = "warn"
+        message += " Its on-resistance may then be several times the datasheet's."
+    allowed = round_down(drive - _SAFE_OVERDRIVE - rise)
+    fix = f"Fit a FET whose threshold is {amount(allowed, 'V')} at most."
+    if allowed <= _LEAST_OVERDRIVE:
+        fix = "Check the resistors on the gate, and the cell count."
+    # A typical FET that is hardly on makes the protections trip and release without end.
+    typical_is_off = drive - (fet.threshold or highest) < _LEAST_OVERDRIVE
+    return Finding(
+        status,
+        message,
+        (role,),
+        fix,
+        highest,
+        drive - _LEAST_OVERDRIVE,
+        "V",
+        "the output's level at the least VOD",
+        tuple(assumed),
+        role,
+        stops_simulation=status == "fail" and typical_is_off,
+    )
+
+
+def _threshold_is_borrowed(context: CheckContext, role: str) -> bool:
+    """Whether a FET is described by other figures, so that its threshold is a generic model's."""
+    design = context.design
+    if role in design.chosen or design.board.has_model(role):
+        return False
+    return design.fets[role].origin("threshold") == "assumed"
+
+
+def _least_drive(context: CheckContext, output: str) -> tuple[float, float]:
+    """The lowest cell voltage at which an output is still on, and its gate's voltage then."""
+    design = context.design
+    cell_volts = design.cell.ocv_at(0.0)
+    if name := context.part.protection(Kind.OVERDISCHARGE):
+        cell_volts = voltage_window(design, name).low
+    volts = design.cells * cell_volts
+    if design.board.diode or design.board.own_diode:
+        volts -= _DIODE_DROP
+    spec = next(each for pin, each in context.family.outputs.items() if pin == output)
+    if spec.drop:
+        volts -= level_window(design, spec.drop).high
+    if spec.level:
+        volts = min(volts, level_window(design, spec.level).low)
+
+    # The output's resistance and the gate's resistors divide that voltage.
+    pull_down = design.components.get(_PULL_DOWN[output])
+    if pull_down and pull_down.low < float("inf"):
+        series = level_window(design, spec.high).high
+        if output == "DO" and "RDO" in design.components:
+            series += design.components["RDO"].high
+        volts *= pull_down.low / (pull_down.low + series)
+    return cell_volts, volts
+
+
+@table_rule
+def delay_capacitor(context: CheckContext) -> Iterator[Finding]:
+    """Each delay pin has its capacitor, unless the datasheet allows none."""
+    design = context.design
+    fitted: list[str] = []
+    source = context.source(context.family.bom.source)
+    for pin, ramp in context.family.ramps.items():
+        limits = context.part.bom.get(ramp.capacitor)
+        farads = sum(each.value for each in on_pin(design, pin, "C"))
+        least = _LEAST_DELAY_CAPACITOR * ramp.reference
+        if limits and limits.range:
+            least = min(least, limits.range[0])
+        names = names_on_pin(design, pin, "C") or (ramp.capacitor,)
+        if farads >= least:
+            fitted += names
+            continue
+        symbol = ramp.delays[0]
+        delay = amount(delay_window(design, symbol).typ, "s")
+        usual = amount(level_window(design, symbol).typ, "s")
+        state = f"is only {amount(farads, 'F')}" if farads else "is not fitted"
+        fix_changes = {names[0]: format_value(ramp.reference, "F")}
+        yield Finding(
+            "fail",
+            f"{names[0]} {state}, so {symbol} is {delay} and not {usual}. Any brief sag or spike "
+            "trips the pack, and it may switch off and on without end.",
+            names,
+            f"Fit a capacitor from {pin} to VSS: {amount(ramp.reference, 'F')} gives {usual}.",
+            farads,
+            least,
+            "F",
+            source,
+            case=names[0],
+            fix_changes=(fix_changes,) if names[0] in design.components else (),
+            stops_simulation=True,
+        )
+    if fitted:
+        message = f"The delays are set by {listed(fitted)}."
+        yield Finding("pass", message, tuple(fitted), source=source)

@@ -1,0 +1,120 @@
+"""Every stress on the FETs and RSENSE, in every run that any rule asked for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import CheckContext
+from cmsim.analysis.check.finding import Finding, part_note
+from cmsim.analysis.check.formatting import amount
+from cmsim.analysis.check.registry import survey_rule
+from cmsim.analysis.check.retries import repeated_trips
+from cmsim.analysis.check.stimulus import fair_runs, from_run
+from cmsim.analysis.check.stress import merged, worst_of_runs
+from cmsim.analysis.check.trial import Run
+from cmsim.analysis.check.windows import names_on_pin
+from cmsim.design.board import FET_ROLES
+from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
+from cmsim.protector.events import Event
+from cmsim.simulation.stresses import SHUNT, Kind
+
+_JUDGES_ITS_OWN_RETRIES = "short_held"  # the scenario of short_hold and load_release
+
+
+def _both_fets(context: CheckContext, runs: Sequence[Run], kind: Kind) -> Iterator[Finding]:
+    findings: list[Finding] = []
+    for role in FET_ROLES:
+        findings += worst_of_runs(context, runs, kind, role)
+    return merged(findings)
+
+
+@survey_rule
+def junction_temperature(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
+    """No junction passes its limit."""
+    return _both_fets(context, runs, "junction_temperature")
+
+
+@survey_rule
+def drain_rating(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
+    """No FET passes its VDS rating, unless in an avalanche that it is rated for."""
+    return _both_fets(context, runs, "vds")
+
+
+@survey_rule
+def avalanche_rating(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
+    """No avalanche has more energy than the FET is rated for."""
+    return _both_fets(context, runs, "avalanche")
+
+
+@survey_rule
+def gate_rating(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
+    """No gate passes its FET's VGS rating, however briefly."""
+    for role in FET_ROLES:
+        yield from worst_of_runs(context, runs, "vgs", role)
+
+
+@survey_rule
+def pulsed_current(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
+    """No FET carries more than its pulsed current."""
+    return _both_fets(context, runs, "pulsed_current")
+
+
+@survey_rule
+def rsense_pulse(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
+    """RSENSE bears every pulse, and their sum."""
+    for finding in worst_of_runs(context, runs, "shunt_pulse", SHUNT):
+        yield replace(finding, case="")
+
+
+@survey_rule
+def fault_retry(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
+    """The pack never turns on again into a short or an overload that is still there."""
+    judged = [run for run in fair_runs(context, list(runs)) if _has_steady_faults(run)]
+    if not judged:
+        return
+    findings: list[Finding] = []
+    for run in judged:
+        trips = repeated_trips(context, run.result)
+        # One finding for each protection that retries, from the first run that shows it.
+        for name in dict.fromkeys(trip.protection for trip in trips):
+            if all(finding.case != name for finding in findings):
+                findings.append(_retries(context, run, name, trips))
+    yield from findings
+    if all(finding.part_note for finding in findings):
+        message = f"In {len(judged)} runs, each fault that a current protection cut off stays off."
+        yield Finding("pass", message)
+
+
+def _retries(context: CheckContext, run: Run, name: str, trips: Sequence[Event]) -> Finding:
+    design, part = context.design, context.part
+    message = (
+        f"In {run.trial.scenario}, {name} cuts off a fault, and the pack turns on again into it: "
+        f"it retries {len(trips)} times in {amount(trips[-1].time, 's')}."
+    )
+    assumed = assumptions.of_symbols(design, context.family.protections[name].release_delay)
+    if part.kinds[name] in DISCHARGE_CURRENT_KINDS:
+        parts = names_on_pin(design, "VM", "R") or ("U1",)
+        fix = f"VM must stay high while the load is attached. Take {parts[0]} from P-, or lower it."
+        finding = Finding("fail", message, parts, fix, assumed=assumed, case=name)
+        return from_run(context, run, finding)
+
+    # The cells collapse before a current protection acts, and recover once the FET is off.
+    trip = part.trips.get(name)
+    if trip and design.parameters[trip.level].assumed:
+        note = part_note(
+            f"A short that pulls the cells under {trip.level} trips {name}, which does not hold "
+            f"the pack off: here it retries {len(trips)} times, and their heat is judged. The "
+            "datasheet does not state that level, so try a short on cold and on empty cells."
+        )
+        return replace(note, case=name)
+    parts = context.windows[context.discharge_levels[0]].components
+    message += " The cells collapse before a current protection has acted."
+    fix = "Lower the trip currents until the cells can reach the short-circuit level."
+    return from_run(context, run, Finding("warn", message, parts, fix, assumed=assumed, case=name))
+
+
+def _has_steady_faults(run: Run) -> bool:
+    """Whether a run's loads stay as its steps set them. A motor or a chopped load does not."""
+    if run.trial.scenario == _JUDGES_ITS_OWN_RETRIES:
+        return False
+    return not any({"motor", "pwm"} & step.model_fields_set for step in run.result.scenario.steps)

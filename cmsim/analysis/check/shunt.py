@@ -1,0 +1,46 @@
+"""The verdicts on the heat in RSENSE."""
+
+from cmsim.analysis.check.context import CheckContext
+from cmsim.analysis.check.finding import Finding, Status
+from cmsim.analysis.check.formatting import amount, listed, round_up
+from cmsim.analysis.check.trial import Run
+from cmsim.formats.values import format_value
+from cmsim.simulation.stresses import SHUNT, Stress
+
+GIVE_RATING = 'Add the rating to its value, as in "5m 1% 2W".'
+
+
+def needs_rating(context: CheckContext, status: Status, message: str, watts: float) -> Finding:
+    """A finding that a shunt of this rating would clear."""
+    fitted, enough = context.design.components[SHUNT], round_up(1.02 * watts)
+    written = f"{format_value(fitted.value, 'Ohm', 6)} {100 * fitted.tolerance:g}% {enough:g}W"
+    fix = f"Fit an RSENSE rated {amount(enough, 'W')} or more, or several in parallel."
+    return Finding(status, message, (SHUNT,), fix, fix_changes=({SHUNT: written},))
+
+
+def judge_pulse(context: CheckContext, run: Run, stress: Stress, when: str) -> Finding:
+    """A pulse that the resistor's film may not bear is a warning.
+
+    It is a failure if the resistor is too hot even with the heat spread through all of it.
+    """
+    message = f"{when}, RSENSE takes {amount(stress.value, 'W')}"
+    if stress.pulse:
+        message += f" for {amount(stress.pulse.duration, 's')}"
+    rated = context.design.components[SHUNT].power
+    if rated is None or stress.usage is None:
+        return Finding("skipped", f"{message}, and has no power rating.", (SHUNT,), GIVE_RATING)
+    message += (
+        f"; a {amount(rated, 'W')} part bears about {amount(stress.rating, 'W')} for so long."
+    )
+    averaged = run.result.stress("shunt_power", SHUNT)
+    assert averaged is not None and averaged.value is not None
+    if not (stress.broken or averaged.broken):
+        return Finding("pass", message, (SHUNT,))
+    status: Status = "fail" if averaged.broken else "warn"
+    finding = needs_rating(context, status, message, max(rated * stress.usage, averaged.value))
+    fix = finding.fix
+    if slow_parts := context.slow_sense_filter:
+        fix += f" Smaller {listed(slow_parts)} would end a short sooner."
+    if status == "warn":
+        fix += " Or check the pulse against its maker's curve."
+    return Finding(status, message, (SHUNT,), fix, fix_changes=finding.fix_changes)

@@ -1,0 +1,292 @@
+"""Turns a stress of a run into a verdict. Every rule that judges a stress does it here.
+
+A run starts its junctions where `CheckContext.junction_start` says, so the figures in a finding are
+those that its Run line prints.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from cmsim.analysis.check import assumptions, heat, shunt
+from cmsim.analysis.check.context import ROOM, CheckContext
+from cmsim.analysis.check.finding import STATUSES, Finding, Status, WorstStress
+from cmsim.analysis.check.formatting import amount, listed
+from cmsim.analysis.check.stimulus import fair_runs, from_run, made_up_charger
+from cmsim.analysis.check.trial import Run
+from cmsim.design.board import OUTPUT_OF
+from cmsim.simulation.stresses import Kind, Stress
+
+LABELS: dict[str, str] = {
+    "junction_temperature": "junction, peak",
+    "lasting_junction": "junction, lasting load",
+    "vds": "VDS",
+    "vgs": "VGS",
+    "avalanche": "avalanche energy",
+    "pulsed_current": "pulsed current",
+    "shunt_power": "lasting power",
+    "shunt_pulse": "pulse power",
+}
+
+# A datasheet's pulsed current is mostly a figure of heat, which the junction's verdict covers.
+_PULSED_CURRENT_BAND = 1.5
+_SLIGHT_AVALANCHE = 0.1  # of the rating; a FET bears this with a wide margin
+_SET_BY_VOLTAGE = ("vds", "vgs")  # a charger's current makes no difference to these
+_SOFTEN = "Shorten the wiring, clamp the spike with a TVS, raise RDO, or fit a stronger FET."
+
+
+def stress_of(run: Run, kind: Kind, part: str) -> Stress:
+    """One stress of a part that the board has."""
+    stress = run.result.stress(kind, part)
+    assert stress is not None
+    return stress
+
+
+def judge(context: CheckContext, run: Run, kind: Kind, part: str, when: str = "") -> Finding:
+    """The verdict on one stress in one run.
+
+    Args:
+        context: The design under check.
+        run: The simulation.
+        kind: The kind of stress.
+        part: QDSG, QCHG or RSENSE.
+        when: The words that begin the message, such as "In a dead short". By default they name
+            the scenario.
+    """
+    stress = stress_of(run, kind, part)
+    finding = _JUDGES[kind](context, run, stress, when or f"In {run.trial.scenario}")
+    finding = replace(
+        finding,
+        value=stress.value,
+        limit=stress.rating,
+        unit=stress.unit,
+        case=part,
+        assumed=(*finding.assumed, *stress.assumed, *_surroundings(context, run, stress)),
+    )
+    finding = _allow_for_charger(context, run, kind, finding)
+    return from_run(context, run, with_row(finding, run, kind, part, stress.origin))
+
+
+def with_row(finding: Finding, run: Run, kind: str, part: str, origin: str | None) -> Finding:
+    """The finding, with its value and limit as a row for the report's table of stresses."""
+    value, rating, usage = finding.value, finding.limit, None
+    if value is not None and rating is not None:
+        zero = ROOM if finding.unit == "C" else 0.0
+        usage = (value - zero) / max(rating - zero, 1e-12)
+    row = WorstStress(
+        part,
+        kind,
+        LABELS[kind],
+        value,
+        rating,
+        finding.unit,
+        usage,
+        origin,
+        "note" if finding.status == "pass" and (usage or 0.0) > 1 else finding.status,
+        run.trial.scenario,
+    )
+    return replace(finding, stresses=(row,))
+
+
+def worst_of_runs(
+    context: CheckContext, runs: Sequence[Run], kind: Kind, part: str
+) -> Iterator[Finding]:
+    """The worst verdict on one stress, over all the runs that the pack can really meet."""
+    candidates = [run for run in fair_runs(context, list(runs)) if run.result.stress(kind, part)]
+    if not candidates:
+        return
+    judged = [run for run in candidates if _is_broken(run, kind, part)]
+    # Of the runs that break nothing, only the one that comes nearest needs a verdict.
+    judged.append(max(candidates, key=lambda run: _size(stress_of(run, kind, part))))
+    if kind == "junction_temperature" and stress_of(judged[-1], kind, part).value is None:
+        judged = candidates  # with no thermal figures, only the verdict shows which is the worst
+    yield min((judge(context, run, kind, part) for run in judged), key=_severity)
+
+
+def broken_ratings(context: CheckContext, run: Run, when: str = "") -> Iterator[Finding]:
+    """The failures and warnings of the FETs and RSENSE in one run, for a rule to call its own."""
+    for kind in _JUDGES:
+        parts = [stress.part for stress in run.result.stresses if stress.kind == kind]
+        findings = [judge(context, run, kind, part, when) for part in parts]
+        for finding in merged(each for each in findings if each.status in ("fail", "warn")):
+            yield replace(finding, case=f"{finding.case} {kind}")
+
+
+def merged(findings: Iterable[Finding]) -> Iterator[Finding]:
+    """One finding for the two FETs, that of the more stressed, if their verdicts agree."""
+    each = list(findings)
+    if len(each) < 2 or len({finding.status for finding in each}) > 1:
+        yield from each
+        return
+    worst, *others = sorted(each, key=_severity)
+    components, assumed, stresses = worst.components, worst.assumed, worst.stresses
+    for other in others:
+        components += other.components[:1]
+        assumed += other.assumed
+        stresses += other.stresses
+    names = listed(other.components[0] for other in others)
+    yield replace(
+        worst,
+        message=f"{worst.message} The same verdict holds for {names}.",
+        components=components,
+        assumed=assumed,
+        stresses=stresses,
+        fix_changes=(),
+        case="FETs",
+    )
+
+
+def _is_broken(run: Run, kind: Kind, part: str) -> bool:
+    if kind == "shunt_pulse" and stress_of(run, "shunt_power", part).broken:
+        return True  # one verdict covers both
+    return stress_of(run, kind, part).broken
+
+
+def _size(stress: Stress) -> float:
+    """Orders the runs by one stress. One whose value is not known comes last."""
+    for figure in (stress.usage, stress.value):
+        if figure is not None:
+            return figure
+    return float("-inf")
+
+
+def _severity(finding: Finding) -> tuple[int, float]:
+    """Sorts the worst finding first."""
+    size = finding.stresses[0].size if finding.stresses else finding.value
+    return STATUSES.index(finding.status), -(size or 0.0)
+
+
+def _surroundings(context: CheckContext, run: Run, stress: Stress) -> tuple[str, ...]:
+    """What was assumed of the FET, and of whatever limits the current."""
+    assumed = assumptions.of_loop(run.result.design)
+    if stress.part in OUTPUT_OF:
+        return assumptions.of_fets(context.design, stress.part) + assumed
+    return assumed
+
+
+def _allow_for_charger(context: CheckContext, run: Run, kind: Kind, finding: Finding) -> Finding:
+    """A charger that the user does not have never causes a failure."""
+    made_up = made_up_charger(context, run)
+    if made_up is None or finding.status not in ("fail", "warn"):
+        return finding
+    if made_up.higher_voltage:
+        fix = "If the pack can meet such a charger, give it as requirements.faulty_charger."
+        return replace(finding, status="skipped", fix=fix, fix_changes=())
+    if kind in _SET_BY_VOLTAGE:
+        return finding
+    return replace(finding, status="warn")
+
+
+def _spike_status(context: CheckContext, role: str) -> tuple[Status, str]:
+    """A stand-in FET in stand-in wiring is no ground for a failure."""
+    design = context.design
+    if design.fets[role].stand_in and "inductance" not in assumptions.given(design, "wiring"):
+        return "warn", " The FET and the wiring are only stand-ins."
+    return "fail", ""
+
+
+def _drain_finding(context: CheckContext, role: str, status: Status, message: str) -> Finding:
+    if role == "QDSG":
+        return Finding(status, message, context.gate_parts("DO")[:2], _SOFTEN)
+    fix = f"Fit a {role} with a higher VDS rating, or clamp the charge port with a TVS."
+    return Finding(status, message, (role,), fix)
+
+
+def _vds(context: CheckContext, run: Run, stress: Stress, when: str) -> Finding:
+    """VDS may pass its rating only in an avalanche that the FET is rated for."""
+    role = stress.part
+    message = f"{when}, {role} sees {amount(stress.value, 'V')}"
+    if stress.rating is None:
+        return Finding(
+            "skipped", f"{message}, and has no VDS rating.", (role,), f"Give {role}'s vds."
+        )
+    if not stress.broken:
+        message += f", within its {amount(stress.rating, 'V')}."
+        return _drain_finding(context, role, "pass", message)
+    message += f", over its {amount(stress.rating, 'V')}"
+    avalanche = stress_of(run, "avalanche", role)
+    is_shown = context.design.fets[role].breakdown is not None  # and not only estimated
+    if avalanche.rating is not None and not avalanche.broken:
+        if avalanche.usage is not None and avalanche.usage < _SLIGHT_AVALANCHE and is_shown:
+            message += f", but uses only {100 * avalanche.usage:.0f} % of its avalanche rating."
+            return _drain_finding(context, role, "pass", message)
+        message += ". It relies on its avalanche rating, which is enough."
+        return _drain_finding(context, role, "warn", message)
+    status, note = _spike_status(context, role)
+    lack = "has no avalanche rating" if avalanche.rating is None else "cannot bear the avalanche"
+    return _drain_finding(context, role, status, f"{message}, and it {lack}.{note}")
+
+
+def _avalanche(context: CheckContext, run: Run, stress: Stress, when: str) -> Finding:
+    role, fet = stress.part, context.design.fets[stress.part]
+    spike = amount(stress_of(run, "vds", role).value, "V")
+    energy = amount(stress.value, "J")
+    if fet.breakdown is None:
+        blind = f"The model of {role} ({fet.name}) has no breakdown"
+        if not stress.value:
+            message = f"{blind}, so it cannot show an avalanche. The spike is {spike}."
+            return Finding("skipped", message, (role,), "Give a model that breaks down.")
+        message = f"{blind}; from the wiring's energy, it would take about {energy}"
+    elif not stress.value:
+        if fet.vds is None and not assumptions.has_own_model(context.design, role):
+            message = f"{when}, {role} sees {spike}, and its breakdown voltage is not known."
+            return Finding("skipped", message, (role,), f"Give {role}'s vds.")
+        breakdown = amount(fet.breakdown, "V")
+        message = f"The spike of {spike} stays under {role}'s breakdown, {breakdown}."
+        return _drain_finding(context, role, "pass", message)
+    else:
+        message = f"{when}, {role} takes {energy} in one avalanche"
+    if stress.rating is None:
+        fix = f"Give {role}'s avalanche_energy."
+        return Finding("skipped", f"{message}, and has no avalanche rating.", (role,), fix)
+    rating = amount(stress.rating, "J")
+    if stress.broken:
+        status, note = _spike_status(context, role)
+        return _drain_finding(context, role, status, f"{message}, over its {rating}.{note}")
+    status = "warn" if fet.breakdown is None else "pass"
+    return _drain_finding(context, role, status, f"{message}, within its {rating}.")
+
+
+def _vgs(context: CheckContext, run: Run, stress: Stress, when: str) -> Finding:
+    role = stress.part
+    output = OUTPUT_OF[role]
+    parts = context.gate_parts(output)
+    message = f"{role}'s gate sees up to {amount(stress.value, 'V')}"
+    if stress.rating is None:
+        return Finding("skipped", f"{message}, and has no rating.", parts, f"Give {role}'s vgs.")
+    assumed = assumptions.of_symbols(context.design, context.family.outputs[output].level)
+    rating = amount(stress.rating, "V")
+    if not stress.broken:
+        return Finding("pass", f"{message}, within its {rating}.", parts, assumed=assumed)
+    message = f"{when}, {message}, over its {rating}."
+    fix = "Put a Zener diode from gate to source, or fit a FET with a higher VGS rating."
+    return Finding("fail", message, parts, fix, assumed=assumed)
+
+
+def _pulsed_current(context: CheckContext, run: Run, stress: Stress, when: str) -> Finding:
+    role = stress.part
+    message = f"{when}, {role} carries {amount(stress.value, 'A')} in one device"
+    give = f"Give {role}'s pulsed_current."
+    if stress.rating is None or stress.usage is None:
+        return Finding("skipped", f"{message}, and has no pulsed current rating.", (role,), give)
+    rating = amount(stress.rating, "A")
+    if stress.origin == "assumed":
+        if stress.broken:
+            return Finding("skipped", f"{message}. Its {rating} is only assumed.", (role,), give)
+        assumed = (f"{role}'s pulsed_current is {rating} (not given)",)
+        return Finding("pass", f"{message}, within {rating}.", (role,), assumed=assumed)
+    if not stress.broken:
+        return Finding("pass", f"{message}, within its {rating}.", (role,))
+    far_over = stress.origin == "user" or stress.usage > _PULSED_CURRENT_BAND
+    status: Status = "fail" if far_over and not context.design.fets[role].stand_in else "warn"
+    fix = "Fit a FET with a higher pulsed current, or more in parallel."
+    return Finding(status, f"{message}, over its {rating}.", (role,), fix)
+
+
+_JUDGES: dict[Kind, Callable[[CheckContext, Run, Stress, str], Finding]] = {
+    "junction_temperature": heat.judge_junction,
+    "vds": _vds,
+    "avalanche": _avalanche,
+    "vgs": _vgs,
+    "pulsed_current": _pulsed_current,
+    "shunt_pulse": shunt.judge_pulse,
+}

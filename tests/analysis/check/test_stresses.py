@@ -1,0 +1,188 @@
+"""Every stress is judged in every run, on the user's own figures and the user's own charger."""
+
+import json
+import re
+import shlex
+
+import pytest
+from click.testing import CliRunner
+
+from cmsim import load_design
+from cmsim.analysis.check.context import CheckContext
+from cmsim.analysis.check.stress import broken_ratings
+from cmsim.analysis.check.trial import Run
+from cmsim.cli import main
+from tests.analysis.check.helpers import (
+    FETS,
+    PART,
+    added,
+    assert_fixes_work,
+    edited,
+    findings,
+    report_of,
+    worst,
+)
+
+STRONG = {"cell.resistance": "5m"}
+SMALL = {"QDSG": "nmos-30v-7m", "QCHG": "nmos-30v-7m"}
+SLOW_FILTER = {"RVINI": "10k", "CVINI": "470n"}
+DESCRIBED = {"on_resistance": "9m", "ciss": "900p", "vds": "40V", "vgs": "20V"}
+# short_current judges no stress itself, so only a survey of its run can find these.
+FAILING = [
+    ("junction_temperature short_current", {**SMALL, **STRONG}, "QDSG"),
+    ("drain_rating short_current", {"QDSG": "nmos-20v-8m"}, "QDSG"),
+    ("avalanche_rating short_current", {**SMALL, **STRONG, "wiring.inductance": "10u"}, "QDSG"),
+    ("pulsed_current short_current", {**FETS, "QCHG.pulsed_current": "60A"}, "QCHG"),
+    ("rsense_pulse lasting_overload", {"RSENSE": "5m 0.02W"}, "RSENSE"),
+    ("fault_retry short_current", {"RVM": "1M", "TECR": "2ms"}, "RVM"),
+    ("gate_drive", {"cells": 3, "QDSG.threshold": "5V..7V"}, "QDSG"),
+    ("delay_capacitor", {"part": "CM1040-DT-A", "CTEC": "dnp"}, "CTEC"),
+]
+
+
+@pytest.fixture(scope="module")
+def peak():
+    """The hotter junction in a dead short on a board with small FETs."""
+    return worst("short_heating", SMALL)
+
+
+@pytest.mark.parametrize(
+    ("over", "status"), [(-1, "pass"), (1, "warn"), (24, "warn"), (26, "fail")]
+)
+def test_only_a_band_of_25_k_over_the_limit_is_a_warning(peak, over, status):
+    limit = {"QDSG.max_temperature": peak.value - over, "QCHG.max_temperature": 400}
+    (found,) = (f for f in findings("short_heating", SMALL | limit) if f.components[0] == "QDSG")
+    assert found.status == status
+
+
+def test_a_junction_starts_from_the_hottest_ambient_and_the_loads_heat():
+    changes = {**SMALL, "ambient": "-10C..60C", "load_current": 7, "QDSG.rth_ja": 50}
+    found = worst("short_heating", changes)
+    celsius = 60.0
+    for _ in range(50):
+        celsius = 60 + 7**2 * 6.7e-3 * 50 * ((celsius + 273.15) / 298.15) ** 1.7
+    assert found.result["QDSG_TJ"][0] == pytest.approx(celsius, abs=0.5)
+    ran = CliRunner().invoke(main, [*shlex.split(found.command)[1:], "--json"])
+    assert json.loads(ran.stdout)["measures"]["qdsg_peak_tj"] == pytest.approx(found.value)
+
+
+def test_the_avalanche_rating_is_derated_at_the_hot_end():
+    found = worst("avalanche", {**FETS, "wiring.inductance": "10u", "ambient": "-20C..75C"})
+    assert found.limit == pytest.approx(0.387 * (150 - 75) / (150 - 25))
+
+
+def test_a_survey_does_not_repeat_a_rule_but_its_stress_is_in_the_table():
+    report = report_of("short_heating junction_temperature", {**SMALL, **STRONG})
+    assert {f.rule for f in report.findings if f.status == "fail"} == {"short_heating"}
+    row = next(each for each in report.stresses if each.part == "QDSG")
+    assert (row.status, row.value, row.rating) == ("fail", report.findings[0].value, 150)
+    assert row.usage == pytest.approx((row.value - 25) / 125)
+
+
+def test_a_rule_can_take_a_runs_broken_ratings_as_its_own():
+    context = CheckContext(load_design(PART, changes=SMALL | {"QDSG.vgs": 8}))
+    trial = context.trial("standby", "typ")
+    found = list(broken_ratings(context, Run(trial, trial.run(context.design, 60))))
+    assert [(each.status, each.case) for each in found] == [("fail", "QDSG vgs")]
+
+
+def test_a_described_fet_passes_nothing_on_another_parts_figures():
+    rules = "short_heating lasting_overload junction_temperature pulsed_current gate_drive"
+    report = report_of(rules, {"QDSG": DESCRIBED, "RSENSE": "12m", "cell.resistance": "60m"})
+    mine = [each for each in report.findings if "QDSG" in each.components]
+    assert {each.rule for each in mine} == set(rules.split())
+    assert {each.status for each in mine} == {"skipped"}
+
+
+def test_a_fet_with_no_thermal_figures_fails_if_no_package_could_bear_it():
+    weak = {"QDSG": DESCRIBED | {"on_resistance": "40m"}, **STRONG, **SLOW_FILTER, "RSENSE": "1m"}
+    found = worst("short_heating", weak)
+    assert found.status == "fail" and "even in the best package" in found.message
+
+
+def test_the_shunts_pulse_in_a_short_is_judged_and_the_advised_rating_is_enough():
+    rules = "rsense_pulse short_current"
+    changes = {"RSENSE": "20m 0.25W", **STRONG, **SLOW_FILTER}
+    found = worst(rules, changes)
+    amps = found.result.measures["peak_current"]
+    assert (found.status, found.value) == ("warn", pytest.approx(amps**2 * 0.0198, rel=0.01))
+    assert_fixes_work(rules, changes, found)
+
+
+def test_a_made_up_charger_is_named_and_fails_nothing():
+    changes = {**FETS, "RSENSE": "1m", "charger": "30V 2A"}
+    found = worst("charge_turn_off", changes)
+    assert found.status == "warn" and found.value > 175
+    assert re.search(r"made-up charger of 30 V 3\d\.?\d* A", found.message)
+
+
+def test_a_made_up_voltage_is_judged_only_if_the_user_has_such_a_charger():
+    # It takes over 8 V, VDD's rating, to drive the trip current into so weak a cell.
+    weak = {"QDSG": "nmos-20v-8m", "QCHG": "nmos-20v-8m", "cell.resistance": "600m"}
+    rules, part = "pin_rating charge_turn_off standby", "CM1003-BFS"
+    assert worst(rules, weak | {"charger": "4.2V 0.2A"}, part).status == "pass"
+    assert worst(rules, weak | {"faulty_charger": "24V 30A"}, part).status == "fail"
+
+
+def test_a_split_ports_charge_fet_fails_only_on_the_users_own_charge_current():
+    board = {"part": "CM1044-DY", "circuit": "split-port", "RSENSE": "2m", "QCHG": "nmos-30v-7m"}
+    assert worst("lasting_charge", board | {"charger": "16.8V 2A"}).status == "warn"
+    assert worst("lasting_charge", board | {"charger": "16.8V 20A"}).status == "fail"
+
+
+def test_a_made_up_load_is_named_and_the_users_own_is_not():
+    assert "made-up load of 1 mΩ" in worst("short_current").source
+    assert "made-up" not in worst("ride_through", {"load_current": 5}).source
+
+
+def test_one_pulse_is_told_from_the_retries():
+    found = worst("short_heating", {**FETS, "RVM": "1M", "TECR": "2ms"})
+    pulse = found.result.stress("junction_temperature", "QDSG").pulse
+    assert pulse.count > 3 and pulse.duration < 1e-3
+    assert f"The pack retries {pulse.count - 1} times" in found.message
+
+
+def test_what_the_datasheets_own_circuit_does_to_its_pins_is_a_note():
+    report = report_of("pin_rating open_tap short_current", {}, "CM1044-DY")
+    assert {each.status for each in report.findings} == {"pass"}
+    brief, open_tap = report.part_notes[-2:]
+    assert "datasheet's own circuit" in brief and "While a tap is open" in open_tap
+
+
+def test_unlike_tap_filters_are_blamed_and_a_harmless_change_is_not():
+    rules, part = "pin_rating short_current", "CM1040-DT-A"
+    changes = {"RVC2": "100", "CVC3": "1u", "RCO": "5M", "cell.resistance": "25m"}
+    found = worst(rules, changes, part)
+    assert (found.status, found.components) == ("warn", ("U1", "RVC2", "CVC3"))
+    assert_fixes_work(rules, changes, found, part)
+    assert worst(rules, {"RCO": "5M", "cell.resistance": "25m"}, part).status == "pass"
+
+
+def test_an_own_netlist_is_compared_with_the_datasheets(tmp_path):
+    rules, part, netlist = "pin_rating short_current", "CM1040-DT-A", "cm1040-common-port.cir"
+    same = edited(tmp_path, "\n.end", "\n.end", netlist)
+    assert worst(rules, same, part).status == "pass"
+    found = worst(rules, added(tmp_path, "CX VC3 B- 2.2u", netlist), part)
+    assert found.status == "warn" and "CX" in found.components
+
+
+@pytest.mark.parametrize(("highest", "status"), [(1.7, "pass"), (1.8, "warn"), (2.0, "fail")])
+def test_a_threshold_is_held_to_the_drive_on_an_empty_cell(highest, status):
+    # VOD can be 2.45 V, and the gate needs 0.5 V over the threshold, or better 0.7 V.
+    fet = {"model": "nmos-20v-20m", "threshold": f"0.5V..{highest}V"}
+    found = worst("gate_drive", {"QDSG": fet, "QCHG": fet}, "CM1003-BFS")
+    assert (found.status, found.limit) == (status, pytest.approx(1.95))
+
+
+@pytest.mark.parametrize(
+    ("part", "changes", "name"),
+    [("CM1003-BFS", {"QCHG": "nmos-40v-6m"}, "QCHG"), ("CM1040-DT-A", {"CTOD": "dnp"}, "CTOD")],
+)
+def test_a_board_that_cannot_work_is_not_simulated(part, changes, name):
+    report = report_of("gate_drive delay_capacitor protection", changes, part)
+    assert report.runs == 0 and report.findings[0].components == (name,)
+    assert not report.passed
+
+
+def test_cm1048_may_leave_its_delay_capacitor_out():
+    assert worst("delay_capacitor", {"CTEC": "dnp"}).status == "pass"
