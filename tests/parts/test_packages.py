@@ -1,0 +1,38 @@
+import pytest
+
+from cmsim.errors import InputError
+from cmsim.parts.packages import find_package, packages, require_package
+
+NAMES = {
+    "SOT-23": ["sot23", "SOT-23-3L", "Package_TO_SOT_SMD:SOT-23", "SOT-23_L2.9-W1.3", "TO-236AB"],
+    "SOT-23-6": ["SOT23-6L", "SOT-23-6_L2.9-W1.6-P0.95-LS2.8-BL", "TSOP-6", "SOT-26"],
+    "SOT-223": ["SOT-223-3_TabPin2"],
+    "TSSOP-8": ["TSSOP8", "Package_SO:TSSOP-8_4.4x3mm_P0.65mm"],
+    "SO-8": ["SOP-8", "SOIC-8_3.9x4.9mm_P1.27mm", "so08", "ＳＯ－８"],
+    "TO-252": ["DPAK", "D-Pak", "TO-252-2", "TO-252AA"],
+    "TO-263": ["D2PAK", "D²PAK", "TO-263-3_TabPin2"],
+    "TO-220": ["TO-220AB", "TO-220-3_Vertical"],
+    "TO-220F": ["TO-220FP"],
+    "DFN5x6": ["PDFN5*6", "DFN-8(5×6)", "PowerPAK SO-8", "TDSON-8", "LFPAK56", "SON 5 mm x 6 mm"],
+    "DFN3x3": ["PDFN3.3X3.3", "DFN 3x3 EP", "PowerPAK 1212-8", "TSDSON-8", "DFN-8_L3.0-W3.0-P0.65"],
+    "DFN2x2": ["DFN2020-6", "DFN-6_2x2mm"],
+}
+
+
+@pytest.mark.parametrize("package", NAMES)
+def test_a_package_is_found_as_people_write_it(package):
+    assert {text: find_package(text).name for text in NAMES[package]} == dict.fromkeys(
+        NAMES[package], package
+    )
+
+
+def test_every_package_is_found_by_its_own_name():
+    for package in packages():
+        assert require_package(package.name) == package
+        assert 0 < package.rth_jc < package.rth_ja
+
+
+@pytest.mark.parametrize("text", ["", "0603", "DFN-8", "MSOP-8", "Package_TO_SOT_SMD:Mine"])
+def test_an_unknown_package_lists_the_known_ones(text):
+    with pytest.raises(InputError, match=r"Choose from .*SOT-23.*or give rth_jc and rth_ja"):
+        require_package(text)

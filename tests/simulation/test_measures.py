@@ -1,0 +1,42 @@
+"""trip_delay starts at the step that caused the trip. The delays are the CM1048-DT's typical."""
+
+import pytest
+from pytest import approx
+
+import cmsim
+
+
+def delay(duration, *steps, **start):
+    scenario = {"duration": duration, "start": {"cells": "3.7V"} | start, "step": list(steps)}
+    return cmsim.simulate("CM1048-DT", scenario).measures
+
+
+def test_a_short_is_timed_from_its_own_step():
+    measures = delay("12ms", {"at": "1ms", "load": "1A"}, {"at": "10ms", "load": "10mOhm"})
+    assert measures["trip_delay"] == approx(256e-6, abs=3e-6)  # TSHORT, and the filter on VINI
+    assert measures["trip_time"] == approx(10e-3 + measures["trip_delay"])
+
+
+def test_a_step_during_the_delay_is_not_the_cause():
+    measures = delay("3s", {"at": "1s", "cell2": "4.4V"}, {"at": "1.5s", "load": "1mA"})
+    assert measures["trip_delay"] == approx(1.0, abs=0.01)  # TOC
+
+
+@pytest.mark.parametrize(
+    ("cause", "other"),
+    [
+        ({"cell2": "4.4V"}, {"load": "1mA"}),
+        ({"cell2": "4.4V"}, {"temperature": "30C"}),
+        ({"temperature": "90C", "load": "2A"}, {"load": "3A"}),
+    ],
+)
+def test_a_ramp_is_the_cause_though_another_step_follows_it(cause, other):
+    measures = delay("20s", {"at": "1s", "ramp": "10s", **cause}, {"at": "2s", **other})
+    assert measures["trip_delay"] == approx(measures["trip_time"] - 1)
+
+
+def test_no_cause_gives_no_delay():
+    assert delay("10ms", {"at": "1ms", "load": "1A"})["trip_delay"] is None
+    tripped_from_the_start = delay("2s", {"at": "0.5s", "load": "1mA"}, cells="4.4V")
+    assert tripped_from_the_start["trip_time"] == approx(1.0, abs=0.01)
+    assert tripped_from_the_start["trip_delay"] is None
