@@ -116,6 +116,11 @@ class Step(StepFaults):
                 raise InputError(f'`{key}` needs a charger in its step. Add charger = "16.8V 2A".')
         return self
 
+    @property
+    def charger_has_lead(self) -> bool:
+        """Whether its charger has a lead and an output capacitor, and so is not an ideal one."""
+        return self.charger_inductance is not None or self.charger_capacitance is not None
+
     def single_cells(self) -> dict[int, float]:
         """The voltages that `cell1` to `cell5` force, by cell number."""
         given = (self.cell1, self.cell2, self.cell3, self.cell4, self.cell5)

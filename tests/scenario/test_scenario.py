@@ -55,7 +55,7 @@ def test_a_file_as_windows_saves_it_reads_like_a_clean_one(tmp_path, encoding):
         ("", "duration: this is missing"),
         ("duration = 1s", "not valid TOML"),
         ('duration = "3V"', "duration: '3V' is a voltage"),
-        ('duration = "30 days"', "duration: 2592000 s is out of range"),
+        ('duration = "9000 days"', "duration: 777600000 s is out of range"),
         (HEAD + "format = 2", "Upgrade cmsim"),
         ('part = "CM1048-DT"', "this is a design file"),
         (HEAD + '[step]\nat = "1ms"', "write each as [[step]]"),
@@ -67,6 +67,16 @@ def test_a_file_as_windows_saves_it_reads_like_a_clean_one(tmp_path, encoding):
         (STEP + 'laod = "1A"', "step 1: unknown key `laod`. Did you mean load?"),
         (STEP + 'load = "20m"', "step 1.load: cannot tell what `20m` is"),
         (STEP + 'load = "-1A"', "step 1.load: -1 A is out of range"),
+        (STEP + 'load = "-1A"', 'the highest voltage that it reaches, as in "-10A 60V"'),
+        (STEP + 'load = "10A 60V"', "step 1.load: a load with a voltage pushes current back"),
+        (STEP + 'motor = "run"', "step 1: motor: CM1048-DT has no motor. Add a [motor] table"),
+        (STEP + 'motor = "on"', 'step 1.motor: `on` is not known. Give "run", "stall" or "off"'),
+        (STEP + 'pwm = "20kHz"', "step 1.pwm: a step needs the duty too"),
+        (STEP + 'pwm = "20kHz 80"', 'step 1.pwm: a plain number is a fraction. Write "80%"'),
+        (STEP + 'pwm = "20MHz 80%"', "step 1.pwm: 20 MHz is out of range"),
+        (STEP + 'pwm = "80%"', "step 1.pwm: cannot read `80%`. Give a frequency and a duty"),
+        (STEP + 'charger_inductance = "1u"', "`charger_inductance` needs a charger in its step"),
+        (HEAD + "[start]\nseries_packs = 1.5", "start.series_packs: 1.5 is not a whole number"),
         (STEP + 'load = "gone.csv"', "gone.csv"),
         (STEP + 'charger = "16.8V"', "step 1.charger: cannot read"),
         (STEP + 'cell5 = "3V"', "step 1: cell5: the design has 4"),
@@ -89,6 +99,34 @@ def test_a_wrong_file_exits_2_with_the_key_and_the_fix(tmp_path, text, said):
     assert said in result.stderr
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["20kHz 80%", "80% 20kHz", "20 KHZ, 80 %", "80% at 20000Hz", "20,0kHz/0.8", "２０kHz 80％"],
+)
+def test_pwm_is_read_as_people_write_it(text):
+    scenario = read_scenario("s", {"duration": 1, "step": [{"at": 0, "pwm": text}]})
+    assert scenario.steps[0].pwm == (20e3, 0.8)
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"motor.inductance": "1m"}, "motor.resistance: this is missing"),
+        ({"motor.resistance": "1A"}, "motor.resistance: '1A' is a current"),
+        ({"motor.resistance": 1, "motor.freewheel": "maybe"}, "this must be true or false"),
+        ({"braking": "10A"}, "requirements.braking: cannot read `10A`"),
+        ({"charger": "-16.8V 2A"}, "Give a reversed charger as `faulty_charger`"),
+        ({"faulty_charger": "24V 0A"}, "a charger of 0 A does nothing"),
+        ({"pwm": "20kHz 100%"}, "requirements.pwm: this duty does not chop the load"),
+        ({"series_packs": 0}, "requirements.series_packs: 0 is out of range"),
+    ],
+)
+def test_a_wrong_load_in_a_design_is_named(changes, said):
+    with pytest.raises(InputError) as raised:
+        prepare("CM1048-DT", "standby", changes)
+    assert said in str(raised.value)
+
+
 def test_a_log_whose_time_goes_back_is_refused(tmp_path):
     (tmp_path / "log.csv").write_text("time,current\n0,1\n2,1\n1,1\n")
     with pytest.raises(InputError, match=r"log\.csv: the time goes back from 2 s to 1 s"):
@@ -101,7 +139,9 @@ def test_a_built_in_scenario_prints_as_a_file_that_gives_the_same_run(tmp_path):
     assert simulate("CM1003-BFS", path).events == simulate("CM1003-BFS", "figure5").events
 
 
-WORDS = st.sampled_from(["1A", "5ms", "off", "3.7V", "16V 2A", "VC1", "any", "80%", "trip_time"])
+WORDS = st.sampled_from(
+    ["1A", "5ms", "off", "3.7V", "16V 2A", "VC1", "any", "80%", "trip_time", "-9V -2A", "9Hz 5%"]
+)
 VALUES = st.recursive(
     WORDS | st.text(max_size=6) | st.floats() | st.integers(-2, 5) | st.booleans(),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(WORDS, inner, max_size=2),

@@ -78,9 +78,9 @@ class Outside:
         for load_class, tracks in self._loads_in_use():
             times |= load_class.breakpoints(tracks)
         motor_tracks = self._motor.tracks if self._motor else []
-        for track in (*motor_tracks, *self._capacitors.switches, *self._chargers.tracks()):
+        for track in (*motor_tracks, *self._capacitors.switches):
             times |= track.breakpoints()
-        return times
+        return times | self._chargers.breakpoints()
 
     def external_currents(self) -> ExternalCurrents:
         """The times and values of each `external` current source among the cards."""

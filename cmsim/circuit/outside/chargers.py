@@ -14,9 +14,13 @@ from cmsim.scenario.tracks import EDGE, Track
 MAX_PLUGGED_CHARGERS = 50
 
 # Each of these is assumed.
-USUAL_CAPACITANCE = 100e-6
+USUAL_CAPACITANCE = 100e-6  # F, at a charger's output
 _PLUG_OHMS = 0.05  # the lead and its contacts
 _RECTIFIER = "D(is=1e-9 n=1 rs=0.02 tnom=25)"
+
+# ngspice would step over the start of a lead's ring and damp it. These times after the plug goes
+# in, from 2 ns to 2 µs, show it the ring.
+_RING_TIMES = [2e-9 * 1.15**number for number in range(50)]
 
 
 class _IdealCharger:
@@ -26,7 +30,6 @@ class _IdealCharger:
         self._name = name
         self._is_reversed = is_reversed
         self._volts, self._amps = Track(), Track()
-        self.tracks = [self._volts, self._amps]
 
     def connect(self, charger: Charger, at: float, ramp: float) -> None:
         """A charger that was off has its voltage at once; the ramp is then its current's."""
@@ -36,6 +39,9 @@ class _IdealCharger:
 
     def disconnect(self, at: float, ramp: float) -> None:
         self._amps.move(at, ramp, 0.0)
+
+    def breakpoints(self) -> set[float]:
+        return self._volts.breakpoints() | self._amps.breakpoints()
 
     def cards(self, terminal: str) -> Iterator[str]:
         if not self._amps.moves:
@@ -61,13 +67,17 @@ class _PluggedCharger:
         if self._farads is None:
             self._farads = USUAL_CAPACITANCE
         self._plug = Track()
-        self.tracks = [self._plug]
+        self._plugged_at = step.at
 
     def connect(self, at: float, ramp: float) -> None:
+        self._plugged_at = at
         self._plug.move(at, ramp, 1.0)
 
     def disconnect(self, at: float, ramp: float) -> None:
         self._plug.move(at, ramp, 0.0)
+
+    def breakpoints(self) -> set[float]:
+        return self._plug.breakpoints() | {self._plugged_at + time for time in _RING_TIMES}
 
     def cards(self, terminal: str) -> Iterator[str]:
         name, charger = self._name, self._charger
@@ -101,24 +111,25 @@ class Chargers:
     def take(self, step: Step, charger: Charger) -> None:
         """Connect a step's charger, or take the present one off."""
         ideal = self._reversed if charger.voltage < 0 else self._forward
-        has_lead = step.charger_inductance is not None or step.charger_capacitance is not None
         old, at = self._present, step.at
-        if old and (old is not ideal or has_lead or not charger.voltage):
+        if old and (old is not ideal or step.charger_has_lead or not charger.voltage):
             old.disconnect(at, step.ramp)
             at += step.ramp  # or one charger would feed the other
         if not charger.voltage:
             self._present = None
-        elif has_lead:
+        elif step.charger_has_lead:
             self._present = self._new_plugged(step, charger)
             self._present.connect(at, step.ramp)
         else:
             self._present = ideal
             ideal.connect(charger, at, step.ramp)
 
-    def tracks(self) -> Iterator[Track]:
-        """Everything that the steps move."""
+    def breakpoints(self) -> set[float]:
+        """The times that the solver must not step over."""
+        times: set[float] = set()
         for charger in self._all():
-            yield from charger.tracks
+            times |= charger.breakpoints()
+        return times
 
     def cards(self, terminal: str) -> Iterator[str]:
         """The chargers that are used, between PORT and the board's charge terminal."""

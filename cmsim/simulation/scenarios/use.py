@@ -1,27 +1,30 @@
-"""Built-in scenarios of ordinary use, in which nothing should trip before its time."""
+"""Built-in scenarios for the loads and the use that a design's requirements state."""
 
 from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
+from cmsim.simulation.scenarios.currents import SHORT
 from cmsim.simulation.scenarios.registry import builtin
-from cmsim.simulation.sensing import DISCHARGE_LEVELS
+
+LASTING = 0.05  # s; long enough to tell a voltage that stays on a pin from a spike
 
 _USUAL_CAPACITANCE = 220e-6
 
 
-def _begin_full(builder: ScenarioBuilder) -> float:
+def begin_full(builder: ScenarioBuilder, **start: str) -> float:
     """Start as full as every chip allows. Returns the greatest voltage to charge a cell to."""
     cell = builder.design.cell
     highest = cell.charge_voltage
-    if "overcharge" in builder.part.trips:
-        highest = min(highest, builder.level("overcharge").low - 0.02)
-    builder.begin(cells=format_value(min(highest, cell.ocv_at(1.0)), "V"))
+    if name := builder.part.protection(Kind.OVERCHARGE):
+        highest = min(highest, builder.level(name).low - 0.02)
+    builder.begin(cells=format_value(min(highest, cell.ocv_at(1.0)), "V"), **start)
     return highest
 
 
 @builtin
 def inrush(builder: ScenarioBuilder) -> None:
     """The load's capacitance (220 µF unless the design gives one) is plugged in empty."""
-    _begin_full(builder)
+    begin_full(builder)
     design = builder.design
     farads = design.requirements.load_capacitance
     farads = _USUAL_CAPACITANCE if farads is None else farads
@@ -48,19 +51,17 @@ def peak_load(builder: ScenarioBuilder) -> None:
 
 
 def _discharge(builder: ScenarioBuilder) -> float:
-    builder.needs("overdischarge")
-    highest, cell = _begin_full(builder), builder.design.cell
+    """Discharge from full to overdischarge. Returns the greatest voltage to charge a cell to."""
+    name = builder.protection(Kind.OVERDISCHARGE)
+    highest, cell = begin_full(builder), builder.design.cell
     amps = builder.design.requirements.load_current or builder.light_load
     builder.step(load=format_value(amps, "A", 7))
-    charge = cell.soc_at(max(builder.volts)) - cell.soc_at(builder.level("overdischarge").low - 0.1)
-    builder.wait(
-        3600 * cell.capacity * max(charge, 0.01) / amps + builder.delay("overdischarge").high
-    )
-    builder.expect(trip="overdischarge")
+    charge = cell.soc_at(max(builder.volts)) - cell.soc_at(builder.level(name).low - 0.1)
+    builder.wait(3600 * cell.capacity * max(charge, 0.01) / amps + builder.delay(name).high)
+    builder.expect(trip=name)
     builder.stops("DO")
-    for name in DISCHARGE_LEVELS:
-        if name in builder.part.trips:
-            builder.expect(never=name)
+    for level in builder.part.discharge_levels:
+        builder.expect(never=level)
     return highest
 
 
@@ -80,9 +81,25 @@ def full_cycle(builder: ScenarioBuilder) -> None:
         raise NotApplicable("the design's charger gives no current. Give it some.")
     builder.step(load="off", charger=f"{format_value(volts, 'V', 7)} {format_value(amps, 'A', 7)}")
     builder.wait(3600 * (1.1 * cell.capacity / amps + 1))
-    builder.expect(release="overdischarge")
-    for name in ("overcharge", "charge_overcurrent"):
-        if name in builder.part.trips:
-            builder.expect(never=name)
+    builder.expect(release=builder.protection(Kind.OVERDISCHARGE))
+    for name in builder.part.protections(Kind.OVERCHARGE, Kind.CHARGE_OVERCURRENT):
+        builder.expect(never=name)
     full = min(cell.soc_at(volts / design.cells), 1.0)
     builder.expect(measure="final_soc", min=f"{100 * max(full - 0.03, 0):.0f}%")
+
+
+@builtin
+def series_packs(builder: ScenarioBuilder) -> None:
+    """A short of 10 mΩ across the design's packs in series. This pack opens first."""
+    count = builder.design.requirements.series_packs or 1
+    if count == 1:
+        raise NotApplicable("the design has no packs in series. Add series_packs = 2.")
+    name = builder.protection(Kind.SHORT_CIRCUIT)
+    begin_full(builder, series_packs=str(count))
+    builder.step(load=SHORT)
+    if sum(builder.volts) / (builder.loop + 0.01) > 1.2 * builder.trip_current(name).high:
+        builder.trips(name, builder.sense_lag)
+    else:  # weak cells may reach only a lower level
+        builder.wait(max(builder.delay(each).high for each in builder.part.discharge_levels))
+    builder.stops("DO")
+    builder.wait(LASTING + builder.tap_lag)

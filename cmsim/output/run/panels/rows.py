@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cmsim.circuit.waveforms import Array, sensed
+from cmsim.circuit.waveforms import sensed
 from cmsim.design import Design
 from cmsim.design.board import FET_OF, THERMISTOR
 from cmsim.errors import InputError
 from cmsim.output.figures import BLUE, GOLD, GREEN, INK, MUTED, ORANGE, PURPLE, RULE, SERIES
+from cmsim.output.run.panels.extra_rows import cell_rows, junction_rows, load_rows, pin_rows
+from cmsim.output.run.panels.row import Level, PlotLine, PlotRow
 from cmsim.output.run.panels.views import main_trip, main_turn_off, switched_fet
 from cmsim.protector.events import Cause
 from cmsim.simulation.result import Result
@@ -29,45 +31,6 @@ _UNITS = {"NTC": "C", "RNTC": "Ohm"}
 _OPEN = 1e9  # Ω; where an open thermistor is drawn
 
 
-class PlotLine(NamedTuple):
-    """One line. Unless `peak` is None, its greatest value is labelled with that and the number."""
-
-    label: str
-    values: Array
-    colour: str
-    dashed: bool = False
-    peak: str | None = None
-
-
-class Level(NamedTuple):
-    """A threshold on this chip, and the band in which it may lie on any other."""
-
-    symbol: str
-    label: str
-    value: float
-    low: float
-    high: float
-    colour: str
-    release: bool = False
-
-
-class PlotRow(NamedTuple):
-    """Lines on one scale.
-
-    Attributes:
-        from_zero: Whether the scale always takes in zero.
-        reach: The most that the scale takes in, where a later row shows the whole swing.
-    """
-
-    title: str
-    unit: str
-    traces: Sequence[PlotLine]
-    levels: Sequence[Level] = ()
-    from_zero: bool = True
-    reach: tuple[float, float] | None = None
-    height: float = 1.0
-
-
 class _Watched(NamedTuple):
     cause: Cause
     protection: str
@@ -78,18 +41,28 @@ def choose_rows(
     result: Result, colours: Mapping[str, str], signals: Sequence[str]
 ) -> list[PlotRow]:
     """Every row, from the top. `colours` has each tripped protection's."""
-    extra, sensed_rows = signal_rows(result, signals), list(_sensed_rows(result, colours))
+    asked_for = signal_rows(result, signals)
+    sensed_rows = list(_sensed_rows(result, colours))
     return [
         _gate(result, "CO", "Charge gate", ORANGE),
         _gate(result, "DO", "Discharge gate", BLUE),
         *sensed_rows,
         *_ramp_rows(result),
-        PlotRow(
-            "Current", "A", [PlotLine("discharge is positive", result["current"], INK, peak="")]
-        ),
+        _current_row(result),
         *_port_rows(result, colours, sensed_rows),
-        *extra,
+        *load_rows(result),
+        *junction_rows(result),
+        *cell_rows(result),
+        *pin_rows(result),
+        *asked_for,
     ]
+
+
+def _current_row(result: Result) -> PlotRow:
+    traces = [PlotLine("discharge is positive", result["current"], INK, peak="")]
+    if "motor_current" in result:
+        traces.append(PlotLine("in the motor", result["motor_current"], ORANGE, dashed=True))
+    return PlotRow("Current", "A", traces)
 
 
 def signal_rows(result: Result, signals: Sequence[str]) -> list[PlotRow]:
@@ -137,11 +110,16 @@ def _port_rows(
 
 
 def _ramp_rows(result: Result) -> Iterator[PlotRow]:
-    """Each delay capacitor that timed a trip."""
+    """Each delay capacitor that timed a trip, or that a motor or pulses may have started."""
     part, design = result.design.part, result.design
-    tripped = dict.fromkeys(event.protection for event in result.events)
-    delays = (part.family.protections[name].delay or "" for name in tripped)
-    pins = list(dict.fromkeys(part.ramp_pins[delay] for delay in delays if delay in part.ramp_pins))
+    names = [event.protection for event in result.events]
+    if any(step.pwm or step.motor for step in result.scenario.steps):
+        names += part.discharge_levels
+    pins = []
+    for name in dict.fromkeys(names):
+        pin = part.ramp_pins.get(part.family.protections[name].delay or "")
+        if pin and pin not in pins:
+            pins.append(pin)
     if pins:
         colours = (PURPLE, *SERIES[::-1])
         traces = [PlotLine(pin, result[pin], c) for pin, c in zip(pins, colours, strict=False)]

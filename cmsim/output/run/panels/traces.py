@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from cmsim.circuit.waveforms import Array
 from cmsim.output.figures import INK, MUTED, RULE, SMALL_SIZE, engineering_axis
-from cmsim.output.run.panels.rows import Level, PlotLine, PlotRow
+from cmsim.output.run.panels.row import Level, PlotLine, PlotRow
 from cmsim.output.run.panels.views import View
 from cmsim.simulation.thinning import visible
 from cmsim.units import engineering

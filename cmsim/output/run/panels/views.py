@@ -12,18 +12,24 @@ from cmsim.simulation.result import Result
 
 _BRIEF = 0.3  # of the run; a longer close-up would show nothing new
 _FALLEN = 0.1  # of a gate's voltage at the trip, or of a surge's peak
+_CYCLES = 3  # of PWM, in a close-up
+_RING = 3e-6  # s; a lead of a few microhenries rings with a FET's capacitance for about this long
 
 
 class View(NamedTuple):
     """A stretch of the run. Its axis counts from `origin`, and `event` is what it is about."""
 
-    kind: Literal["whole", "detection", "turn-off", "surge"]
+    kind: Literal["whole", "detection", "turn-off", "surge", "pulses", "plug"]
     title: str
     axis: str
     start: float
     end: float
     origin: float = 0.0
     event: Event | None = None
+
+    def shows(self, time: float) -> bool:
+        """Whether a time lies inside it."""
+        return self.start < time < self.end
 
 
 def main_trip(result: Result) -> Event | None:
@@ -51,21 +57,54 @@ def switched_fet(result: Result, event: Event) -> str:
 
 
 def choose_views(result: Result) -> list[View]:
-    """The whole run, then the delay before the main trip and the turn-off after it."""
+    """The whole run, and two close-ups at most.
+
+    They are usually the delay before the main trip and the turn-off after it. The pulses of PWM,
+    or the ring of a charger's lead, take the place of the first.
+    """
     duration = float(result["time"][-1])
     trip, turn_off = main_trip(result), main_turn_off(result)
-    candidates = [
-        _detection(trip) if trip else _surge(result),
-        _turn_off(result, turn_off) if turn_off else None,
-    ]
-    close_ups = [
-        view._replace(start=max(view.start, 0.0), end=min(view.end, duration))
-        for view in candidates
-        if view and 1e-8 < view.end - view.start < _BRIEF * duration
-    ]
-    if trip and len(close_ups) == 2 and close_ups[1].start < trip.since < close_ups[1].end:
+    first = _pulses(result, trip) or _plug(result)
+    if first is None:
+        first = _detection(trip) if trip else _surge(result)
+    second = _turn_off(result, turn_off) if turn_off else None
+    close_ups = []
+    for view in (first, second):
+        if view and 1e-8 < view.end - view.start < _BRIEF * duration:
+            close_ups.append(view._replace(start=max(view.start, 0.0), end=min(view.end, duration)))
+    kinds = [view.kind for view in close_ups]
+    if trip and kinds == ["detection", "turn-off"] and close_ups[1].shows(trip.since):
         del close_ups[0]  # a slow turn-off shows the delay too
     return [View("whole", "Whole run", "Time", 0.0, duration), *close_ups]
+
+
+def _pulses(result: Result, trip: Event | None) -> View | None:
+    """The last cycles of PWM that carry much current before the main trip."""
+    time, size = result["time"], np.abs(result["current"])
+    before = np.searchsorted(time, trip.time) if trip else len(time)
+    strong = np.flatnonzero(size[:before] > 0.5 * size[:before].max(initial=0.0))
+    if not strong.size:
+        return None
+    last = float(time[strong[-1]])
+    steps = [step for step in result.scenario.steps if step.pwm and step.at < last]
+    step = max(reversed(steps), key=lambda step: step.at, default=None)
+    if not (step and step.pwm and step.pwm.frequency):
+        return None
+    period = 1 / step.pwm.frequency
+    start = step.at + max((last - step.at) // period - _CYCLES, 0) * period
+    end = start + _CYCLES * period
+    return View("pulses", f"PWM: {step.pwm}", f"From {clock(start)}", start, end, start)
+
+
+def _plug(result: Result) -> View | None:
+    """The last time that a running charger was plugged in, if the charge FET was off then."""
+    times = [step.at for step in result.scenario.steps if step.charger_has_lead]
+    if not times:
+        return None
+    at = max(times)
+    if [high for time, high in result.waveforms.logic("CO") if time <= at][-1]:
+        return None
+    return View("plug", "Plugging in", f"From {clock(at)}", at - 0.1 * _RING, at + _RING, at)
 
 
 def _detection(trip: Event) -> View:
