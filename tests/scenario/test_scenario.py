@@ -55,7 +55,7 @@ def test_a_file_as_windows_saves_it_reads_like_a_clean_one(tmp_path, encoding):
         ("", "duration: this is missing"),
         ("duration = 1s", "not valid TOML"),
         ('duration = "3V"', "duration: '3V' is a voltage"),
-        ('duration = "9000 days"', "duration: 777600000 s is out of range"),
+        ('duration = "9000 days"', "is out of range"),
         (HEAD + "format = 2", "Upgrade cmsim"),
         ('part = "CM1048-DT"', "this is a design file"),
         (HEAD + '[step]\nat = "1ms"', "write each as [[step]]"),

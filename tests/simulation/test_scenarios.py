@@ -3,10 +3,18 @@
 import pytest
 
 from cmsim import InputError, simulate
-from cmsim.simulation.scenarios import BUILTIN, NotApplicable
+from cmsim.simulation.scenarios import NotApplicable
 from cmsim.simulation.verdicts import states
 
 THERMAL = {"charge_hot", "charge_cold", "discharge_hot", "discharge_cold", "ntc_open"}
+# The scenarios that need nothing but a part. Each of the others is tested with its own subject.
+GENERAL = """
+    overcharge overdischarge sleep low_voltage_inhibit supply_low overcurrent1 overcurrent2
+    short_circuit current_ramp charge_overcurrent charge_hot charge_cold discharge_hot
+    discharge_cold ntc_open open_wire open_taps charge_sequence discharge_sequence
+    under_overcurrent1 under_overcurrent2 under_short_circuit short_held charge_turn_off standby
+    inrush peak_load full_discharge full_cycle
+""".split()  # noqa: SIM905
 SPLIT = {"circuit": "split-port"}
 # Each board, and the scenarios that its datasheet gives no ground for.
 BOARDS = {
@@ -29,7 +37,7 @@ BOARDS = {
 @pytest.mark.parametrize("part", BOARDS)
 def test_each_scenario_passes_or_says_why_it_does_not_apply(part):
     changes, lacking = BOARDS[part]
-    for name in BUILTIN:
+    for name in GENERAL:
         if name in lacking | {"peak_load"}:
             with pytest.raises(NotApplicable, match=f"{name} does not apply to .*: .+"):
                 simulate(part, name, changes=changes)
@@ -37,7 +45,10 @@ def test_each_scenario_passes_or_says_why_it_does_not_apply(part):
         result = simulate(part, name, changes=changes)
         result.assert_passed()
         if name in result.design.part.family.protections:
-            assert [e.action for e in result.events if e.protection == name] == ["trip", "release"]
+            actions = [e.action for e in result.events if e.protection == name]
+            # On a split port, VM cannot see the charger, so the chip tries again and again.
+            retries = name == "charge_overcurrent" and result.design.board.split_port
+            assert actions == ["trip", "release"] * (max(len(actions) // 2, 1) if retries else 1)
 
 
 @pytest.mark.parametrize("corner", ["earliest", "latest"])

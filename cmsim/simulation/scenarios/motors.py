@@ -17,7 +17,7 @@ STALLS = 5
 _SETTLED = 7.0  # time constants
 _FEWEST_CYCLES, _MOST_CYCLES = 12, 400
 _JUST_UNDER = 0.95
-_STRONGEST_PULSE = 0.7  # of the current into a dead short
+_STRONGEST_PULSE = 0.5  # of the current into a dead short; a load gets the most power there
 
 
 def _motor(builder: ScenarioBuilder) -> Motor:
