@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +37,8 @@ class Waveforms(Mapping[str, Array]):
         self._drives = run.drives
         self._controls = pack.block.program.controls
         self._outside = pack.outside.waveforms()
+        self._bottom = pack.stimulus.wires.bottom
+        self.broken_parts = frozenset(pack.stimulus.faults.broken)  # opened or shorted by a step
         self.start_temperature = pack.deck.temperature  # °C; every device is simulated at this
 
     def __getitem__(self, name: str) -> Array:
@@ -106,12 +108,12 @@ class Waveforms(Mapping[str, Array]):
             if pin in board.pins:
                 add_voltage(pin, board.pins[pin], board.pins["VSS"])
         columns["current"] = "A", partial(np.negative, self._vectors[CURRENT])
-        add_voltage("pack", self._tops[-1])
+        add_voltage("pack", self._tops[-1], self._bottom)
         add_voltage("load", PORT, board.terminals.load)
         for pin, node in board.pins.items():
             if pin != "VSS":
                 add_voltage(pin, node, board.pins["VSS"])
-        for n, (bottom, top) in enumerate(zip([GROUND, *self._tops], self._tops, strict=False), 1):
+        for n, (bottom, top) in enumerate(pairwise([self._bottom, *self._tops]), 1):
             add_voltage(f"cell{n}", top, bottom)
         for n in range(1, len(self._tops) + 1):
             columns[f"soc{n}"] = "", self._vectors[f"v(sim_soc{n})"].copy

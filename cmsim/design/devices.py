@@ -16,6 +16,7 @@ from cmsim.formats.schema import fold_keys, located, validate
 from cmsim.parts.diodes import Diode, builtin_diode, diode_names
 from cmsim.parts.fet_numbers import find_fet
 from cmsim.parts.fets import Fet, is_generic
+from cmsim.parts.packages import find_package
 from cmsim.parts.vendor.loading import load_diode
 
 _FILE_EXTENSION = re.compile(r"\.[A-Za-z]\w*$")
@@ -50,6 +51,8 @@ def gather(
                 table["parallel"] = _share(len(references), len(drawn))
         if number is None:
             number = listed
+            if drawn and not Device(table).chosen:
+                _add_package(table, listed, file.bom.footprint(references[0]))
             label = f"{listed[:60] or 'a nameless part'} ({', '.join(references)})"
     elif number is None and drawn and find_fet(drawn[0].element.model or ""):
         number = drawn[0].element.model  # as in `XQ1 drain gate source AO3400A`
@@ -65,6 +68,15 @@ def gather(
     if _has_model(role, number):
         return Device(table | {"model": number})
     return Device(table, label)
+
+
+def _add_package(table: dict[str, Any], number: str, footprint: str) -> None:
+    """Take the package from the footprint, unless the part is known to come in only one."""
+    known = find_fet(number)
+    if is_generic(number) or (known and known.exact and not known.dual):
+        return
+    if package := find_package(footprint):
+        table.setdefault("package", package.name)
 
 
 def _share(listed: int, drawn: int) -> int:

@@ -2,18 +2,15 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from cmsim.circuit.cells import CURRENT
-from cmsim.circuit.failures import explain
 from cmsim.circuit.pack import Pack, build_pack
 from cmsim.circuit.waveforms import Waveforms
 from cmsim.design import Design, DesignSource, load_design
-from cmsim.engine import Run, cosimulate
 from cmsim.engine.cosimulation import TIME_LIMIT
-from cmsim.errors import InputError, SimulationError
+from cmsim.errors import InputError
 from cmsim.files import names_a_file
 from cmsim.formats.schema import read_toml
 from cmsim.protector.events import Log
@@ -23,14 +20,13 @@ from cmsim.simulation.cutoffs import with_cutoffs
 from cmsim.simulation.measures import take_measures
 from cmsim.simulation.result import Result
 from cmsim.simulation.scenarios import builtin_scenario
+from cmsim.simulation.solving import solve
 from cmsim.simulation.stresses import Stress, Stresses, find_stresses
 from cmsim.simulation.verdicts import judge, require_known
 from cmsim.units import engineering
 from cmsim.version import __version__
 
 ScenarioSource = Scenario | str | os.PathLike[str] | Mapping[str, Any]
-
-_RERUNS = 3
 
 
 def simulate(
@@ -108,7 +104,7 @@ def run_pack(
     require_limits(time_limit)
     require_known(design, scenario)
     pack = build_pack(design, scenario, tighten)
-    run = _solve(design, pack, time_limit, progress)
+    run = solve(design, scenario, pack, time_limit, progress)
     log: Log = run.report
     if log.cells != design.cells:
         raise InputError(
@@ -136,20 +132,6 @@ def run_pack(
         log=log,
         stresses=stresses.found,
     )
-
-
-def _solve(design: Design, pack: Pack, time_limit: float, progress: Progress | None) -> Run:
-    """Run, and run again with a timepoint at any crossing that a long step showed too late."""
-    deck = pack.deck
-    for _ in range(_RERUNS + 1):
-        try:
-            run = cosimulate(deck, pack.block, time_limit=time_limit, progress=progress)
-        except SimulationError as error:
-            raise explain(error, design, deck) from None
-        if not run.report.late:
-            break
-        deck = replace(deck, breakpoints=sorted({*deck.breakpoints, *run.report.late}))
-    return run
 
 
 def _notices(

@@ -13,7 +13,14 @@ import numpy as np
 from cmsim.circuit.waveforms import Array, Waveforms
 from cmsim.design import Design
 from cmsim.parts.fets import RESISTANCE_EXPONENT, Fet
-from cmsim.simulation.thermal import Network, Response, foster_network, pieces, spreading_terms
+from cmsim.simulation.thermal import (
+    Network,
+    Response,
+    foster_network,
+    pieces,
+    spreading_terms,
+    step_factors,
+)
 from cmsim.units import KELVIN
 
 RUNAWAY = 1000.0  # °C; the on-resistance is not followed beyond this
@@ -33,15 +40,18 @@ class Loss(NamedTuple):
         watts: At each timepoint, with the device at the run's temperature.
         conducting: The part of `watts` that is due to the on-resistance.
         loop_share: The part of the cells' voltage that the device takes.
+        factors: The correction of each step's heat, from `step_factors`.
     """
 
     watts: Array
     conducting: Array
     loop_share: Array
+    factors: Array
 
     def during(self, piece: slice) -> "Loss":
         """The loss at some of the timepoints."""
-        return Loss(self.watts[piece], self.conducting[piece], self.loop_share[piece])
+        factors = self.factors[piece.start : piece.stop - 1]
+        return Loss(self.watts[piece], self.conducting[piece], self.loop_share[piece], factors)
 
 
 def fet_network(rth_jc: float, rth_ja: float, thermal_time: float) -> Network:
@@ -75,7 +85,6 @@ def fet_loss(design: Design, waveforms: Waveforms, role: str, label: str) -> Los
     fet = design.fets[role]
     vds, amps = waveforms[f"{label}_VDS"], waveforms[f"{label}_ID"]
     watts = vds * amps
-    drop = np.abs(vds)
 
     warming = ((waveforms.start_temperature + KELVIN) / (_ROOM + KELVIN)) ** RESISTANCE_EXPONENT
     ohms = (fet.on_resistance or 1.0) * fet.resistance_factor * warming
@@ -94,7 +103,7 @@ def fet_loss(design: Design, waveforms: Waveforms, role: str, label: str) -> Los
         unequal = saturated & (amps > 0)
         watts[unequal] *= lowest_threshold_share(overdrive[unequal], lower_by, count)
     cells = max(float(waveforms["pack"][0]), 1.0)
-    return Loss(watts, conducting, np.minimum(drop / cells, 1.0))
+    return Loss(watts, conducting, np.minimum(np.abs(vds) / cells, 1.0), step_factors(vds, amps))
 
 
 def lowest_threshold_share(overdrive: Array, lower_by: float, count: int) -> Array:
@@ -135,12 +144,13 @@ def junction_temperature(
     celsius = np.full_like(time, start)
     state = np.zeros(len(network.times))
     for piece in pieces(len(time)):
-        response = Response(network, time[piece])
+        own = loss.during(piece)
+        response = Response(network, time[piece], own.factors)
         guess = celsius[piece]  # a view, so the result is written in place
         guess[1:] = guess[0]
         # The heat depends on the temperature, and that on the heat. Repeat until they agree.
         for _ in range(_MOST_PASSES):
-            watts = _warmed(loss.during(piece), guess, simulated_at)
+            watts = _warmed(own, guess, simulated_at)
             if other_half is not None:
                 # Each die has its own path to the leads, and they share the path to the air.
                 watts = np.tile(watts, (len(state), 1))

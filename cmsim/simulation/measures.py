@@ -13,6 +13,7 @@ from cmsim.simulation.cutoffs import interrupted
 from cmsim.simulation.pins import Excursion as Excursion
 from cmsim.simulation.pins import time_weights
 from cmsim.simulation.stresses import Stresses
+from cmsim.simulation.thermal import step_energies
 
 _STRESS_MEASURES = {"vds": "peak_vds", "vgs": "peak_vgs", "junction_temperature": "peak_tj"}
 _THERMISTOR_SIGNALS = ("NTC", "RNTC")
@@ -29,7 +30,6 @@ def take_measures(
 ) -> dict[str, float | None]:
     """Every measure, or None where the thing did not happen or cannot be known."""
     time, current = waveforms["time"], waveforms["current"]
-    weights = time_weights(time)
     measures: dict[str, float | None] = dict.fromkeys(MEASURES)
 
     if trip := first_trip(events):
@@ -47,7 +47,7 @@ def take_measures(
 
     measures["peak_current"] = float(np.abs(current).max())
     measures["final_current"] = float(current[-1])
-    measures["charge"] = float(weights @ current)
+    measures["charge"] = float(time_weights(time) @ current)
     charges = [waveforms[f"soc{number}"][-1] for number in range(1, design.cells + 1)]
     measures["final_soc"] = float(min(charges))
 
@@ -57,7 +57,8 @@ def take_measures(
     for role in FET_ROLES:
         energies = []
         for label in design.board.labels(role):
-            energies.append(weights @ (waveforms[f"{label}_VDS"] * waveforms[f"{label}_ID"]))
+            heat = step_energies(time, waveforms[f"{label}_VDS"], waveforms[f"{label}_ID"])
+            energies.append(heat.sum())
         measures[f"{role.lower()}_energy"] = float(max(energies))
 
     supply = waveforms.between_pins(design.part.family.supply.pin, "VSS")

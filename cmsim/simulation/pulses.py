@@ -33,15 +33,15 @@ class Pulse:
     total_energy: float
 
 
-def find_pulses(time: Array, amps: Array, watts: Array, active: Mask) -> list[Pulse]:
-    """A pulse for each stretch of timepoints that are `active`."""
-    spans = _Spans(time, watts, active)
+def find_pulses(time: Array, amps: Array, heat: Array, active: Mask) -> list[Pulse]:
+    """A pulse for each stretch of timepoints that are `active`. `heat` has each step's joules."""
+    spans = _Spans(time, heat, active)
     return [spans.pulse(number, amps) for number in range(len(spans.firsts))]
 
 
-def pulse_at(time: Array, amps: Array, watts: Array, active: Mask, index: int) -> Pulse | None:
+def pulse_at(time: Array, amps: Array, heat: Array, active: Mask, index: int) -> Pulse | None:
     """The last pulse that began by the timepoint `index`, if any did."""
-    spans = _Spans(time, watts, active)
+    spans = _Spans(time, heat, active)
     number = int(np.searchsorted(spans.firsts, index, "right")) - 1
     if number < 0:
         return None
@@ -51,7 +51,7 @@ def pulse_at(time: Array, amps: Array, watts: Array, active: Mask, index: int) -
 class _Spans:
     """The first and last timepoint of each pulse. Each includes the steps of its two edges."""
 
-    def __init__(self, time: Array, watts: Array, active: Mask) -> None:
+    def __init__(self, time: Array, heat: Array, active: Mask) -> None:
         padded = np.concatenate(([False], active, [False]))
         edges = np.flatnonzero(padded[1:] != padded[:-1])
         firsts = np.maximum(edges[0::2] - 1, 0)
@@ -63,9 +63,8 @@ class _Spans:
         self.firsts = firsts
         self._lasts = lasts
         self._time = time
-        steps = (time[1:] - time[:-1]) * (watts[1:] + watts[:-1]) / 2
-        heat = np.concatenate(([0.0], steps.cumsum()))
-        self._energies = heat[lasts] - heat[firsts]
+        so_far = np.concatenate(([0.0], heat.cumsum()))
+        self._energies = so_far[lasts] - so_far[firsts]
         self._total = float(self._energies.sum())
 
     def pulse(self, number: int, amps: Array) -> Pulse:

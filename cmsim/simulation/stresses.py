@@ -14,7 +14,14 @@ from cmsim.parts.packages import packages
 from cmsim.simulation import junction
 from cmsim.simulation.pins import Excursion, PinReading, find_excursions, read_pins
 from cmsim.simulation.pulses import Pulse, find_pulses, pulse_at
-from cmsim.simulation.thermal import Network, foster_network, spreading_terms, temperature_rise
+from cmsim.simulation.thermal import (
+    Network,
+    foster_network,
+    spreading_terms,
+    step_energies,
+    step_factors,
+    temperature_rise,
+)
 from cmsim.units import engineering
 
 Kind = Literal[
@@ -134,10 +141,15 @@ class Stresses(NamedTuple):
 def find_stresses(
     design: Design, waveforms: Waveforms, start: Mapping[str, float] | None = None
 ) -> Stresses:
-    """Every stress of a run. `start` gives each role's junction another starting temperature."""
+    """Every stress of a run, but for a part that the scenario itself opens or shorts.
+
+    `start` gives each role's junction another starting temperature.
+    """
     found: list[Stress] = []
     junctions: dict[str, Array] = {}
     for role in FET_ROLES:
+        if role in waveforms.broken_parts:
+            continue
         fet = _FetInRun(design, waveforms, role, (start or {}).get(role))
         temperatures = fet.temperatures(junction.network_of(design.fets[role]))
         junctions |= temperatures
@@ -231,10 +243,9 @@ class _FetInRun:
             label = self._labels[0]
             index = int(self._losses[label].watts.argmax())
             celsius = None
+        loss = self._losses[label]
         amps = np.abs(self._waveforms[f"{label}_ID"])
-        # The level is set where the heat is, so that a long light current counts as a pulse too.
-        level = _PULSE_LEVEL * _recent_peak(amps, index)
-        pulse = pulse_at(self._time, amps, self._losses[label].watts, amps > level, index)
+        pulse = _pulse_behind(self._time, amps, loss.watts, loss.factors, index)
         stress = Stress(
             "junction_temperature",
             self._role,
@@ -286,7 +297,8 @@ class _FetInRun:
         amps = np.zeros_like(vds)
         for label in self._labels:
             amps += fet.parallel * self._waveforms[f"{label}_ID"]
-        pulses = find_pulses(self._time, amps, vds * amps * (vds > level), vds > level)
+        over = vds > level
+        pulses = find_pulses(self._time, amps, step_energies(self._time, vds, amps * over), over)
         pulse = max(pulses, key=lambda each: each.energy)
         if fet.breakdown is None:
             return _judged(self._estimated_avalanche(stress, level, pulses))
@@ -302,22 +314,25 @@ class _FetInRun:
         return replace(stress, value=stored / max(opposed, 0.1), time=pulse.start, assumed=(note,))
 
 
-def _recent_peak(amps: Array, index: int) -> float:
-    """The greatest current up to a timepoint."""
-    return float(amps[: index + 1].max())
+def _pulse_behind(
+    time: Array, amps: Array, watts: Array, factors: Array, index: int
+) -> Pulse | None:
+    """The pulse of current that led to the heat at one timepoint."""
+    heat = (watts[1:] + watts[:-1]) / 2 * factors * (time[1:] - time[:-1])
+    level = _PULSE_LEVEL * amps[: index + 1].max()
+    return pulse_at(time, amps, heat, amps > level, index)
 
 
 def _shunt_stresses(design: Design, waveforms: Waveforms) -> list[Stress]:
     shunt = design.components.get(SHUNT)
     volts = waveforms.across_element(SHUNT)
-    if shunt is None or volts is None:
+    if shunt is None or volts is None or SHUNT in waveforms.broken_parts:
         return []
     time = waveforms["time"]
-    # The cells' current bounds it, also when a fault has opened the shunt.
-    amps = np.minimum(np.abs(volts) / shunt.value, np.abs(waveforms["current"]))
-    watts = np.abs(volts) * amps
+    amps = np.abs(volts) / shunt.value
+    watts, factors = amps**2 * shunt.value, step_factors(volts, volts / shunt.value)
 
-    averaged = temperature_rise(_SHUNT_BODY, time, watts)
+    averaged = temperature_rise(_SHUNT_BODY, time, watts, factors)
     index = int(averaged.argmax())
     origin: Origin | None = "user" if shunt.power else None
     lasting = Stress(
@@ -326,10 +341,10 @@ def _shunt_stresses(design: Design, waveforms: Waveforms) -> list[Stress]:
 
     index, usage = int(watts.argmax()), 0.0
     if shunt.power:
-        film = temperature_rise(_SHUNT_FILM, time, watts)
+        film = temperature_rise(_SHUNT_FILM, time, watts, factors)
         index = int(film.argmax())
         usage = float(film[index]) / shunt.power
-    pulse = pulse_at(time, amps, watts, amps > _PULSE_LEVEL * _recent_peak(amps, index), index)
+    pulse = _pulse_behind(time, amps, watts, factors, index)
     peak = pulse.peak_current**2 * shunt.value if pulse else 0.0
     brief = Stress("shunt_pulse", SHUNT, peak, None, "W", None, float(time[index]), pulse=pulse)
     if shunt.power:

@@ -3,6 +3,9 @@
 Each term of the network is a thermal resistance with a time constant. Between two timepoints the
 power is taken to change along a straight line, for which each term has an exact solution. The work
 is linear in the number of points, and all of it is done by NumPy.
+
+In truth the voltage and the current each follow a straight line, so their product is curved. That
+matters for a noisy log with one timepoint a row, so a factor for each step corrects its heat.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,6 +16,7 @@ import numpy as np
 from cmsim.circuit.waveforms import Array
 
 _PIECE = 4096  # timepoints at a time; so few stay in the processor's cache
+_MOST_FACTOR = 2.0  # a step whose two ends have almost no power would give any factor
 _SQUARE_ROOT_RATIO = 10**-0.5
 
 
@@ -44,16 +48,32 @@ def spreading_terms(resistance: float, time: float, decades: int) -> list[tuple[
     return terms
 
 
+def step_energies(time: Array, volts: Array, amps: Array) -> Array:
+    """The heat of each step, in which the voltage and the current each follow a straight line."""
+    watts = volts * amps
+    mean = (watts[1:] + watts[:-1]) / 2 - (volts[1:] - volts[:-1]) * (amps[1:] - amps[:-1]) / 6
+    return mean * (time[1:] - time[:-1])
+
+
+def step_factors(volts: Array, amps: Array) -> Array:
+    """Each step's true heat, as a factor of what a straight line of power gives."""
+    watts = np.abs(volts * amps)
+    curvature = (volts[1:] - volts[:-1]) * (amps[1:] - amps[:-1])
+    factors: Array = 1 - curvature / (3 * (watts[1:] + watts[:-1]) + 1e-30)
+    return np.minimum(np.maximum(factors, 0.0), _MOST_FACTOR)
+
+
 class Response:
     """How a network answers to power over one set of timepoints."""
 
-    def __init__(self, network: Network, time: Array) -> None:
+    def __init__(self, network: Network, time: Array, factors: Array | float = 1.0) -> None:
         steps = np.maximum((time[1:] - time[:-1]) / network.times, 1e-30)
         lost = -np.expm1(-steps)
         self._kept = 1 - lost
         # The rise that one watt at a step's end causes, and one watt at its start.
-        self._per_end_watt = network.resistances * (1 - lost / steps)
-        self._per_start_watt = network.resistances * lost - self._per_end_watt
+        resistances = network.resistances * factors
+        self._per_end_watt = resistances * (1 - lost / steps)
+        self._per_start_watt = resistances * lost - self._per_end_watt
 
     def term_rises(self, watts: Array, initial: Array) -> Array:
         """Each term's rise at every timepoint but the first, where it is `initial`.
@@ -71,12 +91,15 @@ def pieces(count: int) -> Iterator[slice]:
         yield slice(first, min(first + _PIECE + 1, count))
 
 
-def temperature_rise(network: Network, time: Array, watts: Array) -> Array:
-    """The rise at each timepoint, from zero at the first."""
+def temperature_rise(
+    network: Network, time: Array, watts: Array, factors: Array | None = None
+) -> Array:
+    """The rise at each timepoint, from zero at the first. `factors` are from `step_factors`."""
     rise = np.zeros_like(time)
     state = np.zeros(len(network.times))
     for piece in pieces(len(time)):
-        terms = Response(network, time[piece]).term_rises(watts[piece], state)
+        scale = 1.0 if factors is None else factors[piece.start : piece.stop - 1]
+        terms = Response(network, time[piece], scale).term_rises(watts[piece], state)
         rise[piece][1:] = terms.sum(axis=0)
         state = terms[:, -1]
     return rise

@@ -80,6 +80,18 @@ def test_a_part_number_picks_its_model_wherever_it_stands(tmp_path):
     assert listed.avalanche_energy is None
 
 
+def test_a_boms_footprint_gives_an_unknown_part_its_package(tmp_path):
+    (tmp_path / "bom.csv").write_text(
+        "Designator,Value,Footprint\nQ1,XY1234,TO-252-2\nQ2,XY2,Mine\n"
+    )
+    roles = {"QDSG": "Q1", "QCHG": "Q2"}
+    design = load_design({"part": "CM1051-DT", "bom_file": tmp_path / "bom.csv", "roles": roles})
+    assert [(each.package, each.vds) for each in design.fets.values()] == [
+        ("TO-252", None),
+        (None, None),
+    ]
+
+
 def test_an_unknown_number_says_which_figures_to_give():
     with pytest.raises(InputError, match=r'part = "AO3402", on_resistance = .* package = "SO-8"'):
         fet("AO3402")

@@ -20,7 +20,13 @@ from cmsim.simulation.junction import (
     settled,
 )
 from cmsim.simulation.pulses import find_pulses, pulse_at
-from cmsim.simulation.thermal import foster_network, spreading_terms, temperature_rise
+from cmsim.simulation.thermal import (
+    foster_network,
+    spreading_terms,
+    step_energies,
+    step_factors,
+    temperature_rise,
+)
 
 ONE_TERM = foster_network([(4.0, 2.0)])
 
@@ -48,6 +54,14 @@ def test_any_record_agrees_with_one_step_at_a_time(steps):
     assert found[2::2] == approx(expected, abs=1e-6)
 
 
+def test_a_triangle_of_current_with_one_timepoint_a_corner_gives_its_true_heat():
+    """The mean square of a triangle is a third of its peak's square, not a half."""
+    time = np.linspace(0, 40, 4001)
+    amps = 3.0 * (-1) ** np.arange(len(time))
+    assert step_energies(time, amps, amps).sum() == approx(3 * 40)
+    assert temperature_rise(ONE_TERM, time, amps**2, step_factors(amps, amps))[-1] == approx(4 * 3)
+
+
 def impedance(network, seconds):
     return temperature_rise(network, np.array([0.0, seconds]), np.ones(2))[-1]
 
@@ -70,7 +84,7 @@ def test_the_usual_shape_is_near_a_makers_own_network(seconds):
 def lasting(watts, conducting, other_half=False):
     time = np.linspace(0, 6000, 300)
     heat = np.full_like(time, watts)
-    loss = Loss(heat, heat * conducting, np.zeros_like(time))
+    loss = Loss(heat, heat * conducting, np.zeros_like(time), np.ones(len(time) - 1))
     network = fet_network(10, 50, 1e-2)
     return junction_temperature(network, time, loss, 25, 25, loss if other_half else None)[-1]
 
@@ -110,9 +124,10 @@ def test_the_lowest_threshold_takes_the_share_that_ngspice_gives_it(amps):
 def test_one_pulse_is_told_from_the_total():
     time = np.array([0, 1, 1, 3, 3, 10, 10, 11, 11, 11 + 1e-6, 11 + 1e-6, 12, 12, 20], float)
     amps = np.array([0, 0, 5, 5, 0, 0, 8, 8, 0, 0, 8, 8, 0, 0], float)
-    first, second = find_pulses(time, amps, 2 * amps, amps > 1)  # a microsecond's gap is ringing
+    heat = step_energies(time, np.full_like(time, 2.0), amps)
+    first, second = find_pulses(time, amps, heat, amps > 1)  # a microsecond's gap is ringing
     assert (first.start, first.duration, first.peak_current, first.energy) == (1, 2, 5, 20)
     assert (second.duration, second.energy) == approx((2, 32))
     assert (second.count, second.total_energy) == approx((2, 52))
-    assert pulse_at(time, amps, 2 * amps, amps > 1, 4) == first
-    assert pulse_at(time, amps, 2 * amps, amps > 1, 0) is None
+    assert pulse_at(time, amps, heat, amps > 1, 4) == first
+    assert pulse_at(time, amps, heat, amps > 1, 0) is None
