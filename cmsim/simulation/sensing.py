@@ -61,20 +61,22 @@ class Sensing:
         return Window(low / (1 + tolerance), typical, high / (1 - tolerance))
 
     def _measure(self, discharge: bool) -> tuple[Array, Array]:
-        """The sizes of the level and of the current, over as much as both rise."""
+        """The sense voltage and the current, both as sizes, up to the greatest current."""
         design, pin = self._design, sense_pin(self._design)
-        span = max(5e-3, 200 * filter_window(design, pin).typ)
+        lag = filter_window(design, pin).typ
+        if pin == "VM":  # the FETs are the sense resistor, and their gates follow the supply
+            lag = max(lag, filter_window(design, design.part.family.supply.pin).typ)
+        span = max(5e-3, 200 * lag)
         loop = design.cells * design.cell.resistance + design.wiring.resistance + 5e-3
         most = min((4.0 if discharge else 2.0) * design.cells / loop, 1e4)
-        steps = [
-            {"at": n * span, "ramp": span}
-            | (
-                {"load": f"{share * most:.6g}A"}
-                if discharge
-                else {"charger": f"{_CHARGER_VOLTS * design.cells}V {share * most:.6g}A"}
-            )
-            for n, share in enumerate(_DECADES)
-        ]
+        steps = []
+        for number, share in enumerate(_DECADES):
+            step: dict[str, Any] = {"at": number * span, "ramp": span}
+            if discharge:
+                step["load"] = f"{share * most:.6g}A"
+            else:
+                step["charger"] = f"{_CHARGER_VOLTS * design.cells}V {share * most:.6g}A"
+            steps.append(step)
         content = {"duration": len(steps) * span, "start": self._start, "step": steps}
         pack = build_pack(design, read_scenario("sensing", content))
         pack.block.reset()

@@ -137,6 +137,10 @@ def _sort_of(context: CheckContext, seen: _Seen) -> _Sort:
     return "brief"
 
 
+def _turns_off(result: Result) -> bool:
+    return any(event.outputs for event in result.events)
+
+
 def _is_worse(excursion: Excursion, typical: Result | None) -> bool:
     """Whether an excursion goes clearly further than the same one in another run."""
     usual = 0.0
@@ -157,7 +161,10 @@ def _worse_than_typical(context: CheckContext, found: Sequence[_Seen]) -> list[_
             continue
         if seen.run not in typical:
             typical[seen.run] = on_typical_circuit(context, seen.run)
-        if _is_worse(seen.excursion, typical[seen.run]):
+        other = typical[seen.run]
+        if other and _turns_off(seen.run.result) and not _turns_off(other):
+            continue  # the load was at the very edge of a level, so the two runs are not alike
+        if _is_worse(seen.excursion, other):
             worse.append(seen)
     return worse
 
