@@ -2,6 +2,9 @@
 
 It has smooth comparators, capacitors for timers and a latch, on the same pins and the same board.
 It leaves out every other protection and every release, which can only make it quicker.
+
+ngspice shortens its step as a stock `SW` switch nears its threshold. So each comparison that must be
+exact also drives a switch, as a skilled user would have it. No cap on the step is then needed.
 """
 
 from collections.abc import Mapping
@@ -20,6 +23,14 @@ def _timer(name: str, condition: str, delay: float) -> list[str]:
         f"B{name}_on {name}_on 0 V={condition}",
         f"B{name} 0 {name} I=1n*(v({name}_on)/{delay}-(1-v({name}_on))*v({name})/{delay / 100})",
         f"C{name} {name} 0 1n",
+    ]
+
+
+def _pacer(name: str, signal: str, level: float, gain: float) -> list[str]:
+    """A switch that does nothing but make ngspice find the time at which a signal passes a level."""
+    return [
+        f"Bpace_{name} pace_{name} 0 V={gain}*({signal}-{level})",
+        f"Space_{name} paced 0 pace_{name} 0 pacer",
     ]
 
 
@@ -42,6 +53,12 @@ def all_spice(deck: Deck, values: Mapping[str, float]) -> Deck:
         "Vco sim_co 0 1",
         "Vsleep sim_sleep 0 0",
         "Vprobe sim_probe 0 0",
+        *_pacer("short", "v(vini)", values["VSHORT"], 100),
+        *_pacer("overload", "v(vini)", values["VEC1"], 100),
+        *_pacer("timer", "v(short)", 1, 1e3),
+        *_pacer("ramp", "v(tec)", values["VRAMP"], 1e5),
+        "Rpaced paced 0 1",
+        ".model pacer SW(vt=0 vh=0)",
     ]
     kept = [line for line in deck.lines if not line.endswith(" external")]
     return replace(deck, lines=[*kept, *logic], choices={})

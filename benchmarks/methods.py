@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from itertools import cycle
 from multiprocessing import get_context
 from statistics import median
 from typing import NamedTuple
@@ -18,31 +17,28 @@ from cmsim.engine import Deck, cosimulate
 from cmsim.engine.replay import replay
 from cmsim.simulation.api import prepare
 
-_REPEATS = 101
-_QUICK = 1.0  # s; a slower method is run only once
+_ROUNDS = 101
+_FIXED_STEP_ROUNDS = 3  # each takes many seconds
 _FIXED_STEP = 10e-6
-_WITHIN = 2e-6
-_CAPS = [digit * 10.0**power for power in range(-3, -7, -1) for digit in (5, 2, 1)]
 
-Timed = tuple[float, float]
+Timed = tuple[float, float]  # the time that a run took, and its trip time
 
 
-class Row(NamedTuple):
-    """A method's time for one run, that time over cmsim's, and the error in its trip time."""
+class MethodRow(NamedTuple):
+    """A method's time for one run, that over cmsim's in each round, and its trip's error."""
 
     method: str
     seconds: float
-    ratio: float
+    ratios: list[float]
     error: float
 
 
-def compare(case: Case) -> list[Row]:
+def compare(case: Case) -> list[MethodRow]:
     """cmsim's row, then the others'."""
     design, scenario = prepare(PART, case.scenario)
     pack = build_pack(design, scenario)
     deck = replace(pack.deck, save=[*pack.deck.save, "v(sim_do)"])
     floor = replay(deck, pack.block.outputs, cosimulate(pack.deck, pack.block).drives)
-    behavioural = all_spice(deck, design.values)
 
     def ours() -> Timed:
         began = time.perf_counter()
@@ -54,31 +50,38 @@ def compare(case: Case) -> list[Row]:
         def alone(deck: Deck) -> Callable[[], Timed]:
             return lambda: process.submit(stock.alone, deck.cards()).result()
 
-        quick = {"(a) cmsim": ours, "(c) all SPICE, free step": alone(behavioural)}
-        quick["(d) floor: ngspice alone"] = alone(floor)
-        runs: dict[str, list[Timed]] = {}
-        for cap in _CAPS if case.short else ():
-            capped = alone(replace(behavioural, max_step=cap))
-            if abs((timed := capped())[1] - case.trip_time) <= _WITHIN or cap == _CAPS[-1]:
-                method = f"(c) all SPICE, step capped at {cap * 1e6:g} µs"
-                if timed[0] < _QUICK:
-                    quick[method] = capped
-                else:
-                    runs[method] = [timed]
-                break
-        rounds = [[run() for run in quick.values()] for _ in range(_REPEATS + 1)]  # in turn
-        runs |= zip(quick, map(list, zip(*rounds[1:], strict=True)), strict=True)
+        methods = {
+            "cmsim": ours,
+            "All SPICE, paced": alone(all_spice(deck, design.values)),
+            "The floor: ngspice alone": alone(floor),
+        }
+        rows = _in_turn(methods, _ROUNDS, case)
     if case.short:
         cards = replace(deck, max_step=_FIXED_STEP, choices={}).cards()
         with _process() as process:
-            timed = process.submit(stock.with_callbacks, cards, pack.block).result()
-        runs["(b) stock callbacks, 10 µs step"] = [timed]
+
+            def fixed_step() -> Timed:
+                return process.submit(stock.with_callbacks, cards, pack.block).result()
+
+            methods = {"cmsim": ours, "Stock callbacks, 10 µs step": fixed_step}
+            rows += _in_turn(methods, _FIXED_STEP_ROUNDS, case)[1:]
+    return rows
+
+
+def _in_turn(methods: dict[str, Callable[[], Timed]], rounds: int, case: Case) -> list[MethodRow]:
+    """The machine's speed drifts, so each run is set against cmsim's in the same round."""
+    seconds: dict[str, list[float]] = {name: [] for name in methods}
+    errors = {}
+    for _ in range(rounds):
+        for name, run in methods.items():
+            taken, trip_time = run()
+            seconds[name].append(taken)
+            errors[name] = trip_time - case.trip_time
     rows = []
-    for method, each in sorted(runs.items()):
-        seconds = [taken for taken, _ in each]
-        # The machine's speed drifts, so each run is set against cmsim's in the same round.
-        ratio = median(a / b for a, (b, _) in zip(cycle(seconds), runs["(a) cmsim"]))
-        rows.append(Row(method, median(seconds), ratio, each[0][1] - case.trip_time))
+    for name, taken_by_round in seconds.items():
+        pairs = zip(taken_by_round, seconds["cmsim"], strict=True)
+        ratios = [theirs / ours for theirs, ours in pairs]
+        rows.append(MethodRow(name, median(taken_by_round), ratios, errors[name]))
     return rows
 
 

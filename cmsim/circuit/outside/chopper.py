@@ -10,7 +10,7 @@ from cmsim.scenario.loads.base import ExternalCurrents
 from cmsim.scenario.tracks import EDGE, Track
 from cmsim.units import engineering
 
-MAX_CYCLES = 150_000
+MAX_CYCLES = 500_000  # about 4 million timepoints and 2 GB, if the load draws a set current
 
 _SOURCE = "isim_pwm"
 
