@@ -3,8 +3,8 @@
 It has smooth comparators, capacitors for timers and a latch, on the same pins and the same board.
 It leaves out every other protection and every release, which can only make it quicker.
 
-ngspice shortens its step as a stock `SW` switch nears its threshold. So each comparison that must be
-exact also drives a switch, as a skilled user would have it. No cap on the step is then needed.
+ngspice shortens its step as a stock `SW` switch nears its threshold. So each comparison that must
+be exact also drives a switch, as a skilled user would have it. No cap on the step is then needed.
 """
 
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ def _timer(name: str, condition: str, delay: float) -> list[str]:
 
 
 def _pacer(name: str, signal: str, level: float, gain: float) -> list[str]:
-    """A switch that does nothing but make ngspice find the time at which a signal passes a level."""
+    """A switch that does nothing but make ngspice find when a signal passes a level."""
     return [
         f"Bpace_{name} pace_{name} 0 V={gain}*({signal}-{level})",
         f"Space_{name} paced 0 pace_{name} 0 pacer",

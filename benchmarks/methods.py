@@ -35,7 +35,7 @@ class MethodRow(NamedTuple):
 
 def compare(case: Case) -> list[MethodRow]:
     """cmsim's row, then the others'."""
-    design, scenario = prepare(PART, case.scenario)
+    design, scenario = prepare(PART, case.scenario, case.changes)
     pack = build_pack(design, scenario)
     deck = replace(pack.deck, save=[*pack.deck.save, "v(sim_do)"])
     floor = replay(deck, pack.block.outputs, cosimulate(pack.deck, pack.block).drives)

@@ -84,4 +84,5 @@ def growth() -> Iterator[str]:
     for name, sizes in SIZES.items():
         for size in sizes:
             seconds, points, memory = measure(Job(name, size))
-            yield f"{name:<10}{size:>9g}{seconds:>9.2f} s{points:>12,} points{memory / 1e6:>7.0f} MB"
+            cost = f"{seconds:>9.2f} s{points:>12,} points{memory / 1e6:>7.0f} MB"
+            yield f"{name:<10}{size:>9g}{cost}"
