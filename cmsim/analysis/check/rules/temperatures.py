@@ -1,136 +1,267 @@
-"""The ambient range against the datasheet, and the trip temperatures against the cells."""
+"""The ambient range against the datasheet, and the trip temperatures against the requirements."""
 
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 
 from cmsim.analysis.check.context import ROOM, CheckContext
-from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.finding import Finding, part_note
+from cmsim.analysis.check.fixes import with_value
 from cmsim.analysis.check.formatting import amount, listed, span
 from cmsim.analysis.check.registry import table_rule
+from cmsim.analysis.check.temperature_limits import (
+    KINDS,
+    SIDES,
+    TemperatureLimit,
+    required_end,
+    temperature_limits,
+)
+from cmsim.analysis.check.windows import TripWindow
+from cmsim.design import Design
+from cmsim.design.board import THERMISTOR
 
-_SPARE = 0.5  # °C that a suggested resistor leaves in hand
+_MARGIN = 0.3  # °C by which a suggested resistor meets its limit
+_FROM_ROOM = 10.0  # °C by which it moves a trip away from room temperature
+_MOST_STEPS = 6  # in the search for that resistor
+_SLACK = 2.0  # °C; a trip that lies this much further in than it must could be moved
 
 
 @table_rule
 def ambient(context: CheckContext) -> Iterator[Finding]:
-    """The chip is rated, and its limits are stated, over the ambient range."""
-    (cold, hot), ratings = context.needs.ambient, context.family.ratings
-    name = context.design.table
-    table, (least, most) = context.family.tables[name], ratings.temperature
-    said = "The ambient is " + " to ".join(dict.fromkeys(amount(end, "C") for end in (cold, hot)))
-    finding = partial(Finding, components=("U1",), source=context.source(name))
+    """The chip is rated over the ambient range, and the pack can carry its load there."""
+    yield from _ambient_against_datasheet(context)
+    for side, celsius in zip(SIDES, context.needs.ambient, strict=True):
+        if celsius != ROOM:
+            yield from _load_at_ambient(context, side, celsius)
+
+
+def _ambient_against_datasheet(context: CheckContext) -> Iterator[Finding]:
+    cold, hot = context.needs.ambient
+    ratings = context.family.ratings
+    least, most = ratings.temperature
+    table_name = context.design.table
+    table = context.family.tables[table_name]
+    source = context.source(table_name)
+    the_ambient = f"The ambient is {amount(cold, 'C')}"
+    if hot != cold:
+        the_ambient += f" to {amount(hot, 'C')}"
+
     if cold < least or hot > most:
         value, limit = (cold, least) if cold < least else (hot, most)
-        yield finding(
-            "fail",
-            f"{said}, but the chip is rated for {least:g} to {most:g} °C.",
-            fix="Narrow the ambient range.",
-            value=value,
-            limit=limit,
-            unit="C",
-            source=context.source(ratings.source),
-        )
+        message = f"{the_ambient}, but the chip is rated for {least:g} to {most:g} °C."
+        fix = "Narrow the ambient range."
+        source = context.source(ratings.source)
+        yield Finding("fail", message, ("U1",), fix, value, limit, "C", source)
     elif cold < table.ambient[0] or hot > table.ambient[1]:
-        message = f"{said}, but limits are stated only for {table.span}: real windows are wider."
-        yield finding("warn", message, fix="Leave margin, or ask the maker for limits.")
+        message = f"{the_ambient}, within the chip's rating of {least:g} to {most:g} °C."
+        yield Finding("pass", message, ("U1",), source=context.source(ratings.source))
+        yield part_note(
+            f"The datasheet states the chip's limits only for {table.span}. Outside that, its "
+            "real windows are wider than those shown. Leave a margin, or ask the maker for limits.",
+            "U1",
+        )
     elif "ambient" in context.needs.model_fields_set:
-        yield finding("pass", f"{said}, and the limits are those of {name} ({table.span}).")
+        message = f"{the_ambient}, and the limits are those of {table_name} ({table.span})."
+        yield Finding("pass", message, ("U1",), source=source)
     else:
         message = f"No ambient range is given, so every window holds for {table.span} only."
-        yield finding("skipped", message, fix='Give requirements.ambient = ["-20C", "60C"].')
-    for side, end in (("cold", cold), ("hot", hot)):
-        window = context.windows.get(f"discharge_{side}")
-        if window and window.level and end != ROOM:
-            edge = window.level.low if window.above else window.level.high
-            if (end >= edge) == window.above:
-                yield Finding(
-                    "warn",
-                    f"The load can be cut off at an ambient of {amount(end, 'C')}: "
-                    f"{window.protection} trips at {span(window.level, 'C')}.",
-                    window.components,
-                    f"If the pack must work there, change {listed(window.components, 'or')}.",
-                    end,
-                    edge,
-                    "C",
-                    window.source,
-                    window.assumed,
-                    window.protection,
-                )
+        fix = 'Give requirements.ambient = ["-20C", "60C"].'
+        yield Finding("skipped", message, ("U1",), fix, source=source)
 
 
-def _cut_off(
-    context: CheckContext, use: str, allowed: tuple[float | None, float | None] | None
-) -> Iterator[Finding]:
-    for index, side in enumerate(("cold", "hot")):
-        name, limit = f"{use}_{side}", allowed[index] if allowed else None
-        window = context.windows.get(name)
-        if window is None or window.level is None:
-            if limit is not None:
-                yield _unprotected(context, name, f"{use} at {amount(limit, 'C')}")
-            elif window and (curve := context.design.thermistor) and curve.beta:
-                message = f"{listed(window.components)} give {name} no usable temperature."
-                fix = f"Check {window.components[0]}, unless that is meant."
-                yield Finding("warn", message, window.components, fix, case=side)
-            continue
-        level, sign = window.level, 1 if window.above else -1
-        first, last = (level.low, level.high)[::sign]
-        trips = f"{name} trips at {span(level, 'C')}"
-        finding = partial(
-            Finding,
-            components=window.components,
-            value=last,
-            limit=limit,
-            unit="C",
-            source=window.source,
-            assumed=window.assumed,
-            case=side,
-        )
-        if sign * (ROOM - first) >= 0:
-            message = f"The pack may refuse to {use} at room temperature: {trips}."
-            fix = _move(context, name, ROOM + sign * 20 - level.typ)
-            yield finding("fail", message, fix=fix, value=first, limit=ROOM)
-        elif limit is None:
-            fix = f"Give requirements.{use}_temperature."
-            yield finding("skipped", f"No {use} temperatures are given; {trips}.", fix=fix)
-        elif sign * (last - limit) > 0:
-            message = f"The cells may {use} only to {amount(limit, 'C')}, but {trips}."
-            yield finding("fail", message, fix=_move(context, name, limit - last - sign * _SPARE))
-        else:
-            yield finding("pass", f"The cells may {use} to {amount(limit, 'C')}, and {trips}.")
-
-
-def _unprotected(context: CheckContext, name: str, what: str) -> Finding:
-    window, side = context.windows.get(name), name.partition("_")[2]
-    if window and context.design.thermistor is None:
-        message = f"Nothing in {context.design.circuit} is known to play RNTC."
-        return Finding("skipped", message, ("RNTC",), "Name it under [roles].", case=side)
-    if window is None:
-        message = f"Nothing stops the {what}: {context.part.name} has no {name}."
-        fix = "Choose another part, or guard it elsewhere."
-        return Finding("fail", message, ("U1",), fix, case=side)
-    parts = listed(window.components)
-    message = f"The {what} is not guarded: {parts} leave {name} unused, or always tripped."
-    return Finding("fail", message, window.components, f"Fit or correct {parts}.", case=side)
-
-
-def _move(context: CheckContext, name: str, degrees: float) -> str:
-    """How to move a trip temperature."""
-    resistor, level = context.windows[name].components[0], context.levels[name]
-    curve = context.design.thermistor
-    if resistor == "RNTC" or curve is None:
-        return "The chip fixes this temperature for its nominal RNTC. Check RNTC, or the part."
-    ratio = curve.resistance(level.typ + degrees) / curve.resistance(level.typ)
-    ohms = context.design.components[resistor].value * ratio
-    return f"{'Raise' if ratio > 1 else 'Lower'} {resistor} to about {amount(ohms, 'Ohm')}."
+def _load_at_ambient(context: CheckContext, side: str, celsius: float) -> Iterator[Finding]:
+    """Warn if the load can be cut off at one end of the ambient, unless the user asked for that."""
+    window = _window(context, "discharge", side)
+    if window is None or window.level is None:
+        return
+    if required_end(context.design, "discharge_works", side) is not None:
+        return  # the user has said where the pack must work, and that rule judges it
+    limit = TemperatureLimit(window.protection, "discharge", side, "", celsius, side == "cold")
+    if limit.margin(context.design) > 0:
+        return
+    cut_off = required_end(context.design, "discharge_temperature", side)
+    if cut_off is not None:
+        room_for_window = cut_off - celsius if side == "hot" else celsius - cut_off
+        if room_for_window < window.level.high - window.level.low + _SLACK:
+            return  # the cells' own limit leaves no choice
+    message = f"The load can be cut off at an ambient of {amount(celsius, 'C')}: {_trips(window)}."
+    finding = _broken(context, limit, message)
+    fix = f"{finding.fix} Or say where the pack must work, with requirements.discharge_works."
+    yield replace(finding, status="warn", fix=fix, case=window.protection)
 
 
 @table_rule
 def charge_temperature(context: CheckContext) -> Iterator[Finding]:
     """Every chip stops the charge inside the cells' range, and none at room temperature."""
-    return _cut_off(context, "charge", context.needs.charge_temperature)
+    for side in SIDES:
+        yield from _cuts_off_in_time(context, "charge", side)
 
 
 @table_rule
 def discharge_temperature(context: CheckContext) -> Iterator[Finding]:
     """Every chip stops the discharge inside the cells' range, and none at room temperature."""
-    return _cut_off(context, "discharge", context.needs.discharge_temperature)
+    for side in SIDES:
+        yield from _cuts_off_in_time(context, "discharge", side)
+
+
+@table_rule
+def charge_works(context: CheckContext) -> Iterator[Finding]:
+    """No chip stops the charge inside the range in which it must work."""
+    for side in SIDES:
+        yield from _keeps_working(context, "charge", side)
+
+
+@table_rule
+def discharge_works(context: CheckContext) -> Iterator[Finding]:
+    """No chip stops the discharge inside the range in which it must work."""
+    for side in SIDES:
+        yield from _keeps_working(context, "discharge", side)
+
+
+def _cuts_off_in_time(context: CheckContext, use: str, side: str) -> Iterator[Finding]:
+    design, key = context.design, f"{use}_temperature"
+    celsius = required_end(design, key, side)
+    window = _window(context, use, side)
+    if window is None or window.level is None:
+        if celsius is not None:
+            yield _unprotected(context, use, side, celsius)
+        elif window and design.thermistor and design.thermistor.beta:
+            message = f"{listed(window.components)} give {window.protection} no usable temperature."
+            fix = f"Check {window.components[0]}, unless that is meant."
+            yield Finding("warn", message, window.components, fix, case=side)
+        return
+
+    is_hot = side == "hot"
+    at_room = TemperatureLimit(window.protection, use, side, "", ROOM, not is_hot)
+    if at_room.margin(design) <= 0:
+        message = f"The pack may refuse to {use} at room temperature: {_trips(window)}."
+        yield _broken(context, at_room, message, _FROM_ROOM)
+        return
+    limit = TemperatureLimit(window.protection, use, side, key, celsius or 0.0, is_hot)
+    if celsius is None:
+        finding = _met(context, limit, f"No {use} temperatures are given; {_trips(window)}.")
+        yield replace(finding, status="skipped", fix=f"Give requirements.{key}.", limit=None)
+        return
+    the_limit = f"The cells' limit for {use} is {amount(celsius, 'C')}"
+    if limit.margin(design) < 0:
+        yield _broken(context, limit, f"{the_limit}, but {_trips(window)}.")
+    else:
+        yield _met(context, limit, f"{the_limit}, and {_trips(window)}.")
+
+
+def _keeps_working(context: CheckContext, use: str, side: str) -> Iterator[Finding]:
+    design, key = context.design, f"{use}_works"
+    celsius = required_end(design, key, side)
+    if celsius is None:
+        return
+    must_work = f"The pack must {use} at {amount(celsius, 'C')}"
+    window = _window(context, use, side)
+    if window is None:
+        message = f"{must_work}, and {context.part.name} has no {use}_{side} that could stop it."
+        yield Finding("pass", message, ("U1",), case=side)
+    elif window.level is None:
+        message = f"{must_work}, but the temperature at which {window.protection} trips is unknown."
+        if design.thermistor and design.thermistor.fixed:
+            message = f"{must_work}, and no thermistor is fitted that could stop it."
+            yield Finding("pass", message, window.components, case=side)
+        else:
+            fix = f"Check {listed(window.components)}."
+            yield Finding("skipped", message, window.components, fix, case=side)
+    else:
+        limit = TemperatureLimit(window.protection, use, side, key, celsius, side == "cold")
+        if limit.margin(design) > 0:
+            yield _met(context, limit, f"{must_work}, and {_trips(window)}.")
+        else:
+            yield _broken(context, limit, f"{must_work}, but {_trips(window)}.")
+
+
+def _window(context: CheckContext, use: str, side: str) -> TripWindow | None:
+    name = context.part.protection(KINDS[use, side])
+    return context.windows.get(name) if name else None
+
+
+def _trips(window: TripWindow) -> str:
+    assert window.level
+    return f"{window.protection} trips at {span(window.level, 'C')}"
+
+
+def _met(context: CheckContext, limit: TemperatureLimit, message: str) -> Finding:
+    window = context.windows[limit.protection]
+    return Finding(
+        "pass",
+        message,
+        window.components,
+        value=limit.nearest_edge(context.levels[limit.protection]),
+        limit=limit.celsius,
+        unit="C",
+        source=window.source,
+        assumed=window.assumed,
+        case=limit.side,
+    )
+
+
+def _broken(
+    context: CheckContext, limit: TemperatureLimit, message: str, margin: float = _MARGIN
+) -> Finding:
+    """The failure of a limit, with the resistor that would meet it by a margin."""
+    design = context.design
+    finding = replace(_met(context, limit, message), status="fail")
+    resistor = finding.components[0]
+    if resistor == THERMISTOR or resistor not in design.components:
+        fix = "The chip fixes this temperature for its nominal RNTC. Check RNTC, or the part."
+        return replace(finding, fix=fix)
+    changed = _with_resistor_that_meets(design, resistor, limit, margin)
+    if changed is None:
+        return replace(finding, fix=f"No value of {resistor} meets this. Check RNTC, or the part.")
+
+    # One resistor can set several protections, and each has a limit on either side.
+    others = [each for each in temperature_limits(design) if each.margin(design) > 0]
+    broken = [each for each in others if each.margin(changed) <= 0]
+    if broken and margin > _MARGIN:
+        return _broken(context, limit, message)
+    if broken:
+        fix = (
+            f"No value of {resistor} meets both this and {broken[0]} on every chip. Leave more "
+            "room between them, or choose another part."
+        )
+        return replace(finding, fix=fix)
+    ohms = changed[resistor]
+    verb = "Raise" if ohms > design[resistor] else "Lower"
+    fix = f"{verb} {resistor} to about {amount(ohms, 'Ohm')}."
+    return replace(finding, fix=fix, fix_changes=(with_value(design, resistor, ohms),))
+
+
+def _with_resistor_that_meets(
+    design: Design, resistor: str, limit: TemperatureLimit, margin: float
+) -> Design | None:
+    """The design with the resistor moved until the limit is just met. None if it cannot be."""
+    curve = design.thermistor
+    if curve is None:
+        return None
+    for _ in range(_MOST_STEPS):
+        missing = margin - limit.margin(design)
+        if abs(missing) < _MARGIN / 2:
+            return design
+        if missing > 200:  # the protection no longer trips at any temperature
+            return None
+        # The resistor is in proportion to the thermistor's resistance at the trip.
+        target = limit.celsius - missing if limit.below else limit.celsius + missing
+        ohms = design[resistor] * curve.resistance(target) / curve.resistance(limit.celsius)
+        design = design.with_changes(with_value(design, resistor, float(f"{ohms:.3g}")))
+    return design if limit.margin(design) > 0 else None
+
+
+def _unprotected(context: CheckContext, use: str, side: str, celsius: float) -> Finding:
+    window = _window(context, use, side)
+    what = f"{use} at {amount(celsius, 'C')}"
+    if window is None:
+        message = f"Nothing stops the {what}: {context.part.name} has no {use}_{side}."
+        fix = "Choose another part, or guard it elsewhere."
+        return Finding("fail", message, ("U1",), fix, case=side)
+    if context.design.thermistor is None:
+        message = f"No component of {context.design.circuit} is known to be RNTC."
+        return Finding("skipped", message, (THERMISTOR,), "Name it under [roles].", case=side)
+    parts = listed(window.components)
+    message = (
+        f"The {what} is not guarded: {parts} leave {window.protection} unused, or always tripped."
+    )
+    return Finding("fail", message, window.components, f"Fit or correct {parts}.", case=side)

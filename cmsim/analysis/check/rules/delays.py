@@ -1,0 +1,223 @@
+"""How long each protection may take to trip, against `max_delay`."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import CheckContext
+from cmsim.analysis.check.finding import Finding, Status
+from cmsim.analysis.check.fixes import with_value
+from cmsim.analysis.check.formatting import amount, listed, round_down
+from cmsim.analysis.check.registry import simulated_rule, table_rule
+from cmsim.analysis.check.trial import Run, Trial
+from cmsim.analysis.check.windows import ROUNDING, names_on_pin
+from cmsim.design import Design
+from cmsim.parts.family import Kind
+from cmsim.parts.kinds import CURRENT_KINDS, DISCHARGE_CURRENT_KINDS
+from cmsim.simulation.sensing import sense_pin
+from cmsim.simulation.windows import delay_window, filter_window
+
+VERY_LONG = 30.0  # s; with no max_delay, a delay over this draws a warning
+
+_PEAK_NEEDS = 2.0  # a delay of up to this many times the required peak is meant to be so long
+_CELL_KINDS = (Kind.OVERCHARGE, Kind.OVERDISCHARGE)
+
+
+class Delay(NamedTuple):
+    """The longest time from a fault to its trip, on any chip and at any tolerance.
+
+    `timer` is the chip's own delay, which `timer_capacitors` may set. `lag` is one time constant of
+    the filter on the pin that senses the fault, which has `filter_capacitors`.
+    """
+
+    timer: float
+    lag: float
+    timer_capacitors: tuple[str, ...]
+    filter_capacitors: tuple[str, ...]
+
+    @property
+    def total(self) -> float:
+        """The timer and the lag together."""
+        return self.timer + self.lag
+
+
+def longest_delay(design: Design, protection: str) -> Delay:
+    """The delay of one protection."""
+    symbol = design.part.family.protections[protection].delay
+    timer_pin = design.part.ramp_pins.get(symbol or "")
+    timer_capacitors = names_on_pin(design, timer_pin, "C") if timer_pin else ()
+    pins: tuple[str, ...] = ()
+    if design.part.kinds[protection] in CURRENT_KINDS:
+        pins = (sense_pin(design),)
+    elif design.part.kinds[protection] in _CELL_KINDS:
+        pins = tuple(design.part.family.taps.pins[: design.cells])
+    lag = max((filter_window(design, pin).high for pin in pins), default=0.0)
+    filter_capacitors = [name for pin in pins for name in names_on_pin(design, pin, "C")]
+    return Delay(delay_window(design, symbol).high, lag, timer_capacitors, tuple(filter_capacitors))
+
+
+@table_rule
+def max_delay(context: CheckContext) -> Iterator[Finding]:
+    """Each protection trips within its required delay. With none required, none takes very long."""
+    limits = context.needs.max_delay or {}
+    for name, limit in limits.items():
+        if context.part.kinds[name] is not Kind.OPEN_WIRE:
+            yield _against_requirement(context, name, limit)
+    yield from _very_long_delays(context, limits)
+
+
+def _against_requirement(context: CheckContext, name: str, limit: float) -> Finding:
+    delay = longest_delay(context.design, name)
+    must_trip = f"{name} must trip within {amount(limit, 's')}"
+    window = context.windows.get(name)
+    if window and window.level is None:
+        message = f"{must_trip}, but on this board it never trips."
+        parts = window.components or ("U1",)
+        fix = f"Fit or correct {listed(parts)}."
+        return Finding("fail", message, parts, fix, limit=limit, unit="s", case=name)
+    if delay.total <= limit * (1 + ROUNDING):
+        return _finding(context, "pass", name, f"{must_trip}, and {_takes(delay)}.", limit)
+    return _finding(context, "fail", name, f"{must_trip}, but {_takes(delay)}.", limit)
+
+
+def _very_long_delays(context: CheckContext, limits: Mapping[str, float]) -> Iterator[Finding]:
+    """One warning for each capacitor that makes a delay longer than is likely to be meant."""
+    delays = {name: longest_delay(context.design, name) for name in context.levels}
+    # A capacitor that the user has given a limit for is as large as it is meant to be.
+    reported = {delays[name].timer_capacitors for name in limits if name in delays}
+    peak = context.needs.peak_load
+    for name, delay in sorted(delays.items(), key=lambda pair: -pair[1].total):
+        if delay.total <= VERY_LONG or not delay.timer_capacitors:
+            continue
+        if delay.timer_capacitors in reported:
+            continue
+        reported.add(delay.timer_capacitors)
+        carries_load = context.part.kinds[name] in DISCHARGE_CURRENT_KINDS
+        if carries_load and peak and context.windows[name].delay.low <= _PEAK_NEEDS * peak.duration:
+            continue
+        message = f"{name} is very slow: {_takes(delay)}, and the cells bear the fault meanwhile."
+        finding = _finding(context, "warn", name, message, VERY_LONG)
+        yield replace(finding, fix=f"{finding.fix} If it is meant, give max_delay.{name}.")
+
+
+def _takes(delay: Delay) -> str:
+    words = f"it can take {amount(delay.total, 's')}"
+    if delay.lag > 0.05 * delay.total:
+        words += f", of which {amount(delay.lag, 's')} is the filter on its pin"
+    return words
+
+
+def _finding(
+    context: CheckContext, status: Status, name: str, message: str, limit: float
+) -> Finding:
+    design = context.design
+    delay = longest_delay(design, name)
+    capacitors = delay.timer_capacitors
+    assumed = assumptions.of_symbols(design, context.family.protections[name].delay)
+    if delay.lag > 0.05 * delay.total:
+        capacitors += delay.filter_capacitors
+        assumed += ("the fault passes the pin's filter in one time constant",)
+    finding = Finding(
+        status,
+        message,
+        capacitors or ("U1",),
+        value=delay.total,
+        limit=limit,
+        unit="s",
+        source=context.source(design.table),
+        assumed=assumed + assumptions.of_components(design, *capacitors),
+        case=name,
+    )
+    if status == "pass":
+        return finding
+
+    fixes = []
+    for names in (delay.timer_capacitors, delay.filter_capacitors):
+        if values := _smaller_capacitors(design, name, names, limit):
+            fixes.append(values)
+    if not fixes:
+        fix = "Allow a longer delay, or choose another part: no one capacitor makes it that short."
+        return replace(finding, fix=fix)
+    ways = []
+    fix_changes = []
+    for values in fixes:
+        ways.append(listed(f"{each} to {amount(farads, 'F')}" for each, farads in values.items()))
+        fix_changes.append(_changes(design, values))
+    fix = f"Lower {', or '.join(ways)}, or less."
+    return replace(finding, fix=fix, fix_changes=tuple(fix_changes))
+
+
+def _smaller_capacitors(
+    design: Design, protection: str, names: tuple[str, ...], limit: float
+) -> dict[str, float]:
+    """Values of these capacitors that meet the limit, if the datasheet's range has any."""
+    names = tuple(name for name in names if design[name] > 0)
+    if not names:
+        return {}
+    # The delay is a straight line in the capacitance, so two points give the factor.
+    now = longest_delay(design, protection).total
+    halved = design.with_changes(_changes(design, {name: design[name] / 2 for name in names}))
+    from_capacitors = 2 * (now - longest_delay(halved, protection).total)
+    if from_capacitors <= now - limit:
+        return {}
+    factor = 1 - (now - limit) / from_capacitors
+    values = {name: round_down(factor * design[name]) for name in names}
+    for name, farads in values.items():
+        stated = design.part.bom.get(name)
+        if stated and stated.range and farads < stated.range[0]:
+            return {}
+    return values
+
+
+def _changes(design: Design, values: Mapping[str, float]) -> dict[str, str]:
+    changes: dict[str, str] = {}
+    for name, value in values.items():
+        changes |= with_value(design, name, value)
+    return changes
+
+
+def _tap_capacitors(context: CheckContext) -> list[str]:
+    taps = context.family.taps.pins[: context.design.cells]
+    return [name for pin in taps for name in names_on_pin(context.design, pin, "C")]
+
+
+def _open_taps(context: CheckContext) -> Iterator[Trial]:
+    """An open tap's capacitor must first run down, so this delay is simulated."""
+    name = context.part.protection(Kind.OPEN_WIRE)
+    if name in (context.needs.max_delay or {}):
+        slowest = context.at_tolerance("high", *_tap_capacitors(context))
+        yield context.trial("open_taps", "latest", slowest)
+
+
+@simulated_rule(_open_taps)
+def max_open_wire_delay(context: CheckContext, run: Run) -> Iterator[Finding]:
+    """Whichever tap comes loose, the protection trips within its required delay."""
+    name = context.part.protection(Kind.OPEN_WIRE)
+    assert name and context.needs.max_delay
+    limit = context.needs.max_delay[name]
+    events, steps = run.result.events, run.result.scenario.steps
+    trips = [each.time for each in events if each.protection == name and each.action == "trip"]
+    longest = 0.0
+    for opened in steps:
+        if opened.open:
+            closed = min(step.at for step in steps if step.close and step.at > opened.at)
+            trip = min((time for time in trips if opened.at < time < closed), default=math.inf)
+            longest = max(longest, trip - opened.at)
+
+    capacitors = tuple(_tap_capacitors(context))
+    takes = f"it can take {amount(longest, 's')}" if longest < math.inf else "it may never trip"
+    is_met = longest <= limit
+    sink = context.family.taps.sink
+    yield Finding(
+        "pass" if is_met else "fail",
+        f"{name} must trip within {amount(limit, 's')}, {'and' if is_met else 'but'} {takes}, "
+        "counting the time for the tap's capacitor to run down.",
+        capacitors or ("U1",),
+        f"Lower {listed(capacitors or ['the capacitors on the taps'])}, or allow a longer delay.",
+        longest,
+        limit,
+        "s",
+        assumed=assumptions.of_symbols(context.design, sink if isinstance(sink, str) else None),
+    )

@@ -1,0 +1,211 @@
+"""The greatest currents that the pack lets through, against the limits that the user states."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import CheckContext
+from cmsim.analysis.check.finding import Finding, Status
+from cmsim.analysis.check.fixes import with_value
+from cmsim.analysis.check.formatting import amount, round_down, round_up, span
+from cmsim.analysis.check.registry import table_rule
+from cmsim.analysis.check.windows import ROUNDING, current_windows, senses_across_fets
+from cmsim.errors import InputError
+from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
+
+# Where a cell has no rating, a current over this many times its capacity draws a warning.
+FAST_CHARGE = 3.0  # C
+FAST_DISCHARGE = 20.0  # C
+
+_FET_MARGIN = 1.05  # a FET's resistance in the circuit is not quite in proportion to its figure
+_MORE_CELLS = "Or put more cells in parallel."
+
+
+@table_rule
+def max_trip_current(context: CheckContext) -> Iterator[Finding]:
+    """Every chip cuts off a lasting current that is over the required maximum."""
+    limit = context.needs.max_trip_current
+    if limit is None:
+        return
+    must_trip = f"A current over {amount(limit, 'A')} must be cut off"
+    if not context.discharge_levels:
+        message = f"{must_trip}, but no current protection can act."
+        yield Finding("fail", message, ("U1",), "Mend the current sensing.", limit=limit, unit="A")
+        return
+    greatest = context.levels[context.discharge_levels[0]].high
+    status: Status = "fail" if _is_over(greatest, limit) else "pass"
+    yield _trip_against_limit(context, status, must_trip, limit)
+
+
+@table_rule
+def max_current(context: CheckContext) -> Iterator[Finding]:
+    """The cells are rated for the load, and for whatever current the chip never cuts off."""
+    rating, load = context.design.cell.max_current, context.needs.load_current
+    if rating is None:
+        if load:
+            yield from _implausible_rate(context, "load", load, FAST_DISCHARGE, "max_current")
+        return
+    if load:
+        yield _current_against_rating("load", load, rating, "max_current")
+    if not context.discharge_levels:
+        return
+    level = context.levels[context.discharge_levels[0]]
+    status: Status = "pass"
+    if _is_over(level.low, rating):
+        status = "fail"
+    elif _is_over(level.high, rating):
+        status = "warn"
+    the_rating = f"The cells are rated for {amount(rating, 'A')}"
+    finding = _trip_against_limit(context, status, the_rating, rating)
+    yield replace(finding, fix=f"{finding.fix} {_MORE_CELLS}", case="overload")
+
+
+@table_rule
+def max_charge_current(context: CheckContext) -> Iterator[Finding]:
+    """The cells are rated for the charger, and for a faulty charger that is not cut off."""
+    rating, charger = context.design.cell.max_charge_current, context.needs.charger
+    if rating is None:
+        if charger:
+            key = "max_charge_current"
+            yield from _implausible_rate(context, "charger", charger.current, FAST_CHARGE, key)
+        return
+    if charger:
+        finding = _current_against_rating("charger", charger.current, rating, "max_charge_current")
+        yield _with_slower_charger(context, finding, rating)
+
+    name = context.part.protection(Kind.CHARGE_OVERCURRENT)
+    level = context.levels.get(name) if name else None
+    greatest = level.high if level else math.inf
+    the_rating = f"The cells may be charged at {amount(rating, 'A')}"
+    trips = f"{name} trips at {span(level, 'A')}" if level else "no charge current is cut off"
+    parts = context.windows[name].components if name and level else ("U1",)
+    faulty = context.needs.faulty_charger
+    if not _is_over(greatest, rating):
+        message = f"{the_rating}, and {trips}."
+        yield Finding("pass", message, parts, value=greatest, limit=rating, unit="A", case="trip")
+    elif faulty and faulty.voltage > 0 and _is_over(faulty.current, rating):
+        amps = amount(faulty.current, "A")
+        message = f"{the_rating}, but the faulty charger gives {amps}, and {trips}."
+        fix = f"Lower the trip current, or add a fuse. {_MORE_CELLS}"
+        value = min(greatest, faulty.current)
+        yield Finding("fail", message, parts, fix, value, rating, "A", case="trip")
+    elif charger is None:
+        message = f"No charger is given. {the_rating}, and {trips}, so the charger must limit it."
+        yield Finding("skipped", message, parts, "Give requirements.charger.", case="charger")
+
+
+def _is_over(value: float, limit: float) -> bool:
+    return value > limit * (1 + ROUNDING)
+
+
+def _current_against_rating(what: str, amps: float, rating: float, key: str) -> Finding:
+    is_over = _is_over(amps, rating)
+    return Finding(
+        "fail" if is_over else "pass",
+        f"The {what}'s {amount(amps, 'A')} is {'over' if is_over else 'within'} the cells' rating "
+        f"of {amount(rating, 'A')}.",
+        ("cell",),
+        f"Choose a cell that is rated for it. {_MORE_CELLS}",
+        amps,
+        rating,
+        "A",
+        f"cell.{key}, times the cells in parallel",
+        case=what,
+    )
+
+
+def _implausible_rate(
+    context: CheckContext, what: str, amps: float, most: float, key: str
+) -> Iterator[Finding]:
+    """Warn of a current that few cells of this capacity are made for."""
+    capacity = context.design.cell.capacity
+    knows_capacity = "capacity" in assumptions.given(context.design, "cell")
+    if not knows_capacity or not _is_over(amps, most * capacity):
+        return
+    finding = Finding(
+        "warn",
+        f"The {what}'s {amount(amps, 'A')} is {amps / capacity:.3g} C for "
+        f"{amount(capacity, 'Ah')}, and few cells are made for more than {most:g} C.",
+        ("cell",),
+        f"If the cell's datasheet allows it, give cell.{key}. {_MORE_CELLS}",
+        amps,
+        most * capacity,
+        "A",
+        "cell.capacity, times the cells in parallel",
+        (f"a cell bears {most:g} C at most (no cell.{key} is given)",),
+        what,
+    )
+    if what == "charger":
+        finding = _with_slower_charger(context, finding, capacity)  # 1 C is the usual rate
+    yield finding
+
+
+def _with_slower_charger(context: CheckContext, finding: Finding, most: float) -> Finding:
+    if finding.status == "pass":
+        return finding
+    assert context.needs.charger
+    amps = round_down(most * (1 + 1e-6), 3)
+    charger = f"{format_value(context.needs.charger.voltage, 'V')} {format_value(amps, 'A')}"
+    fix = f"Charge at {amount(amps, 'A')} or less. {finding.fix}"
+    return replace(finding, fix=fix, fix_changes=({"charger": charger},))
+
+
+def _trip_against_limit(
+    context: CheckContext, status: Status, requirement: str, limit: float
+) -> Finding:
+    """The finding on the greatest current that some chip lets flow for ever."""
+    name = context.discharge_levels[0]
+    window, level = context.windows[name], context.levels[name]
+    trips = f"{name} trips at {span(level, 'A')}"
+    finding = Finding(
+        status,
+        f"{requirement}, and {trips}.",
+        window.components,
+        value=level.high,
+        limit=limit,
+        unit="A",
+        source=window.source,
+        assumed=window.assumed,
+    )
+    if status == "pass":
+        return finding
+    chips = "every chip lets" if _is_over(level.low, limit) else "some chips let"
+    message = f"{requirement}, but {chips} more than that flow for ever: {trips}."
+    fix, changes = _lower_trip_current(context, level.high / limit)
+    return replace(finding, message=message, fix=fix, fix_changes=(changes,) if changes else ())
+
+
+def _lower_trip_current(context: CheckContext, factor: float) -> tuple[str, dict[str, str]]:
+    """How to divide the trip currents by a factor, in words and as changes."""
+    design = context.design
+    least = context.levels[context.discharge_levels[0]].low / factor
+    load = context.needs.load_current
+    if load and load >= least:
+        return (
+            f"With every chip under the limit, some would trip from {amount(least, 'A')} and cut "
+            f"off the load of {amount(load, 'A')}. Leave more room between the load and the limit."
+        ), {}
+    if senses_across_fets(design):
+        return _raise_on_resistance(context, factor)
+    if "RSENSE" not in design.components or context.shunt_share < 1:
+        return f"Raise the sense resistance to {round_up(factor, 3):g} times its value.", {}
+    ohms = round_up(design["RSENSE"] * factor, 3)
+    return f"Raise RSENSE to {amount(ohms, 'Ohm')} or more.", with_value(design, "RSENSE", ohms)
+
+
+def _raise_on_resistance(context: CheckContext, factor: float) -> tuple[str, dict[str, str]]:
+    design, name = context.design, context.discharge_levels[0]
+    times = round_up(factor * _FET_MARGIN)
+    fix = f"Fit FETs with at least {times:g} times the on-resistance, or fewer in parallel."
+    changes = {}
+    for role, fet in design.fets.items():
+        changes[f"{role}.on_resistance"] = format_value(times * (fet.on_resistance or 0.0), "Ohm")
+    try:
+        greatest = current_windows(design.with_changes(changes))[name].high
+    except InputError:  # the user's own model sets the resistance, or no FET has so much
+        return fix, {}
+    if greatest > context.levels[name].high / factor:
+        return "Fit FETs with a higher on-resistance, or fewer in parallel.", {}
+    return fix, changes
