@@ -54,7 +54,7 @@ def gather(
             if drawn and not Device(table).chosen:
                 _add_package(table, listed, file.bom.footprint(references[0]))
             label = f"{listed[:60] or 'a nameless part'} ({', '.join(references)})"
-    elif number is None and drawn and find_fet(drawn[0].element.model or ""):
+    elif number is None and drawn and not board.builtin and find_fet(drawn[0].element.model or ""):
         number = drawn[0].element.model  # as in `XQ1 drain gate source AO3400A`
     if not isinstance(number, str):
         return Device(table)
