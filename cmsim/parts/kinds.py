@@ -19,6 +19,7 @@ _KIND_OF_USUAL_NAME = {kind.value: kind for kind in Kind} | {
     "overcurrent1": Kind.DISCHARGE_OVERCURRENT,
     "overcurrent2": Kind.DISCHARGE_OVERCURRENT,
 }
+_CELL_KINDS = (Kind.OVERCHARGE, Kind.OVERDISCHARGE, Kind.LOW_VOLTAGE_INHIBIT, Kind.OPEN_WIRE)
 _NEED_NO_THRESHOLD = (Kind.SLEEP, Kind.FIRST_CONNECTION, Kind.OTHER)
 _LONGEST_SHORT_DELAY = 2e-3  # s; a slower current protection is an overcurrent
 _LOWEST_CELL = 1.0  # V; a protection that waits for a lower reading looks for an open wire
@@ -38,8 +39,30 @@ def read_kinds(family: Family, parameters: Mapping[str, Parameter]) -> dict[str,
                     ' threshold. Put a comparison in its trip, or write kind = "other".'
                 )
             kind = Kind.OTHER
+        elif name not in _KIND_OF_USUAL_NAME:
+            _require_fitting_signal(family, name, kind)
         kinds[name] = kind
     return kinds
+
+
+def _require_fitting_signal(family: Family, name: str, kind: Kind) -> None:
+    """Refuse a stated kind whose test would not move the signal that the rule compares."""
+    trip = _threshold(family, family.rules[name])
+    if trip is None:
+        return
+    if kind in _CELL_KINDS:
+        fits, wanted = trip.signal.startswith("cell"), "any_cell"
+    elif kind in TEMPERATURE_KINDS:
+        fits, wanted = trip.signal == "NTC", "NTC"
+    elif kind in CURRENT_KINDS:
+        fits, wanted = trip.signal in family.pins, "the pin that senses current"
+    else:
+        return
+    if not fits:
+        raise InputError(
+            f"protections.{name}.kind: a protection of the kind {kind.value} compares {wanted}"
+            f' first, not {trip.signal}. Correct its trip, or write kind = "other".'
+        )
 
 
 def _threshold(family: Family, rule: Rule) -> Comparison | None:

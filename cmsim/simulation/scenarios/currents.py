@@ -10,6 +10,7 @@ from cmsim.simulation.windows import delay_window
 from cmsim.units import engineering
 
 _SHORT_OHMS = 0.01
+_DEAD_SHORT_OHMS = 0.001
 SHORT = format_value(_SHORT_OHMS, "Ohm")
 
 
@@ -41,21 +42,55 @@ def second_overcurrent(builder: ScenarioBuilder) -> str:
     return names[1]
 
 
+def _cell_resistance(builder: ScenarioBuilder) -> float:
+    """One series cell's resistance in the start state."""
+    cell = builder.design.cell
+    return cell.resistance_at(cell.soc_at(min(builder.volts)), builder.temperature)
+
+
+def _board_resistance(builder: ScenarioBuilder) -> float:
+    """About the resistance of the board and the wiring."""
+    design = builder.design
+    fets = sum((fet.on_resistance or 0.0) / fet.parallel for fet in design.fets.values())
+    shunt = design.components["RSENSE"].value if "RSENSE" in design.components else 0.0
+    return design.wiring.resistance + shunt + fets
+
+
 def short_current(builder: ScenarioBuilder, ohms: float = _SHORT_OHMS) -> float:
     """About the current that the cells drive into a short."""
-    return sum(builder.volts) / (builder.loop + ohms)
+    cells = builder.design.cells * _cell_resistance(builder)
+    return sum(builder.volts) / (cells + _board_resistance(builder) + ohms)
 
 
-def short_trip_time(builder: ScenarioBuilder) -> float:
-    """The longest that any protection takes to cut a short off."""
-    levels, amps = builder.part.discharge_levels, short_current(builder)
-    reached = [name for name in levels if 1.1 * builder.trip_current(name).high < amps]
-    seconds = min(builder.delay(name).high for name in reached or levels[:1])
+def _reached_levels(builder: ScenarioBuilder, ohms: float) -> list[str]:
+    """The discharge levels that a short passes on every chip."""
+    amps = short_current(builder, ohms)
+    levels = builder.part.discharge_levels
+    return [name for name in levels if 1.1 * builder.trip_current(name).high < amps]
+
+
+def steady_short(builder: ScenarioBuilder, dead: bool = False) -> float:
+    """The resistance of a short that a current protection cuts off.
+
+    A short under the highest level lasts for a slower level's delay. If it dragged the cells to
+    almost nothing meanwhile, the chip would read an open wire. It is then made a little softer.
+    """
+    ohms = _DEAD_SHORT_OHMS if dead else _SHORT_OHMS
     open_wire = builder.part.protection(Kind.OPEN_WIRE)
-    if open_wire:
-        # A short that drags the cells this low reads as an open wire, and is cut off as one.
-        sagged = max(builder.volts) - amps * builder.design.cell.resistance
-        if sagged < 0.9 * builder.level(open_wire).low:
+    if open_wire is None or builder.part.discharge_levels[-1] in _reached_levels(builder, ohms):
+        return ohms
+    share = min(1.5 * builder.level(open_wire).high / min(builder.volts), 0.5)
+    outside = builder.design.cells * _cell_resistance(builder) * share / (1 - share)
+    return max(ohms, outside - _board_resistance(builder))
+
+
+def short_trip_time(builder: ScenarioBuilder, ohms: float = _SHORT_OHMS) -> float:
+    """The longest that any protection takes to cut a short off."""
+    levels = _reached_levels(builder, ohms) or builder.part.discharge_levels[:1]
+    seconds = min(builder.delay(name).high for name in levels)
+    if open_wire := builder.part.protection(Kind.OPEN_WIRE):
+        sagged = max(builder.volts) - short_current(builder, ohms) * _cell_resistance(builder)
+        if sagged < 0.9 * builder.level(open_wire).low:  # the chip reads an open wire
             seconds = min(seconds, 3 * builder.delay(open_wire).high + builder.tap_lag)
     return 1.01 * seconds + builder.sense_lag
 

@@ -6,10 +6,9 @@ from cmsim.parts.family import Kind
 from cmsim.scenario import NORMAL
 from cmsim.simulation.scenarios.builder import ScenarioBuilder
 from cmsim.simulation.scenarios.currents import (
-    SHORT,
     second_overcurrent,
-    short_current,
     short_trip_time,
+    steady_short,
     turn_charger_off,
 )
 from cmsim.simulation.scenarios.registry import builtin
@@ -67,10 +66,10 @@ def short_held(builder: ScenarioBuilder) -> None:
     """A short stays on after the trip; then its resistance rises until the pack is released."""
     name = builder.protection(Kind.SHORT_CIRCUIT)
     builder.begin(soc="80%")
-    builder.step(load=SHORT)
-    builder.trips(name, builder.sense_lag)
-    if short_current(builder) < builder.trip_current(name).high:
-        builder.wait(short_trip_time(builder))  # a lower level must cut it off
+    short = steady_short(builder)
+    builder.step(load=format_value(short, "Ohm"))
+    builder.trips(name, builder.sense_lag, hold=False)
+    builder.wait(max(short_trip_time(builder, short), 1e-3))
     builder.stops("DO")
     builder.wait(retry_time(builder))
     held = builder.now

@@ -41,10 +41,13 @@ def recovered_voltage(builder: ScenarioBuilder, name: str) -> str:
     return format_value(volts, "V")
 
 
-def waking_charger(builder: ScenarioBuilder) -> dict[str, str]:
-    """A step's charger, on a part that leaves overdischarge only for one. Otherwise nothing."""
+def waking_charger(builder: ScenarioBuilder, pack: float | None = None) -> dict[str, str]:
+    """A step's charger, on a part that leaves overdischarge only for one. Otherwise nothing.
+
+    `pack` is the pack's voltage at that step, if it is not the one at the start.
+    """
     if any(map(builder.part.needs_charger, builder.part.protections(Kind.OVERDISCHARGE))):
-        return {"charger": builder.charger(builder.light_charge)}
+        return {"charger": builder.charger(builder.light_charge, pack)}
     return {}
 
 

@@ -1,48 +1,88 @@
 """After a short the pack stays off, and comes back only once the load is light enough."""
 
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.context import CheckContext
-from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.finding import Finding, Status, part_note
 from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
+from cmsim.analysis.check.rules.states import overcharged_trial
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import names_on_pin
+from cmsim.analysis.preferred_values import preferred_values
+from cmsim.formats.values import format_value, parse_value
+from cmsim.parts.conditions import Comparison
+from cmsim.parts.family import Kind
+from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
 from cmsim.parts.limits import Corner
 from cmsim.protector.events import Event
 from cmsim.simulation.result import Result
+from cmsim.simulation.windows import level_window
 
-_PULL_DOWN = "RVMS"
 _EXTREME = "extreme chip"
+_CHARGE_FET_OFF = "charge FET off"
+_MARGIN = 0.9  # of the greatest resistance that holds a short
 
 
-def _held(
-    context: CheckContext, corner: Corner, ready: bool, *more: dict[str, str], case: str = ""
-) -> Trial:
-    """A short on the board that is most, or least, `ready` to take it for gone."""
+def _release(context: CheckContext) -> Comparison | None:
+    """The comparison on VM that ends a short-circuit trip, if the design has one."""
+    name = context.part.protection(Kind.SHORT_CIRCUIT)
+    return context.part.releases.get(name) if name and name in context.levels else None
+
+
+def _pull_down(context: CheckContext) -> list[str]:
+    """The symbol of the resistor in the chip that pulls VM down after a short, if it has one."""
+    part, name = context.part, context.part.protection(Kind.SHORT_CIRCUIT)
+    for symbol, pull in context.family.pulls.items():
+        facts = {fact for way in part.condition(pull.when) for fact in way}
+        if (pull.pin, pull.to) == ("VM", "VSS") and facts & {(name, True), ("DO_high", False)}:
+            return [symbol]
+    return []
+
+
+def _vm_resistors(context: CheckContext) -> tuple[str, ...]:
+    return names_on_pin(context.design, "VM", "R")
+
+
+def _worst_cells(context: CheckContext, release: Comparison, readiest: bool) -> str:
+    """The cell voltage at which a chip is most, or least, ready to release a short."""
     # A level over VSS is nearest on empty cells, and one under the supply on full cells.
-    grounded = context.part.releases["short_circuit"].reference == "VSS"
-    start = {"start.cells": context.empty if ready == grounded else context.full}
-    resistors = names_on_pin(context.design, "VM", "R")
-    divider = context.at_tolerance("high" if ready else "low", *resistors)
-    return context.trial("short_held", corner, divider, *more, start, context.dead_short, case=case)
+    if release.reference == "VSS":
+        return context.empty if readiest else context.full
+    return context.full if readiest else context.empty
+
+
+def _held_short(
+    context: CheckContext, corner: Corner, readiest: bool, limits: dict[str, str], case: str = ""
+) -> Iterator[Trial]:
+    """A short on the board that is most, or least, ready to take it for gone."""
+    if release := _release(context):
+        start = {"start.cells": _worst_cells(context, release, readiest)}
+        divider = context.at_tolerance("high" if readiest else "low", *_vm_resistors(context))
+        yield context.trial("short_held", corner, divider, limits, start, case=case)
 
 
 def _readiest(context: CheckContext) -> Iterator[Trial]:
-    if "short_circuit" in context.levels:
-        yield _held(context, "typ", True)
-        level = context.part.releases["short_circuit"].level
-        if limits := context.at_limit("min", _PULL_DOWN) | context.at_limit("max", level):
-            yield _held(context, "typ", True, limits, case=_EXTREME)
+    release, board = _release(context), context.design.board
+    if release is None:
+        return
+    yield from _held_short(context, "typ", True, {})
+    limits = context.at_limit("min", *_pull_down(context)) | context.at_limit("max", release.level)
+    if limits:
+        yield from _held_short(context, "typ", True, limits, _EXTREME)
+    # With the charge FET off, VM sees a short only if it is wired to the load's terminal.
+    if context.part.protection(Kind.OVERCHARGE) and (board.split_port or not board.builtin):
+        yield overcharged_trial(context, _CHARGE_FET_OFF)
 
 
 def _least_ready(context: CheckContext) -> Iterator[Trial]:
-    if "short_circuit" in context.levels:
-        yield _held(context, "earliest", False, context.at_limit("max", _PULL_DOWN))
+    yield from _held_short(
+        context, "earliest", False, context.at_limit("max", *_pull_down(context))
+    )
 
 
 def _switching(result: Result) -> list[Event]:
@@ -51,7 +91,123 @@ def _switching(result: Result) -> list[Event]:
     return [event for event in result.events if event.protection == first]
 
 
-def _resistance(result: Result, time: float) -> float:
+def _finding(context: CheckContext, status: Status, message: str, fix: str = "") -> Finding:
+    """A finding that names the resistors on VM, and what is assumed of the release."""
+    release = _release(context)
+    symbols = [*_pull_down(context), release.level if release else None]
+    assumed = assumptions.of_symbols(context.design, *symbols)
+    return Finding(status, message, _vm_resistors(context), fix, assumed=assumed)
+
+
+def _untried(context: CheckContext, events: list[Event]) -> Finding | None:
+    """Why a run shows nothing of the release, if no current protection cut its short off."""
+    if events and events[0].kind not in DISCHARGE_CURRENT_KINDS:
+        message = f"{events[0].protection} cut the short off first, so VM did not have to hold it."
+        fix = "Lower the trip currents until weak cells can reach them."
+        return _finding(context, "skipped", message, fix)
+    if not events or events[0].cutoff is None:
+        message = "The short was not cut off, so its release cannot be judged."
+        return _finding(context, "skipped", message, "Mend the short-circuit protection first.")
+    return None
+
+
+@simulated_rule(_readiest)
+def short_hold(context: CheckContext, run: Run) -> Iterator[Finding]:
+    """The pack stays off while a short is attached, at the charge that is worst for that."""
+    result, steps = run.result, run.result.scenario.steps
+    place = next(n for n, step in enumerate(steps) if step.load)
+    start, end = steps[place].at, steps[place + 1].at
+    events = _switching(result)
+    retries = sum(event.action == "release" and event.time < end for event in events)
+    if retries and events[0].kind in DISCHARGE_CURRENT_KINDS:
+        message = (
+            f"The pack turns on again into a short: it retries {retries} times in "
+            f"{amount(end - start, 's')}."
+        )
+        yield _retrying(context, run, message)
+    elif skipped := _untried(context, [event for event in events if event.time < end]):
+        yield skipped
+    else:
+        volts = float(np.interp(end, result["time"], result["VM"]))
+        message = f"The pack stays off while a short is attached, with VM at {amount(volts, 'V')}."
+        yield replace(_finding(context, "pass", message), value=volts, unit="V")
+
+
+def _retrying(context: CheckContext, run: Run, message: str) -> Finding:
+    """The finding for a pack that released a short, with the resistor that would hold it."""
+    names = listed(_vm_resistors(context)) or "the resistor on VM"
+    if run.trial.case == _CHARGE_FET_OFF and _vm_misses_load(context):
+        message += " VM is wired to the charger's terminal, and does not see the load."
+        return _finding(context, "fail", message, f"Take {names} from P-, not from C-.")
+
+    extreme = run.trial.case == _EXTREME
+    ohms = _holding_resistor(context)
+    if extreme:
+        both = f"both {listed(_pull_down(context))} and its release level at their limits"
+        if ohms is None or not _is_over_typical(context):
+            note = f"A chip with {both} turns on again into a short, with the usual {names}."
+            if ohms:
+                note += f" {names} = {amount(ohms, 'Ohm')} avoids that."
+            return part_note(note)
+        message += f" This chip has {both}."
+    if ohms is None and not extreme:
+        ohms = _holding_resistor(context, "typ")
+    if ohms is None:
+        fix = f"Check that {names} joins VM to P-, and that nothing else pulls VM down."
+        return _finding(context, "fail", message, fix)
+    fix = f"Lower {names} to {amount(ohms, 'Ohm')}, so that the short holds VM up."
+    finding = _finding(context, "warn" if extreme else "fail", message, fix)
+    return replace(finding, fix_changes=({names: format_value(ohms, "Ohm")},))
+
+
+def _vm_misses_load(context: CheckContext) -> bool:
+    """Whether a split port's VM has a resistor to C-, and none to P-."""
+    board = context.design.board
+    resistors = (each for each in board.elements if each.kind == "R")
+    ends = {node for each in resistors if board.pins["VM"] in each.nodes for node in each.nodes}
+    return board.split_port and board.terminals.charger in ends and board.terminals.load not in ends
+
+
+def _is_over_typical(context: CheckContext) -> bool:
+    """Whether the board's resistor on VM is larger than the datasheet's."""
+    name = _vm_resistors(context)[0]
+    row = context.part.bom.get(name)
+    return not (row and row.typical) or context.design.components[name].value > 1.01 * row.typical
+
+
+def _greatest_holding(context: CheckContext, chip: str = "extreme") -> float | None:
+    """The resistance from P- to VM at which a short just holds a `typ` or an `extreme` chip off."""
+    release, symbols = _release(context), _pull_down(context)
+    if release is None or not symbols or len(_vm_resistors(context)) != 1:
+        return None
+    design = context.design
+    pull, level = level_window(design, symbols[0]), level_window(design, release.level)
+    ohms, volts = (pull.typ, level.typ) if chip == "typ" else (pull.low, level.high)
+    pack = design.cells * parse_value(_worst_cells(context, release, readiest=True), "V")
+    if release.reference != "VSS":
+        volts += pack
+    if not 0 < volts < pack:
+        return None
+    tolerance = design.components[_vm_resistors(context)[0]].tolerance
+    return ohms * (pack / volts - 1) / (1 + tolerance)
+
+
+def _holding_resistor(context: CheckContext, chip: str = "extreme") -> float | None:
+    """A usual value for the resistor on VM that holds a short, if its range has one."""
+    most = _greatest_holding(context, chip)
+    if most is None:
+        return None
+    name = _vm_resistors(context)[0]
+    if context.design.components[name].value < _MARGIN * most:
+        return None  # the resistor is not the cause
+    row = context.part.bom.get(name)
+    least = max(row.range[0], most / 10) if row and row.range else most / 10
+    if least > _MARGIN * most:
+        return None
+    return max(preferred_values("E24", least, _MARGIN * most), default=None)
+
+
+def _load_resistance(result: Result, time: float) -> float:
     """The load's resistance at a time. A step moves its conductance at an even rate."""
     times, siemens = [0.0], [0.0]
     for step in result.scenario.steps:
@@ -60,60 +216,81 @@ def _resistance(result: Result, time: float) -> float:
     return 1 / max(float(np.interp(time, times, siemens)), 1e-12)
 
 
-def _finding(context: CheckContext) -> partial[Finding]:
-    level = context.part.releases["short_circuit"].level
-    assumed = assumptions.of_symbols(context.design, _PULL_DOWN, level)
-    return partial(Finding, components=names_on_pin(context.design, "VM", "R"), assumed=assumed)
-
-
-def _untried(context: CheckContext) -> Finding:
-    message = "The short was not cut off, so its release cannot be judged."
-    return _finding(context)("skipped", message, fix="Mend the short-circuit protection first.")
-
-
-@simulated_rule(_readiest)
-def short_hold(context: CheckContext, run: Run) -> Iterator[Finding]:
-    """The pack stays off while a short is attached, at the charge that is worst for that."""
-    result, finding = run.result, _finding(context)
-    events, end = _switching(result), result.scenario.steps[1].at
-    retries = sum(event.action == "release" and event.time < end for event in events)
-    if retries:
-        lower = listed(names_on_pin(context.design, "VM", "R")) or "the resistance from P- to VM"
-        fix = f"Lower {lower} if its range allows, so that the short holds VM up."
-        fix += " Otherwise make sure that the FETs bear the retries."
-        message = f"The pack turns on again into a short: {retries} times in {amount(end, 's')}."
-        if run.trial.case == _EXTREME:
-            message += f" This chip has both {_PULL_DOWN} and its release level at their limits."
-        yield finding("warn" if run.trial.case == _EXTREME else "fail", message, fix=fix)
-    elif not events or events[0].cutoff is None or events[0].time > end:
-        yield _untried(context)
-    else:
-        volts = float(np.interp(end, result["time"], result["VM"]))
-        message = f"The pack stays off while a short is attached, with VM at {amount(volts, 'V')}."
-        yield finding("pass", message, value=volts, unit="V")
-
-
 @simulated_rule(_least_ready)
 def load_release(context: CheckContext, run: Run) -> Iterator[Finding]:
     """The least load resistance that lets every chip release after a short."""
-    result, finding = run.result, _finding(context)
-    events = _switching(result)
-    if not events or events[0].cutoff is None:
-        yield _untried(context)
-    elif events[-1].action == "trip":
+    yield _releasing_load(context, run.result)
+
+
+def _releasing_load(context: CheckContext, result: Result) -> Finding:
+    events, steps = _switching(result), result.scenario.steps
+    if skipped := _untried(context, events):
+        return skipped
+    if events[-1].action == "trip":
         message = "The pack stays off after a short, even with no load at all."
-        yield finding("fail", message, fix="Remove whatever holds P- up, or raise its resistance.")
-    else:
-        ohms = _resistance(result, events[1].since)
-        message = (
-            f"After a short, the load must rise over {amount(ohms, 'Ohm')} to release the pack. "
-            "A load that draws more while it is off must be unplugged."
+        fix = "Remove whatever holds P- up, or raise its resistance."
+        return _finding(context, "fail", message, fix)
+    if events[1].time < steps[1].at:
+        message = "The pack is released even by the short itself."
+        return _finding(context, "skipped", message, "Mend short_hold first.")
+    if events[1].since > steps[-1].at:
+        message = "After a short, the pack is released only with the load wholly unplugged."
+        return _finding(context, "warn", message, "Remove whatever holds P- up.")
+    ohms = _load_resistance(result, events[1].since)
+    message = (
+        f"After a short, the load must rise over {amount(ohms, 'Ohm')} to release the pack. "
+        "A load that draws more while it is off must be unplugged."
+    )
+    return replace(_finding(context, "pass", message), value=ohms, unit="Ohm")
+
+
+def _with_off_load(context: CheckContext) -> Iterator[Trial]:
+    if context.needs.off_load is not None:
+        yield from _least_ready(context)
+
+
+@simulated_rule(_with_off_load)
+def off_load(context: CheckContext, run: Run) -> Iterator[Finding]:
+    """What stays attached while the pack is off lets every chip release after a short."""
+    attached, release = context.needs.off_load, _releasing_load(context, run.result)
+    assert attached is not None
+    if release.value is None:
+        # With no value, load_release found that the pack is not released, or could not tell.
+        yield replace(release, status="skipped" if release.status == "skipped" else "fail")
+        return
+    needed = release.value
+    finding = replace(release, value=attached, limit=needed)
+    figures = f"off_load is {amount(attached, 'Ohm')}, and every chip releases over"
+    if attached > needed:
+        yield replace(
+            finding, message=f"After a short the pack recovers: {figures} {amount(needed, 'Ohm')}."
         )
-        if events[1].time < result.scenario.steps[1].at:
-            message = "The pack is released even by the short itself."
-            yield finding("skipped", message, fix="Mend short_hold first.")
-        elif events[1].since > result.scenario.steps[-1].at:
-            message = "After a short, the pack is released only with the load wholly unplugged."
-            yield finding("warn", message, fix="Remove whatever holds P- up.")
-        else:
-            yield finding("pass", message, value=ohms, unit="Ohm")
+        return
+    message = (
+        f"After a short the pack may stay off until its load is unplugged: {figures} "
+        f"{amount(needed, 'Ohm')} only."
+    )
+    lighter = preferred_values("E24", 1.05 * needed, 2 * needed)[0]
+    fix = f"Raise the load's resistance while it is off to {amount(lighter, 'Ohm')}"
+    changes = [{"off_load": format_value(lighter, "Ohm")}]
+    if ohms := _releasing_resistor(context, needed - attached):
+        name = _vm_resistors(context)[0]
+        fix += f", or raise {name} to {amount(ohms, 'Ohm')}"
+        changes.append({name: format_value(ohms, "Ohm")})
+    yield replace(
+        finding, status="fail", message=message, fix=f"{fix}.", fix_changes=tuple(changes)
+    )
+
+
+def _releasing_resistor(context: CheckContext, missing: float) -> float | None:
+    """A resistor on VM that makes up for some of the load's resistance, and still holds a short."""
+    most = _greatest_holding(context)
+    if most is None:
+        return None
+    name = _vm_resistors(context)[0]
+    fitted, row = context.design.components[name], context.part.bom.get(name)
+    least = 1.05 * (fitted.value + missing / (1 - fitted.tolerance))
+    most = min(_MARGIN * most, row.range[1]) if row and row.range else _MARGIN * most
+    if least > most:
+        return None
+    return min(preferred_values("E24", least, most), default=None)

@@ -1,0 +1,124 @@
+"""A pack that is already in a fault state meets shorts, loads and the charger.
+
+The rule here holds the cells to their window, and the pack to its recovery. The stresses of these
+runs are judged with those of all the others.
+"""
+
+from collections.abc import Iterator
+
+from cmsim.analysis.check.context import CheckContext
+from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.formatting import amount, listed
+from cmsim.analysis.check.invariants import breaches, still_tripped
+from cmsim.analysis.check.registry import simulated_rule
+from cmsim.analysis.check.rules.protections import not_recovered
+from cmsim.analysis.check.trial import Run, Trial
+from cmsim.analysis.check.windows import names_on_pin
+from cmsim.design.board import FET_OF, FET_ROLES
+from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
+from cmsim.parts.limits import plausible_range
+from cmsim.simulation.result import Result
+
+_FLAT = "while_overdischarged"
+
+
+def state_trials(context: CheckContext, both_temperatures: bool = False) -> Iterator[Trial]:
+    """A run for each state, on the slowest chip but for `overcharged_trial`.
+
+    Too hot and too cold to charge are one state to the chip, so by default only one is tried.
+    """
+    part = context.part
+    slowest = context.current_corner("latest")
+    if context.design.board.split_port and context.discharge_levels:
+        changes = slowest | context.at("hot")
+        yield context.trial("charge_port_short", "latest", changes, case="charge port")
+    if part.protection(Kind.OVERCHARGE):
+        yield overcharged_trial(context, "overcharged")
+    rested = _rested_junctions(context)
+    if part.protection(Kind.OVERDISCHARGE):
+        yield context.trial(_FLAT, "latest", context.at("hot"), rested, case="overdischarged")
+    for kind, word in ((Kind.CHARGE_HOT, "hot"), (Kind.CHARGE_COLD, "cold")):
+        if part.protection(kind) in context.levels:
+            case = f"too {word} to charge"
+            yield context.trial(f"while_too_{word}", "latest", slowest, rested, case=case)
+            if not both_temperatures:
+                break
+    if part.protection(Kind.OPEN_WIRE):
+        yield context.trial("while_tap_open", "latest", rested, case="a tap open")
+
+
+def overcharged_trial(context: CheckContext, case: str) -> Trial:
+    """The run in which the charge FET is off when a short or a load comes.
+
+    That takes two faults at once, so the chip is a typical one. The current passes through the
+    FET's body diode until overcharge is released. If that delay is only assumed, the run takes its
+    shortest plausible value, so that no failure rests on a guess.
+    """
+    design, changes = context.design, context.at("hot") | _rested_junctions(context)
+    name = context.part.protections(Kind.OVERCHARGE)[0]
+    delay = design.parameters.get(context.family.protections[name].release_delay or "")
+    if delay and delay.assumed and delay.symbol not in design.overrides:
+        changes[delay.symbol] = format_value(plausible_range(context.family, delay)[0], "s")
+    return context.trial("while_overcharged", "typ", changes, case=case)
+
+
+def _rested_junctions(context: CheckContext) -> dict[str, str]:
+    """The changes that start the junctions at the hottest ambient, with no load before the run."""
+    changes = {}
+    for role in FET_ROLES:
+        if context.design.fets[role].start_temperature is None:
+            changes[f"{role}.start_temperature"] = f"{context.needs.ambient[1]:g}C"
+    return changes
+
+
+@simulated_rule(state_trials)
+def fault_state(context: CheckContext, run: Run) -> Iterator[Finding]:
+    """In each fault state, no cell is driven on outside its window, and the pack recovers."""
+    failure = broken_invariant(context, run.result)
+    if failure is None and run.trial.scenario == _FLAT:
+        failure = _not_woken(context, run.result)
+    message = "No event drives a cell on outside its window, and the pack recovers."
+    yield failure or Finding("pass", message)
+
+
+def broken_invariant(context: CheckContext, result: Result) -> Finding | None:
+    """The failure of a run that ends with every fault removed and a light load, if it has one."""
+    for breach in breaches(context, result):
+        role = FET_OF[breach.output]
+        fix = (
+            f"Check that {role} is the right way round, that its gate is pulled to its source, and "
+            "that nothing carries the current past it."
+        )
+        parts = context.gate_parts(breach.output)
+        return Finding("fail", str(breach), parts, fix, breach.duration, breach.allowed, "s")
+    if failure := not_recovered(context, result):
+        return failure
+    load, amps = result.scenario.steps[-1].load, float(result["current"][-1])
+    if load and amps < 0.9 * load.value:
+        message = (
+            f"Once every fault has gone, a load of {amount(load.value, 'A')} gets only "
+            f"{amount(amps, 'A')}."
+        )
+        parts = (*context.gate_parts("DO"), *context.gate_parts("CO"))
+        return Finding("fail", message, parts, "Check that both FETs turn on.")
+    return None
+
+
+def _not_woken(context: CheckContext, result: Result) -> Finding | None:
+    """The failure, if the design's own charger leaves a flat pack in overdischarge."""
+    charger = context.needs.charger
+    if charger is None or not charger.current:
+        return None
+    if any(event.kind is Kind.CHARGE_OVERCURRENT for event in result.events):
+        return None  # the rule charge_current reports a charger that is too strong
+    unplugged = next(s.at for s in result.scenario.steps if s.charger and not s.charger.current)
+    held = still_tripped(result, unplugged)
+    if not any(context.part.kinds[name] is Kind.OVERDISCHARGE for name in held):
+        return None
+    message = (
+        f"The design's charger does not wake a flat pack: after {amount(unplugged, 's')}, "
+        f"it is still in {listed(held)}."
+    )
+    fix = "Check the charger's voltage against the release level, and that VM sees the charger."
+    return Finding("fail", message, names_on_pin(context.design, "VM", "R") or ("U1",), fix)
