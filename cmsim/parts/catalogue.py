@@ -18,18 +18,19 @@ from cmsim.parts.part import Part, read_bom_limits
 from cmsim.parts.references import require_open_wire, used_symbols
 
 _MAX_CODES = 1000
+_PART_NUMBER = r"[A-Za-z0-9][A-Za-z0-9_.-]*"
 
 
 @cache
-def _family_parts(stem: str) -> dict[str, Part]:
-    return {part.name.casefold(): part for part in _read_parts(shipped_files()[stem], None)}
+def _family_file(stem: str) -> "_FamilyFile":
+    return _FamilyFile(shipped_files()[stem], None)
 
 
 @cache
 def catalogue() -> dict[str, Part]:
     """Every built-in part, by its number in lower case."""
     stems = sorted(path.stem for path in FAMILIES.glob("*.toml"))
-    return {name: part for stem in stems for name, part in _family_parts(stem).items()}
+    return {_fold(part.name): part for stem in stems for part in _family_file(stem).parts()}
 
 
 def threshold_sets() -> list[Part]:
@@ -42,7 +43,7 @@ def builtin_part(name: str) -> Part | None:
     folded = _fold(name)
     stem = folded.split("-")[0]
     if stem in shipped_files() and shipped_files()[stem].parent == FAMILIES:
-        return _family_parts(stem).get(folded)
+        return _family_file(stem).part(folded)
     return catalogue().get(folded)
 
 
@@ -79,7 +80,7 @@ def find_parts(text: str, folder: Path = Path()) -> list[Part]:
 
 def read_part_file(path: Path) -> list[Part]:
     """Every part in a user's part file."""
-    return _read_parts(path, path)
+    return _FamilyFile(path, path).parts()
 
 
 def _pickle_part(part: Part) -> Any:
@@ -96,23 +97,42 @@ def _fold(name: str) -> str:
     return re.sub("[‐‑–—−_]", "-", name.strip().casefold())
 
 
-def _read_parts(path: Path, file: Path | None) -> list[Part]:
-    family = validate(Family, merged_content(path), str(path))
-    parts: dict[str, Part] = {}
-    with located(str(path)):
-        if len(family.codes.rows) > _MAX_CODES:
-            raise InputError(f"codes.rows: over {_MAX_CODES} rows. Split the file.")
-        used = used_symbols(family)
-        bom = read_bom_limits(family)
-        for row in family.codes.rows:
-            names = tuple(row.split())
-            if not names or not all(re.fullmatch(r"[A-Za-z0-9][\w.-]*", n, re.A) for n in names):
-                raise InputError(f"codes.rows: `{row}`: use letters, digits, - and . only.")
-            tables = {name: read_parameters(family, row, name, used) for name in family.tables}
-            kinds = read_kinds(family, next(iter(tables.values())))
-            require_open_wire(family, kinds)
-            for name in names:
-                if _fold(name) in parts:
-                    raise InputError(f"codes.rows: {name} is given twice. Remove one.")
-                parts[_fold(name)] = Part(name, names, family, tables, bom, kinds, file)
-    return list(parts.values())
+class _FamilyFile:
+    """A family's file. A row's limits are read only when one of its parts is asked for."""
+
+    def __init__(self, path: Path, file: Path | None) -> None:
+        self._path, self._file = path, file
+        self._family = family = validate(Family, merged_content(path), str(path))
+        self._rows: dict[str, str] = {}  # by each of their part numbers, folded
+        self._parts: dict[str, Part] = {}
+        with located(str(path)):
+            if len(family.codes.rows) > _MAX_CODES:
+                raise InputError(f"codes.rows: over {_MAX_CODES} rows. Split the file.")
+            self._used = used_symbols(family)
+            self._bom = read_bom_limits(family)
+            for row in family.codes.rows:
+                names = row.split()
+                if not names or not all(re.fullmatch(_PART_NUMBER, name) for name in names):
+                    raise InputError(f"codes.rows: `{row}`: use letters, digits, - and . only.")
+                for name in names:
+                    if _fold(name) in self._rows:
+                        raise InputError(f"codes.rows: {name} is given twice. Remove one.")
+                    self._rows[_fold(name)] = row
+
+    def parts(self) -> list[Part]:
+        return [part for name in self._rows if (part := self.part(name))]
+
+    def part(self, folded: str) -> Part | None:
+        if folded in self._rows and folded not in self._parts:
+            with located(str(self._path)):
+                self._read_row(self._rows[folded])
+        return self._parts.get(folded)
+
+    def _read_row(self, row: str) -> None:
+        family, names = self._family, tuple(row.split())
+        tables = {name: read_parameters(family, row, name, self._used) for name in family.tables}
+        kinds = read_kinds(family, next(iter(tables.values())))
+        require_open_wire(family, kinds)
+        for name in names:
+            part = Part(name, names, family, tables, self._bom, kinds, self._file)
+            self._parts.setdefault(_fold(name), part)
