@@ -2,12 +2,10 @@
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator
-
 from cmsim.errors import InputError
 from cmsim.formats.bom.references import key as reference_key
 from cmsim.formats.bom.references import split_references
-from cmsim.formats.schema import bounded, quantity
+from cmsim.formats.schema import AfterValidator, BeforeValidator, bounded, quantity
 
 MAX_NAMES = 100
 

@@ -2,13 +2,11 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
-
 from cmsim.design.cell_table import CellTable
 from cmsim.design.fields import References, Text, series_count
 from cmsim.design.motor import Motor
 from cmsim.design.requirements import Requirements
-from cmsim.formats.schema import Format, Table, choice, quantity
+from cmsim.formats.schema import BeforeValidator, Field, Format, Table, choice, quantity
 from cmsim.parts.limits import Corner
 
 

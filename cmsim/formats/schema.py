@@ -8,12 +8,39 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
 
 from cmsim.errors import InputError, suggest
 from cmsim.formats.text import read_text
 from cmsim.formats.values import parse_value
 from cmsim.units import engineering
+
+__all__ = [
+    "AfterValidator",
+    "BeforeValidator",
+    "Celsius",
+    "Field",
+    "Format",
+    "PlainValidator",
+    "Table",
+    "bounded",
+    "choice",
+    "fold_keys",
+    "located",
+    "model_validator",
+    "quantity",
+    "read_toml",
+    "validate",
+]
 
 MAX_BYTES = 2_000_000
 FORMAT = 1
