@@ -39,8 +39,8 @@ class _Table:
     rows: list[TableRow] = field(default_factory=list)
 
 
-def read_bom(path: Path) -> Bom:
-    """Read a BOM, as text or a workbook. A faulty row raises only when it is asked for."""
+def read_file(path: Path) -> Bom:
+    """What a file says of each reference."""
     rows = read_rows(
         path, max_rows=MAX_ROWS, is_header=lambda cells: bool(read_layout(cells)), aligned=True
     )
