@@ -97,7 +97,8 @@ def series_packs(builder: ScenarioBuilder) -> None:
     name = builder.protection(Kind.SHORT_CIRCUIT)
     begin_full(builder, series_packs=str(count))
     builder.step(load=SHORT)
-    if sum(builder.volts) / (builder.loop + 0.01) > 1.2 * builder.trip_current(name).high:
+    ohms = count * builder.loop - (count - 1) * builder.design.wiring.resistance + 0.01
+    if count * sum(builder.volts) / ohms > 1.2 * builder.trip_current(name).high:
         builder.trips(name, builder.sense_lag)
     else:  # weak cells may reach only a lower level
         builder.wait(max(builder.delay(each).high for each in builder.part.discharge_levels))
