@@ -12,6 +12,7 @@ from cmsim.circuit.stimulus import Stimulus
 from cmsim.design import Design
 from cmsim.design.board import GROUND
 from cmsim.engine import Deck
+from cmsim.formats.spice.ordering import subcircuits_last
 from cmsim.protector.block import Protector
 from cmsim.scenario import Scenario
 
@@ -41,14 +42,15 @@ def build_pack(design: Design, scenario: Scenario, tighten: float = 1.0) -> Pack
     vectors += [f"v(sim_soc{number})" for number in range(1, design.cells + 1)]
     vectors += [CURRENT, *(fet.current for fet in fets)]
     vectors += [vector for _, vector in outside.waveforms().values()]
+    cards = [
+        *board_cards(design, stimulus),
+        *pacing_cards(design, fets),
+        *chip,
+        *cell_cards(design, stimulus),
+        *outside.cards(tops[-1]),
+    ]
     deck = Deck(
-        [
-            *board_cards(design, stimulus),
-            *pacing_cards(design, fets),
-            *chip,
-            *cell_cards(design, stimulus),
-            *outside.cards(tops[-1]),
-        ],
+        subcircuits_last(cards),
         scenario.duration,
         vectors,
         temperature=scenario.start.temperature,

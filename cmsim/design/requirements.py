@@ -4,12 +4,18 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import BeforeValidator, PlainValidator
-
 from cmsim.design.connection import Order, read_order
 from cmsim.design.fields import whole_number
 from cmsim.errors import InputError
-from cmsim.formats.schema import Table, bounded, fold_keys, located, quantity
+from cmsim.formats.schema import (
+    BeforeValidator,
+    PlainValidator,
+    Table,
+    bounded,
+    fold_keys,
+    located,
+    quantity,
+)
 from cmsim.formats.values import parse_value, unit_of
 from cmsim.formats.values.quantity import normalise
 from cmsim.units import engineering

@@ -3,8 +3,6 @@
 import math
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, PlainValidator, model_validator
-
 from cmsim.design.requirements import (
     Charger,
     LeadInductance,
@@ -15,7 +13,14 @@ from cmsim.design.requirements import (
     read_pwm,
 )
 from cmsim.errors import InputError
-from cmsim.formats.schema import Celsius, bounded, quantity
+from cmsim.formats.schema import (
+    BeforeValidator,
+    Celsius,
+    PlainValidator,
+    bounded,
+    model_validator,
+    quantity,
+)
 from cmsim.scenario.faults import StartFaults, StepFaults
 from cmsim.scenario.loads import Load, read_load
 from cmsim.scenario.loads.base import is_off
