@@ -90,9 +90,10 @@ def test_a_stall_within_the_continuous_load_need_not_be_cut_off():
 
 
 def test_a_stall_that_overdischarge_ends_for_a_moment_is_a_warning():
-    changes = MOTOR | {"part": "CM1051-DS", "cell.resistance": "35m", "CTEC": "470n"}
-    found = worst("motor_stall", changes | {"RSENSE": "2m", "motor.resistance": "100m"})
-    assert (found.status, "CTEC" in found.components) == ("warn", True)
+    changes = MOTOR | {"part": "CM1051-DS", "ambient": "-10C..25C"}
+    found = findings("motor_stall", changes | {"cell.resistance": "20m", "CTEC": "150n"})
+    (warning,) = (each for each in found if each.case == "cold, low cells")
+    assert (warning.status, warning.components) == ("warn", ("CTEC",))
 
 
 def test_what_gets_through_is_the_closed_form():

@@ -219,7 +219,7 @@ def motor_stall(context: CheckContext, run: Run) -> Iterator[Finding]:
     if len(trips) > 1:
         when += f", {len(trips)} times in a row"
     retry = _retry(context, run, first, switch_off.at)
-    if retry:
+    if retry and "low" in run.trial.case:  # full cells sag less, so once is enough
         yield replace(retry, assumed=assumed)
     if first.cutoff is None and not retry:
         message = f"A stall trips {first.protection}, but the current does not stop."
