@@ -4,11 +4,16 @@ import re
 from functools import partial
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BeforeValidator, PlainValidator, model_validator
-
 from cmsim.design.fields import KelvinPerWatt, Names, Text, Volts, whole_number
 from cmsim.errors import InputError
-from cmsim.formats.schema import Table, bounded, quantity
+from cmsim.formats.schema import (
+    BeforeValidator,
+    PlainValidator,
+    Table,
+    bounded,
+    model_validator,
+    quantity,
+)
 from cmsim.parts.fets import MAX_PARALLEL
 from cmsim.parts.packages import require_package
 

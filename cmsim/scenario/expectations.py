@@ -3,10 +3,8 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import PlainValidator, model_validator
-
 from cmsim.errors import InputError, suggest
-from cmsim.formats.schema import Table, bounded, fold_keys, located
+from cmsim.formats.schema import PlainValidator, Table, bounded, fold_keys, located, model_validator
 from cmsim.scenario.steps import MAX_DURATION
 
 NORMAL = "normal"  # in a sequence: no protection is tripped
