@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +24,12 @@ class Waveforms(Mapping[str, Array]):
     """NumPy arrays by name, in any letter case. Voltages are from B-, and discharge is positive.
 
     The names are `time`, each pin of the IC, `current`, `pack`, `load`, `cell1` and `soc1` and
-    up, `temperature`, `QDSG_VDS` and its like, and `V(name)` for each node of the netlist.
+    up, `temperature`, `QDSG_VDS` and `QDSG_TJ` and their like, and `V(name)` for each node of
+    the netlist. An unknown name raises KeyError, which suggests the nearest.
+
+    Example:
+        >>> waveforms = cmsim.simulate("CM1048-DT", "short_circuit").waveforms
+        >>> waveforms["qdsg_vds"].max(), waveforms.unit("qdsg_vds")
     """
 
     def __init__(self, design: Design, pack: Pack, run: Run) -> None:
@@ -60,8 +65,12 @@ class Waveforms(Mapping[str, Array]):
     def logic(self, output: str) -> list[tuple[float, bool]]:
         """Whether the chip drives CO or DO high, at the start and at each change."""
         place = self._controls.index(output.lower())
-        levels = ((time, bool(drives[place])) for time, drives in self._drives)
-        return [next(same) for _, same in groupby(levels, key=lambda level: level[1])]
+        changes: list[tuple[float, bool]] = []
+        for time, drives in self._drives:
+            high = bool(drives[place])
+            if not changes or changes[-1][1] != high:
+                changes.append((time, high))
+        return changes
 
     def add_junction_temperatures(self, by_label: Mapping[str, Array]) -> None:
         """Add QDSG_TJ and its like, which are worked out from the other waveforms."""
@@ -81,7 +90,7 @@ class Waveforms(Mapping[str, Array]):
         return None
 
     def spelling(self, name: str) -> str:
-        """A waveform's own name, from that name or its node's in any letter case."""
+        """The exact name of the waveform that a name, or a node's name, means in any case."""
         if name in self._columns:
             return name
         known = {column.lower(): column for column in self._columns}
@@ -136,7 +145,9 @@ def across(vectors: Mapping[str, Array], plus: str, minus: str = GROUND) -> Arra
         return np.zeros_like(vectors[CURRENT])
     if plus == GROUND:
         return -vectors[f"v({minus})"]
-    return vectors[f"v({plus})"] - (0.0 if minus == GROUND else vectors[f"v({minus})"])
+    if minus == GROUND:
+        return vectors[f"v({plus})"].copy()
+    return vectors[f"v({plus})"] - vectors[f"v({minus})"]
 
 
 def drain_current(vectors: Mapping[str, Array], fet: FetProbe) -> Array:
@@ -156,7 +167,9 @@ def sensed(design: Design, waveforms: Waveforms, signal: str) -> Array:
         return np.array(ohms if signal == "RNTC" else [nominal.temperature(r) for r in ohms])
     name, _, reference = signal.partition("-")
     plus, minus = signal_pins(design.part, name, reference or "VSS")
-    return waveforms[plus] - (0.0 if minus == "VSS" else waveforms[minus])
+    if minus == "VSS":
+        return waveforms[plus]
+    return waveforms[plus] - waveforms[minus]
 
 
 def _along(time: Array, times: list[float], values: list[float]) -> Array:

@@ -23,7 +23,7 @@ _FILE_EXTENSION = re.compile(r"\.[A-Za-z]\w*$")
 _IDENTITY = ("model", "file", "part")  # the keys that say which device it is
 
 
-class Device(NamedTuple):
+class GivenDevice(NamedTuple):
     """What a design says of a device. `unmodelled` is a part number that has no model."""
 
     table: dict[str, Any]
@@ -37,7 +37,7 @@ class Device(NamedTuple):
 
 def gather(
     role: str, given: Any, changes: Mapping[str, Any], file: BomFile, board: Board
-) -> Device:
+) -> GivenDevice:
     """What the design says of a device: [bom] over the BOM file, and any changes over that."""
     with located(f"bom.{role}"):
         table = changed_table(role, given, changes)
@@ -51,23 +51,23 @@ def gather(
                 table["parallel"] = _share(len(references), len(drawn))
         if number is None:
             number = listed
-            if drawn and not Device(table).chosen:
+            if drawn and not GivenDevice(table).chosen:
                 _add_package(table, listed, file.bom.footprint(references[0]))
             label = f"{listed[:60] or 'a nameless part'} ({', '.join(references)})"
     elif number is None and drawn and not board.builtin and find_fet(drawn[0].element.model or ""):
         number = drawn[0].element.model  # as in `XQ1 drain gate source AO3400A`
     if not isinstance(number, str):
-        return Device(table)
+        return GivenDevice(table)
 
     if drawn:
         modelled_in_netlist = any(fet.own for fet in drawn)
     else:
         modelled_in_netlist = not (board.diode or board.builtin)
-    if Device(table).chosen or modelled_in_netlist:
-        return Device(table)
+    if GivenDevice(table).chosen or modelled_in_netlist:
+        return GivenDevice(table)
     if _has_model(role, number):
-        return Device(table | {"model": number})
-    return Device(table, label)
+        return GivenDevice(table | {"model": number})
+    return GivenDevice(table, label)
 
 
 def _add_package(table: dict[str, Any], number: str, footprint: str) -> None:
@@ -126,8 +126,11 @@ def _has_model(role: str, name: str) -> bool:
     return _is_generic(role, name) or (role != "D1" and find_fet(name) is not None)
 
 
-def with_netlist_devices(board: Board, given: Mapping[str, Device], spec: DesignSpec) -> Board:
-    """A user's board with its own FETs tried. With no `file`, `pins` is about those."""
+def with_netlist_devices(board: Board, given: Mapping[str, GivenDevice], spec: DesignSpec) -> Board:
+    """The board, after a trial of each FET model that the user's netlist defines.
+
+    A table's `pins` apply to the netlist's model, unless the table names a `file`.
+    """
     if board.builtin:
         return board
     tables = {role: validate(FetTable, given[role].table, f"bom.{role}") for role in FET_ROLES}
@@ -138,7 +141,7 @@ def with_netlist_devices(board: Board, given: Mapping[str, Device], spec: Design
     )
 
 
-def read_fet(role: str, device: Device, default: str, board: Board, spec: DesignSpec) -> Fet:
+def read_fet(role: str, device: GivenDevice, default: str, board: Board, spec: DesignSpec) -> Fet:
     """The FET that plays a role."""
     table = validate(FetTable, device.table, f"bom.{role}")
     if device.unmodelled:
@@ -147,8 +150,8 @@ def read_fet(role: str, device: Device, default: str, board: Board, spec: Design
         return fets.read_fet(role, table, default, board, spec)
 
 
-def read_diode(device: Device, default: str, spec: DesignSpec) -> Diode:
-    """D1."""
+def read_diode(device: GivenDevice, default: str, spec: DesignSpec) -> Diode:
+    """The supply diode, D1."""
     table = validate(DiodeTable, device.table, "bom.D1")
     with located("bom.D1"):
         if table.file:

@@ -9,11 +9,11 @@ from cmsim.design.board.model import OUTPUT_OF
 from cmsim.errors import InputError
 from cmsim.formats.spice import Element
 from cmsim.formats.spice.graph import reach
-from cmsim.formats.spice.library import Device
+from cmsim.formats.spice.library import LibraryDevice
 from cmsim.parts.fet_numbers import find_fet
 from cmsim.parts.vendor.dual import ESSENTIAL, drains_are_joined, dual_roles
 from cmsim.parts.vendor.loading import load_half, read_fet_device
-from cmsim.parts.vendor.pinout import Roles
+from cmsim.parts.vendor.pinout import PinRoles
 
 
 def split_duals(board: Board, chosen: Collection[str], pins: Mapping[str, Sequence[str]]) -> Board:
@@ -41,7 +41,7 @@ class _Package:
     ) -> None:
         self._board = board
         self._element = element
-        self._device: Device | None = None
+        self._device: LibraryDevice | None = None
         if own:
             self._device = read_fet_device(board.path, element.model, element.rest)
         links = [each.nodes for each in board.elements if is_link(each)]
@@ -88,7 +88,7 @@ class _Package:
             notices=(*board.notices, *self._notices),
         )
 
-    def _stated_roles(self, given: Sequence[str] | None) -> Roles | None:
+    def _stated_roles(self, given: Sequence[str] | None) -> PinRoles | None:
         """The pins as the design lists them, as the subcircuit names them, or as the part has."""
         element = self._element
         what = f"{element.where}: {element.name}"
@@ -105,7 +105,7 @@ class _Package:
                 return tuple(pinout.values())
         return None
 
-    def _roles_by_wiring(self) -> Roles:
+    def _roles_by_wiring(self) -> PinRoles:
         board, element = self._board, self._element
         barred = self._cell_side | self._charger_side | board.terminals.nodes
         signals = [set(each.nodes) - barred for each in board.elements if each.kind != "C"]

@@ -30,14 +30,14 @@ def try_netlist_devices(
             is_half = fet.element != before.element
             replaced = fet.role in chosen
             tried[fet.element] = (
-                fet if is_half else _tried(board, fet, replaced, pins.get(fet.role))
+                fet if is_half else _with_model(board, fet, replaced, pins.get(fet.role))
             )
         fets.append(tried[fet.element]._replace(label=fet.label))
     notices = list(check_power_path(replace(board, fets=tuple(fets))))
     for role in FET_ROLES:
-        _refuse_unlike([fet for fet in drawn if fet.role == role and role not in chosen])
-    fets = [_supplied(fet) if fet.role in chosen else fet for fet in fets]
-    notices += [text for fet in fets for text in _cold_pins(fet)]
+        _require_one_model([fet for fet in drawn if fet.role == role and role not in chosen])
+    fets = [_with_designs_model(fet) if fet.role in chosen else fet for fet in fets]
+    notices += [text for fet in fets for text in _grounded_thermal_pins(fet)]
     diode = board.diode or (board.own_diode if "D1" in chosen else None)
     if "D1" in chosen and not diode:
         notices.append(
@@ -57,7 +57,9 @@ def try_netlist_devices(
     )
 
 
-def _tried(board: Board, fet: BoardFet, replaced: bool, pins: Sequence[str] | None) -> BoardFet:
+def _with_model(
+    board: Board, fet: BoardFet, replaced: bool, pins: Sequence[str] | None
+) -> BoardFet:
     element = fet.element
     if not (fet.own or replaced or (element.model or "").upper() in FET_ROLES):
         raise InputError(
@@ -74,8 +76,8 @@ def _tried(board: Board, fet: BoardFet, replaced: bool, pins: Sequence[str] | No
     return fet._replace(model=load_netlist_fet(board.path, element, pins))
 
 
-def _refuse_unlike(fets: Sequence[BoardFet]) -> None:
-    """One set of ratings serves a role."""
+def _require_one_model(fets: Sequence[BoardFet]) -> None:
+    """The FETs that play a role share one set of ratings, so they must have one model."""
     for fet in fets:
         first, other = fets[0].element, fet.element
         if fet.own != fets[0].own or (
@@ -87,7 +89,7 @@ def _refuse_unlike(fets: Sequence[BoardFet]) -> None:
             )
 
 
-def _supplied(fet: BoardFet) -> BoardFet:
+def _with_designs_model(fet: BoardFet) -> BoardFet:
     element = replace(fet.element, nodes=fet.terminals, model=fet.role, rest="")
     return BoardFet(fet.label, fet.role, element, own=False)
 
@@ -97,7 +99,7 @@ def _extra_pins(fet: BoardFet) -> list[tuple[str, str]]:
     return [(role, node) for role, node in pins if role in ("TJ", "TC", "NC")]
 
 
-def _cold_pins(fet: BoardFet) -> Iterator[str]:
+def _grounded_thermal_pins(fet: BoardFet) -> Iterator[str]:
     for role, node in _extra_pins(fet):
         if role != "NC" and node == GROUND:
             yield (
@@ -107,11 +109,11 @@ def _cold_pins(fet: BoardFet) -> Iterator[str]:
 
 
 def _spare_pins(board: Board, fets: Sequence[BoardFet]) -> Iterator[Element]:
-    """Treat the pins that the netlist leaves unconnected as those of a model from a file."""
-    board_nodes = {
-        GROUND,
-        *(n for each in board.elements if each.kind in "VRB" for n in each.nodes),
-    }
+    """Hold an unconnected thermal pin at the run's temperature, and give others a small leak."""
+    board_nodes = {GROUND}
+    for element in board.elements:
+        if element.kind in "VRB":
+            board_nodes.update(element.nodes)
     wired = board_nodes | {node for fet in fets for node in fet.terminals}
     for fet in fets:
         pins, where = _extra_pins(fet), fet.element.where

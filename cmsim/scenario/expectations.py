@@ -29,8 +29,8 @@ def _fet_measures(role: str, name: str) -> dict[str, Measure]:
 MEASURES = {
     "trip_time": Measure("s", "The first trip, from the scenario's start"),
     "trip_delay": Measure("s", "From the step that caused the first trip to that trip"),
-    "cutoff_time": Measure("s", "When the first current that a trip interrupted had stopped"),
-    "turn_off_time": Measure("s", "From that trip to its cutoff"),
+    "cutoff_time": Measure("s", "When the current stopped, after the first trip that cut one"),
+    "turn_off_time": Measure("s", "From that trip until the current stopped"),
     "release_time": Measure("s", "The first release"),
     "detect_current": Measure("A", "The current when the first trip's condition began to hold"),
     "trip_current": Measure("A", "The current at the first trip"),

@@ -48,9 +48,17 @@ def simulate(
         time_limit: Seconds of real time after which the run is given up.
         progress: Is called now and then with the fraction done.
 
+    Returns:
+        The events, measures, stresses, verdicts and waveforms. A failed expectation raises
+        nothing; see `Result.passed`.
+
     Raises:
         InputError: The design or the scenario is wrong.
         SimulationError: The run did not reach its end.
+
+    Example:
+        >>> result = cmsim.simulate("CM1048-DT", "short_circuit", changes={"RSENSE": "3m"})
+        >>> result.measures["trip_delay"], result["current"].max()
     """
     loaded = prepare(design, scenario, changes, corner)
     return run_pack(*loaded, time_limit=time_limit, progress=progress)
@@ -72,7 +80,10 @@ def with_corner(changes: Mapping[str, Any] | None, corner: str | None) -> dict[s
     """The changes, with a corner among them if one is given."""
     if not isinstance(changes, Mapping | None):
         raise InputError('changes: give a mapping of names to values, such as {"RSENSE": "3m"}.')
-    return {**(changes or {}), **({"corner": corner} if corner else {})}
+    merged = dict(changes or {})
+    if corner:
+        merged["corner"] = corner
+    return merged
 
 
 def load_scenario(
@@ -140,8 +151,10 @@ def _notices(
     # Before its cells are connected, a chip sees every one as empty.
     at_start = log.at_start if scenario.start.connected else {}
     for name, cause in at_start.items():
-        side = "above" if cause and cause.above else "below"
-        why = f" ({cause.signal} is {side} {cause.level})" if cause else ""
+        why = ""
+        if cause:
+            side = "above" if cause.above else "below"
+            why = f" ({cause.signal} is {side} {cause.level})"
         yield f"The start state already trips {name}{why}. Check the cells and the temperature."
     for stress in stresses.found:
         if stress.broken and stress.kind != "pin":

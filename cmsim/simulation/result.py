@@ -27,7 +27,7 @@ class Result:
         design: The design, with any changes made.
         scenario: The scenario, likewise.
         events: Each trip and release, in order.
-        measures: By name, in SI base units. None where the thing did not happen.
+        measures: By name, in SI base units. None for what did not happen or cannot be known.
         verdicts: One for each of the scenario's expectations.
         waveforms: NumPy arrays by name.
         excursions: Each absolute maximum rating that a pin passed.
@@ -36,6 +36,12 @@ class Result:
         versions: Of cmsim and ngspice.
         log: The logic's own record. It is cmsim's own, and may change between releases.
         stresses: The worst of each stress on each part, beside the part's rating.
+
+    Example:
+        >>> result = cmsim.simulate("CM1048-DT", "short_circuit")
+        >>> print(result)  # the timeline
+        >>> result.events[0].protection
+        'short_circuit'
     """
 
     design: Design
@@ -83,7 +89,14 @@ class Result:
     __iter__ = None  # or Python would try result[0]
 
     def assert_passed(self) -> None:
-        """Raise AssertionError, with the timeline and what failed, unless `passed`."""
+        """Make a test of this run.
+
+        Raises:
+            AssertionError: An expectation failed. The message says which, and has the timeline.
+
+        Example:
+            >>> cmsim.simulate("CM1048-DT", "short_circuit").assert_passed()
+        """
         __tracebackhide__ = True
         if not self.passed:
             failed = next(verdict for verdict in self.verdicts if not verdict.passed)
@@ -92,7 +105,11 @@ class Result:
             )
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `cmsim run --json` prints."""
+        """The document that `cmsim run --json` prints, in plain Python types.
+
+        Example:
+            >>> result.to_dict()["measures"]["peak_current"]
+        """
         from cmsim.output.run.timeline import explain
 
         return {
@@ -127,13 +144,37 @@ class Result:
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, signals: Sequence[str] = ()
     ) -> "Figure":
-        """Plot the gates, and any more `signals`. With a path, write it as PNG, SVG or PDF."""
+        """Plot the gates, the current and whatever tripped.
+
+        Args:
+            path: A .png, .svg or .pdf file to write, if any.
+            signals: The names of more waveforms, each of which gets a row.
+
+        Returns:
+            The matplotlib figure.
+
+        Raises:
+            InputError: A signal is unknown, or the file cannot be written.
+
+        Example:
+            >>> result.plot("short.png", signals=["VCC"])
+        """
         from cmsim.output.run.plot import plot_run
 
         return plot_run(self, path, signals)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the waveforms as CSV, ngspice raw or VCD, by the path's extension."""
+        """Write every waveform to a file.
+
+        Args:
+            path: A .csv, .raw (ngspice's binary format) or .vcd file.
+
+        Raises:
+            InputError: The extension is not one of those, or the file cannot be written.
+
+        Example:
+            >>> result.save("short.csv")
+        """
         from cmsim.output.run.waveform_files import save_waveforms
 
         save_waveforms(self, path)

@@ -61,7 +61,7 @@ def split_cards(text: str, file: str) -> Iterator[Card]:
     parts: list[str] = []
     start = 0
     continued = False
-    for number, line in _live_lines(text, file):
+    for number, line in _meaningful_lines(text, file):
         if parts and (continued or line.startswith("+")):
             parts.append(line.removeprefix("+").removesuffix("\\\\"))
         else:
@@ -86,7 +86,7 @@ def _card(parts: list[str], file: str, line: int) -> Card:
     return Card(text, file, line)
 
 
-def _live_lines(text: str, file: str) -> Iterator[tuple[int, str]]:
+def _meaningful_lines(text: str, file: str) -> Iterator[tuple[int, str]]:
     control: Card | None = None
     encrypted = False
     for number, raw in enumerate(re.split(r"\r\n|\r|\n", text), 1):
@@ -142,10 +142,10 @@ def plain_text(text: str) -> str:
     if text.isascii() and text.isprintable() and "#" not in text:
         return text
     text = unicodedata.normalize("NFKC", text).translate(_SYMBOLS)
-    return re.sub(r"[^ -~]|#", _spell, text)
+    return re.sub(r"[^ -~]|#", _by_code_point, text)
 
 
-def _spell(match: re.Match[str]) -> str:
+def _by_code_point(match: re.Match[str]) -> str:
     return f"_u{ord(match[0]):04x}" if match[0].isprintable() else " "
 
 

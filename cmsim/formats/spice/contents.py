@@ -1,11 +1,11 @@
-"""The allow-list of dot cards, applied to one scope."""
+"""Decides which cards of a subcircuit or of the top level are kept, dropped or refused."""
 
 import re
 from dataclasses import dataclass, field
 
 from cmsim.errors import InputError
 from cmsim.formats.spice.cards import CONTROL, ENCRYPTED, Card, excerpt
-from cmsim.formats.spice.elements import Element, Param, parse_element, parse_params, tidy
+from cmsim.formats.spice.elements import Element, Param, checked_text, parse_element, parse_params
 from cmsim.formats.spice.functions import Function, parse_function
 from cmsim.formats.spice.numbers import plain_numbers
 from cmsim.formats.spice.spelling import PARAM_WITHOUT_EQUALS, param_with_equals, respell
@@ -33,7 +33,8 @@ class Notices:
     def lines(self) -> list[str]:
         lines = []
         for what, (first, *others) in self._places.items():
-            lines.append(f"{first}{f' and {len(others)} more' if others else ''}: {what}.")
+            where = f"{first} and {len(others)} more" if others else first
+            lines.append(f"{where}: {what}.")
         return lines
 
 
@@ -47,7 +48,7 @@ class Contents:
     directives: list[tuple[str, str]] = field(default_factory=list)  # line, where
 
     def add(self, card: Card, notices: Notices) -> None:
-        """Take one card in, drop it, or raise InputError."""
+        """Keep one card, or drop it. Raises InputError if the card is not allowed."""
         keyword = card.keyword
         if not keyword.startswith("."):
             elements, rewrite = respell(parse_element(card))
@@ -60,7 +61,7 @@ class Contents:
             function = parse_function(card)
             self.functions[function.name.lower()] = function
         elif keyword in _KEPT:
-            self.directives.append((plain_numbers(tidy(card)), card.where))
+            self.directives.append((plain_numbers(checked_text(card)), card.where))
         elif keyword == CONTROL:
             notices.add(card.where, "dropped ngspice commands; cmsim runs none")
         elif _DROPPED.fullmatch(keyword):

@@ -12,6 +12,8 @@ MAX_BRACKETS = 64
 # The kinds that ngspice may get, with the least number of nodes. A and N load code or read files.
 _NODES = {"K": 0} | dict.fromkeys("RCLDVIBEFGHW", 2) | dict.fromkeys("QJMZ", 3)
 _NODES |= {"S": 4, "T": 4, "X": 1}
+# A source may have no value, and a current-controlled switch names a source and then a model.
+_FIELDS_AFTER_NODES = {"V": 0, "I": 0, "W": 2}
 _MOST_NODES = {"D": 2, "J": 3, "Z": 3, "S": 4, "Q": 5, "M": 7}
 _NAME = re.compile(r"[\w+\-/.:!@%&|\[\]~^*?$]{1,200}", re.A)
 _IDENTIFIER = re.compile(r"[a-z_]\w*", re.A | re.I)
@@ -54,8 +56,8 @@ class Param:
         return f".param {self.name}={self.expression}"
 
 
-def tidy(card: Card) -> str:
-    """The card's text in one spelling, once it is known to name no file and hide no text."""
+def checked_text(card: Card) -> str:
+    """The card's text in one spelling. Raises InputError if it names a file or has odd quoting."""
     text = card.text
     if len(text) > MAX_CARD:
         raise card.error(f"this card is longer than {MAX_CARD:,} characters. Shorten it.")
@@ -72,8 +74,10 @@ def tidy(card: Card) -> str:
         raise card.error(f"the character {odd[0]} is not allowed here. Delete it.")
     braces = depth = 0
     for char in re.findall(r"[{}()]", text):
-        braces += (char == "{") - (char == "}")
-        depth += 1 if char in "{(" else -1
+        change = 1 if char in "{(" else -1
+        depth += change
+        if char in "{}":
+            braces += change
         if depth > MAX_BRACKETS:
             raise card.error(f"brackets are nested more than {MAX_BRACKETS} deep. Use a .param.")
         if braces < 0:
@@ -96,7 +100,7 @@ def words(text: str) -> list[str]:
 
 
 def checked_name(name: str, card: Card) -> str:
-    """A name that ngspice reads as one word, wherever it copies it."""
+    """The name. Raises InputError if ngspice would not read it as one word."""
     if not _NAME.fullmatch(name):
         raise card.error(f"{excerpt(name)} cannot be a name. Use letters, digits and _ + - / only.")
     return name
@@ -120,11 +124,11 @@ def parse_element(card: Card) -> Element:
         )
     if kind not in _NODES:
         raise card.error(_not_allowed(card))
-    name, *fields = words(tidy(card))
+    name, *fields = words(checked_text(card))
     checked_name(name, card)
-    fields = _bare_nodes(kind, fields)
+    fields = _without_node_brackets(kind, fields)
     count = _node_count(kind, fields)
-    if count < _NODES[kind] or len(fields) < count + (kind not in "VI") + (kind == "W"):
+    if count < _NODES[kind] or len(fields) < count + _FIELDS_AFTER_NODES.get(kind, 1):
         then = "a model" if kind in "DQJMZSWX" else "a value"
         raise card.error(f"{name} needs at least {_NODES[kind]} nodes and then {then}.")
     nodes = tuple(checked_name(node, card) for node in fields[:count])
@@ -137,10 +141,10 @@ def parse_element(card: Card) -> Element:
     elif kind in "VI" and any("external" in field.lower() for field in rest):
         raise card.error(f"{name} is an `external` source, which only cmsim may drive.")
     tail = " ".join(rest)
-    names_in_tail = kind in "KWFH" or tail.lower().startswith("poly")
-    return Element(
-        name, kind, nodes, model, value, tail if names_in_tail else plain_numbers(tail), card.where
-    )
+    # These kinds name other elements or nodes there, and a name such as 1k2 is not a number.
+    if kind not in "KWFH" and not tail.lower().startswith("poly"):
+        tail = plain_numbers(tail)
+    return Element(name, kind, nodes, model, value, tail, card.where)
 
 
 def _not_allowed(card: Card) -> str:
@@ -156,7 +160,7 @@ def _not_allowed(card: Card) -> str:
     )
 
 
-def _bare_nodes(kind: str, fields: list[str]) -> list[str]:
+def _without_node_brackets(kind: str, fields: list[str]) -> list[str]:
     """PSpice allows `E1 (1,2) (3,4) 5` and `X1 (a b) NAME`."""
     bare: list[str] = []
     for index, field in enumerate(fields):
@@ -200,7 +204,7 @@ def _take_value(name: str, rest: list[str], card: Card) -> str | None:
 
 def parse_params(card: Card) -> list[Param]:
     """The names of a `.param` card. One that takes arguments keeps them in its name."""
-    text = tidy(card).partition(" ")[2]
+    text = checked_text(card).partition(" ")[2]
     starts = []
     depth = scanned = 0
     for match in _ASSIGNMENT.finditer(text):
@@ -211,7 +215,8 @@ def parse_params(card: Card) -> list[Param]:
     if not starts or starts[0].start():
         raise card.error("write this card as .param NAME=VALUE.")
     params = []
-    for match, end in zip(starts, [m.start() for m in starts[1:]] + [len(text)], strict=True):
+    ends = [match.start() for match in starts[1:]] + [len(text)]
+    for match, end in zip(starts, ends, strict=True):
         expression = plain_numbers(text[match.end() : end].strip(" ,"))
         if not expression:
             raise card.error(f"the parameter {match[1]} has no value.")

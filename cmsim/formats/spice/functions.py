@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from cmsim.errors import InputError
 from cmsim.formats.spice.cards import Card
-from cmsim.formats.spice.elements import Param, braced, tidy
+from cmsim.formats.spice.elements import Param, braced, checked_text
 from cmsim.formats.spice.numbers import plain_numbers
 
 MAX_TOKENS = 200_000
@@ -32,7 +32,7 @@ class Function:
 
 
 def parse_function(card: Card) -> Function:
-    match = _FUNC.fullmatch(tidy(card))
+    match = _FUNC.fullmatch(checked_text(card))
     if not match:
         raise card.error("write this card as .func NAME(x) {expression}.")
     arguments = tuple(match[2].replace(",", " ").split())
@@ -59,7 +59,7 @@ def refuse_circular(params: Mapping[str, Param]) -> None:
         ) from None
 
 
-class Expansion:
+class ExpansionCounter:
     """Counts tokens after expansion, without expanding."""
 
     def __init__(self, functions: Mapping[str, Function]) -> None:

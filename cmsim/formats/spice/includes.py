@@ -17,8 +17,8 @@ _WORD = re.compile(r"\"([^\"]*)\"|'([^']*)'|(\S+)")
 _LTSPICE_STOCK = re.compile(r"standard\.(?:dio|bjt|mos|jft)", re.I)
 
 
-class Reader:
-    """Reads one file and all that it includes, within one budget."""
+class IncludeReader:
+    """Reads one file and all that it includes. The limits on size apply to them together."""
 
     def __init__(self) -> None:
         self.notices: list[str] = []
@@ -54,7 +54,7 @@ class Reader:
         self._open.pop()
 
     def _include(self, card: Card, folder: Path) -> Iterator[Card]:
-        readings = _readings(card)
+        readings = _possible_targets(card)
         for name, section in readings:
             if path := _find(name, folder):
                 yield from self._enter(card, path, section)
@@ -96,7 +96,7 @@ def _listed(names: Iterable[str]) -> str:
     return ", ".join(list(names)[:12]) or "none"
 
 
-def _readings(card: Card) -> list[tuple[str, str | None]]:
+def _possible_targets(card: Card) -> list[tuple[str, str | None]]:
     """What the card may mean, as (file, section). A path with spaces need not be quoted."""
     argument = card.text.partition(" ")[2]
     words = []
@@ -122,7 +122,7 @@ def _section_starts(cards: list[Card]) -> dict[int, str]:
         if card.keyword == ".lib" and len(card.text.partition(";")[0].split()) == 2:
             latest = index
         elif card.keyword == ".endl" and latest is not None:
-            starts[latest] = _readings(cards[latest])[0][0].lower()
+            starts[latest] = _possible_targets(cards[latest])[0][0].lower()
             latest = None
     return starts
 
@@ -149,14 +149,14 @@ def _find(name: str, folder: Path) -> Path | None:
         candidates.insert(0, folder / name)
     for candidate in candidates:
         try:
-            if (path := _any_case(candidate)).is_file():
+            if (path := _in_any_letter_case(candidate)).is_file():
                 return path
         except (OSError, ValueError):
             continue
     return None
 
 
-def _any_case(path: Path) -> Path:
+def _in_any_letter_case(path: Path) -> Path:
     found = Path()
     for part in path.parts:
         if not (found / part).exists():

@@ -8,7 +8,7 @@ from cmsim.errors import InputError, suggest
 from cmsim.formats.spice.cards import CONTROL, Card, excerpt, plain_text, split_cards
 from cmsim.formats.spice.contents import PARAM_CARDS, Contents, Notices, encrypted_error
 from cmsim.formats.spice.elements import Element
-from cmsim.formats.spice.includes import Reader, section_names
+from cmsim.formats.spice.includes import IncludeReader, section_names
 from cmsim.formats.spice.linker import Linker
 from cmsim.formats.spice.models import Model, model_head
 from cmsim.formats.spice.scopes import Scope, sort_cards
@@ -18,7 +18,7 @@ _NODES = {"M": ("d", "g", "s", "s"), "D": ("a", "k")}
 
 
 @dataclass(frozen=True)
-class Device:
+class LibraryDevice:
     """A subcircuit or a bare `.model` card. `lines` define it, inside a subcircuit of ours.
 
     `origins` gives the file and line of each of the `lines`.
@@ -43,18 +43,18 @@ def read_device(
     types: tuple[str, ...],
     settings: str = "",
     section: str | None = None,
-) -> Device:
+) -> LibraryDevice:
     """The subcircuit of that name, or the card, which must be of one of the `types`.
 
     `kind` is the letter of the element that would use a card. The name may be None if the file
     holds one device. Faults in the library's other devices do not matter. `settings` is what
     follows the name on that element, such as `W=1 L=2u`. `section` chooses a `.lib` section.
     """
-    reader, notices = Reader(), Notices()
+    reader, notices = IncludeReader(), Notices()
     cards, unchosen = _read_cards(reader, path, section)
     top, _ = sort_cards(cards)
     try:
-        key = _pick(top, name, types, path)
+        key = _device_key(top, name, types, path)
     except InputError:
         if not unchosen:
             raise
@@ -62,12 +62,13 @@ def read_device(
             f"{path.name}: its models are in the sections {', '.join(unchosen[:12])}. Choose one, "
             f'as in section = "{unchosen[0]}".'
         ) from None
+    # The suffix lets two files define subcircuits of the same name in one deck.
     digest = hashlib.sha256("\n".join([key, *(card.text for card in cards)]).encode()).hexdigest()
     contents = Contents()
     linker = Linker(top, contents, notices, suffix=digest[:8])
     for card in top.cards:
         if card.keyword in (*PARAM_CARDS, ".func"):
-            linker.offer(card)
+            linker.keep_until_used(card)
         elif card.keyword in (CONTROL, ".opt", ".option", ".options", ".temp"):
             contents.add(card, notices)
 
@@ -81,7 +82,7 @@ def read_device(
         reference = linker.link()[0].model or ""
         inside = linker.elements_in(scope)
         lines = linker.definitions()
-        lines += [(item.line(), item.where) for item in linker.needed([f"X1 {settings}"])]
+        lines += [(item.line(), item.where) for item in linker.used_by([f"X1 {settings}"])]
     else:
         found = linker.model(key, top)
         assert found
@@ -91,19 +92,21 @@ def read_device(
         contents.elements.append(Element(f"{kind}1", kind, _NODES[kind], key, None, "", where))
         linker.link()
         lines = [
-            (item.line(), item.where) for item in linker.needed([f"{model.line()} {settings}"])
+            (item.line(), item.where) for item in linker.used_by([f"{model.line()} {settings}"])
         ]
         lines.append((model.line(), where))
         linker.check_functions(lines, top)
     texts = tuple(text for text, _ in lines)
     pspice = any(map(needs_pspice, texts))
-    message = (*reader.notices, *notices.lines())
+    all_notices = (*reader.notices, *notices.lines())
     reference = f"{reference} {settings}".strip()
     origins = dict(lines[::-1])
-    return Device(title, where, reference, pins, model, texts, origins, pspice, message, inside)
+    return LibraryDevice(
+        title, where, reference, pins, model, texts, origins, pspice, all_notices, inside
+    )
 
 
-def with_pin_at(device: Device, node: str) -> Device:
+def with_pin_at(device: LibraryDevice, node: str) -> LibraryDevice:
     """A subcircuit with one of its inner nodes brought out, as a new last pin."""
     name = device.reference.partition(" ")[0]
     lines = list(device.lines)
@@ -116,7 +119,9 @@ def with_pin_at(device: Device, node: str) -> Device:
     return replace(device, pins=(*device.pins, node), lines=tuple(lines))
 
 
-def _read_cards(reader: Reader, path: Path, section: str | None) -> tuple[list[Card], list[str]]:
+def _read_cards(
+    reader: IncludeReader, path: Path, section: str | None
+) -> tuple[list[Card], list[str]]:
     """The cards of one section and those outside all sections; and the sections, if unread."""
     written = list(split_cards(reader.text(path), path.name))
     sections = section_names(written)
@@ -139,7 +144,7 @@ def _check_type(model: Model, card: Card, types: tuple[str, ...]) -> None:
         )
 
 
-def _pick(top: Scope, name: str | None, types: tuple[str, ...], path: Path) -> str:
+def _device_key(top: Scope, name: str | None, types: tuple[str, ...], path: Path) -> str:
     """The lower-case name of the device that the user means."""
     if name is not None:
         key = plain_text(name.strip()).lower()
@@ -158,7 +163,11 @@ def _pick(top: Scope, name: str | None, types: tuple[str, ...], path: Path) -> s
         )
     if name is not None:
         raise InputError(f"{path.name}: no model is named {excerpt(name)}. {suggest(name, names)}")
-    used = {word for scope in subcircuits for card in scope.cards for word in _words(card)}
+    # A definition that a subcircuit uses is a part of that device, and not one to choose from.
+    used: set[str] = set()
+    for scope in subcircuits:
+        for inner in scope.cards:
+            used.update(inner.text.lower().split()[1:])
     outermost = [title for title in names if title.lower() not in used] or names
     if len(outermost) > 1:
         raise InputError(
@@ -166,7 +175,3 @@ def _pick(top: Scope, name: str | None, types: tuple[str, ...], path: Path) -> s
             + suggest("", outermost)
         )
     return outermost[0].lower()
-
-
-def _words(card: Card) -> list[str]:
-    return card.text.lower().split()[1:]

@@ -8,8 +8,15 @@ from dataclasses import dataclass, field, replace
 from cmsim.errors import InputError
 from cmsim.formats.spice.cards import Card
 from cmsim.formats.spice.contents import Contents, Notices
-from cmsim.formats.spice.elements import Element, Param, checked_name, positional, tidy, words
-from cmsim.formats.spice.functions import Expansion, Function, identifiers
+from cmsim.formats.spice.elements import (
+    Element,
+    Param,
+    checked_name,
+    checked_text,
+    positional,
+    words,
+)
+from cmsim.formats.spice.functions import ExpansionCounter, Function, identifiers
 from cmsim.formats.spice.models import Model, parse_model
 from cmsim.formats.spice.numbers import plain_numbers
 from cmsim.formats.spice.scopes import MAX_NESTING, Scope
@@ -23,7 +30,7 @@ _IDEAL_DIODE = {"vfwd", "ron", "roff", "vrev"}
 
 
 @dataclass
-class Unit:
+class LinkedScope:
     """A scope that the circuit uses, with the definitions in it that the circuit uses."""
 
     contents: Contents
@@ -45,16 +52,16 @@ class Linker:
         self.top = top
         self.notices = notices
         self._suffix = suffix
-        self._units = {top: Unit(contents)}
-        self._spare: dict[str, Card] = {}
+        self._units = {top: LinkedScope(contents)}
+        self._unread_params: dict[str, Card] = {}
         self._work = 0
 
-    def offer(self, card: Card) -> None:
+    def keep_until_used(self, card: Card) -> None:
         """Keep a top-level `.param` or `.func` card, to be read only if something uses it."""
         for first, later in re.findall(r"^\S+ (\w+)|\b(\w++) ?=(?!=)", card.text.lower()):
-            self._spare[first or later] = card
+            self._unread_params[first or later] = card
 
-    def _spend(self, text: str, where: str) -> None:
+    def _count_work(self, text: str, where: str) -> None:
         self._work += len(text)
         if self._work > MAX_WORK:
             raise InputError(
@@ -90,7 +97,7 @@ class Linker:
     def _model_card(self, name: str, scope: Scope) -> tuple[Card, Scope] | None:
         for home in scope.outwards():
             if cards := home.models.get(name.lower()):
-                self._spend("".join(card.text for card in cards), cards[0].where)
+                self._count_work("".join(card.text for card in cards), cards[0].where)
                 if any(card.text.lower() != cards[0].text.lower() for card in cards):
                     self._defined_twice(name, cards[0])
                 return cards[0], home
@@ -99,7 +106,7 @@ class Linker:
     def _defined_twice(self, name: str, card: Card) -> None:
         self.notices.add(card.where, f"{name} is defined more than once; this one is used")
 
-    def _visit(self, scope: Scope, level: int) -> Unit:
+    def _visit(self, scope: Scope, level: int) -> LinkedScope:
         unit = self._units[scope]
         elements = unit.contents.elements
         size = len(elements)
@@ -136,14 +143,14 @@ class Linker:
         return None
 
     def _undefined(self, element: Element, scope: Scope, what: str) -> None:
-        """In a netlist the caller may supply the name. A vendor's model must be complete."""
+        """Refuse an undefined name in a vendor's model. In a netlist, cmsim may supply it."""
         if self._suffix:
             raise InputError(
                 f"{element.where}: {element.name} in {scope.name} uses the {what} {element.model}, "
                 "which this file does not define. Add an .include of the file that does."
             )
 
-    def _enter(self, scope: Scope, caller: Element, level: int) -> Unit:
+    def _enter(self, scope: Scope, caller: Element, level: int) -> LinkedScope:
         assert scope.header and scope.parent
         if len(caller.nodes) != len(scope.pins):
             raise InputError(
@@ -159,11 +166,11 @@ class Linker:
             return unit
         contents = Contents()
         for card in scope.cards:
-            self._spend(card.text, card.where)
+            self._count_work(card.text, card.where)
             contents.add(card, self.notices)
         if not scope.closed:
             raise scope.header.error(f"the subcircuit {scope.name} has no .ends. Add one.")
-        self._units[scope] = Unit(contents)
+        self._units[scope] = LinkedScope(contents)
         self._units[scope.parent].children.append(scope)
         return self._visit(scope, level + 1)
 
@@ -223,7 +230,7 @@ class Linker:
         for home in scope.outwards():
             if home is not self.top:
                 local |= {*self._units[home].contents.params, *self._units[home].contents.functions}
-        outer = self.needed((text for text, _ in [header, *lines]), local)
+        outer = self.used_by((text for text, _ in [header, *lines]), local)
         self.check_functions(lines, scope)
         if self._suffix:
             lines = [(item.line(), item.where) for item in outer] + lines
@@ -233,12 +240,12 @@ class Linker:
 
     def _header(self, scope: Scope, card: Card) -> str:
         checked_name(scope.name, card)
-        fields = words(re.sub(r"(?i)\bparams:", " params: ", tidy(card)))
+        fields = words(re.sub(r"(?i)\bparams:", " params: ", checked_text(card)))
         pins = [checked_name(re.sub(r"(?<!\w)\$", "_", pin), card) for pin in scope.pins]
         defaults = plain_numbers(" ".join(fields[positional(fields) :]))
         return " ".join([".subckt", self._renamed(scope), *pins, defaults]).strip()
 
-    def needed(self, texts: Iterable[str], local: Iterable[str] = ()) -> list[Param | Function]:
+    def used_by(self, texts: Iterable[str], local: Iterable[str] = ()) -> list[Param | Function]:
         """The top-level parameters and functions that the texts use, directly or not."""
         top = self._units[self.top].contents
         seen = set(local)
@@ -249,17 +256,23 @@ class Linker:
                 if name in seen:
                     continue
                 seen.add(name)
-                if name in self._spare and name not in top.params and name not in top.functions:
+                if (
+                    name in self._unread_params
+                    and name not in top.params
+                    and name not in top.functions
+                ):
                     extra = Contents()
-                    self._spend(self._spare[name].text, self._spare[name].where)
-                    extra.add(self._spare[name], self.notices)
+                    self._count_work(
+                        self._unread_params[name].text, self._unread_params[name].where
+                    )
+                    extra.add(self._unread_params[name], self.notices)
                     if name in extra.params:
                         top.params[name] = extra.params[name]
                     if name in extra.functions:
                         top.functions[name] = extra.functions[name]
                 for item in (top.params.get(name), top.functions.get(name)):
                     if item:
-                        self._spend(item.line(), item.where)
+                        self._count_work(item.line(), item.where)
                         found.append(item)
                         pending.append(item.line())
         return found[::-1]
@@ -267,6 +280,6 @@ class Linker:
     def check_functions(self, lines: Iterable[Line], scope: Scope) -> None:
         """Refuse lines whose functions would expand without end."""
         visible = ChainMap(*(self._units[home].contents.functions for home in scope.outwards()))
-        expansion = Expansion(visible)
+        expansion = ExpansionCounter(visible)
         for text, where in lines:
             expansion.check(text, where)

@@ -1,17 +1,17 @@
-"""`.model` cards: the allowed types, and what ngspice must not be shown."""
+"""Reads `.model` cards, and writes them again without the settings that ngspice rejects."""
 
 import re
 from dataclasses import dataclass
 
 from cmsim.formats.spice.cards import Card, excerpt
-from cmsim.formats.spice.elements import checked_name, tidy, words
+from cmsim.formats.spice.elements import checked_name, checked_text, words
 from cmsim.formats.spice.numbers import plain_numbers, spice_number
 
 # Any other type is a code model, a compiled model or a numerical device, and those open files.
 _TYPES = {"d", "npn", "pnp", "lpnp", "njf", "pjf", "nmf", "pmf", "nmos", "pmos", "vdmos"}
 _TYPES |= {"vdmosn", "vdmosp", "sw", "csw", "vswitch", "iswitch", "r", "res", "c", "l"}
 _RENAMED = {"cap": "c", "ind": "l"}
-# LTspice's catalogue entries. They do not change the simulation, and ngspice trips over some.
+# LTspice's catalogue entries. They do not change the simulation, and ngspice refuses some.
 _CATALOGUE = {"mfg", "type", "pn", "iave", "ipk", "vpk", "irms", "diss", "vceo", "icrating"}
 _VDMOS_CATALOGUE = {"vds", "ron", "qg"}
 # ngspice takes exp((VGS - vto) / ksubthres), which overflows past exp(709). With this many volts,
@@ -35,8 +35,9 @@ class Model:
 
     def ignored(self) -> list[str]:
         """The settings that change the result in PSpice, and that ngspice passes over."""
-        classic = self.type in ("nmos", "pmos") and (self.number("level") or 1) <= 3
-        return [key for key in ("rg", "rds", "rb", "tt") if classic and self.number(key)]
+        if self.type not in ("nmos", "pmos") or (self.number("level") or 1) > 3:
+            return []
+        return [key for key in ("rg", "rds", "rb", "tt") if self.number(key)]
 
     def line(self) -> str:
         """The card as ngspice gets it."""
@@ -70,7 +71,7 @@ def model_head(card: Card) -> tuple[str, str]:
 
 def parse_model(card: Card) -> Model:
     """Split a `.model` card. Raises InputError if its type is not allowed."""
-    match = _HEAD.fullmatch(tidy(card))
+    match = _HEAD.fullmatch(checked_text(card))
     if not match or not (match[2] or match[3]):
         raise card.error("write this card as .model NAME TYPE(...).")
     name, base, kind = checked_name(match[1], card), match[2], (match[3] or "").lower()
@@ -105,6 +106,11 @@ def _outside_braces(text: str) -> str:
     depth = 0
     kept = []
     for char in text:
-        depth += (char == "{") - (char == "}")
-        kept.append(" " if not depth and char in "()," else char)
+        if char == "{":
+            depth += 1
+        elif char == "}":
+            depth -= 1
+        elif depth == 0 and char in "(),":
+            char = " "
+        kept.append(char)
     return re.sub(r" ?= ?", "=", " ".join("".join(kept).split()))

@@ -9,7 +9,7 @@ from cmsim.formats.spice.cards import Card, split_cards
 from cmsim.formats.spice.contents import PARAM_CARDS, Contents, Notices
 from cmsim.formats.spice.elements import Element, Param, parse_element
 from cmsim.formats.spice.functions import refuse_circular
-from cmsim.formats.spice.includes import Reader
+from cmsim.formats.spice.includes import IncludeReader
 from cmsim.formats.spice.linker import MAX_ELEMENTS, Linker
 from cmsim.formats.spice.models import model_head
 from cmsim.formats.spice.scopes import sort_cards
@@ -35,7 +35,7 @@ class Netlist:
 
 def read_netlist(path: Path) -> Netlist:
     """Read a netlist and all that it includes. Raises InputError, naming the file and line."""
-    reader, notices = Reader(), Notices()
+    reader, notices = IncludeReader(), Notices()
     cards = list(split_cards(reader.text(path), path.name))
     cards = _before_end(_without_title(cards, notices), notices)
     top, unclosed = sort_cards(reader.inline(path, cards))
@@ -47,7 +47,7 @@ def read_netlist(path: Path) -> Netlist:
     own = set(cards)
     for card in top.cards:
         if card.keyword in (*PARAM_CARDS, ".func") and card not in own:
-            linker.offer(card)
+            linker.keep_until_used(card)
         elif len(contents.elements) <= MAX_ELEMENTS:
             contents.add(card, notices)
     elements = linker.link()
@@ -57,7 +57,7 @@ def read_netlist(path: Path) -> Netlist:
     definitions = linker.definitions() + contents.directives
     roots: list[Element | Param] = [*elements, *contents.params.values()]
     lines = [(item.line(), item.where) for item in roots] + definitions
-    used = linker.needed(text for text, _ in lines)
+    used = linker.used_by(text for text, _ in lines)
     functions = [(item.line(), item.where) for item in used if not isinstance(item, Param)]
     lines += [(item.line(), item.where) for item in used]
     linker.check_functions(lines, top)
@@ -97,12 +97,11 @@ def _without_title(cards: list[Card], notices: Notices) -> list[Card]:
         return cards[1:]
     others = {"0", "gnd", *(word for card in cards[1:] for word in card.text.lower().split())}
     joined = sum(node.lower() in others for node in element.nodes)
-    part_number = re.match(r"[A-Za-z]{2}\d{4}", element.name)
-    if (
-        _DESIGNATOR.match(first.text)
-        or joined == len(element.nodes) > 0
-        or (joined and 2 * joined >= len(element.nodes) and not part_number)
-    ):
+    if _DESIGNATOR.match(first.text) or joined == len(element.nodes) > 0:
+        return cards
+    # A title such as "CM1048 pack 2" also parses as an element.
+    is_part_number = re.match(r"[A-Za-z]{2}\d{4}", element.name)
+    if joined and 2 * joined >= len(element.nodes) and not is_part_number:
         return cards
     if joined or (element.value or "")[:1].isdigit():
         notices.add(first.where, "taken as the title; if it is an element, put a title above it")
