@@ -4,6 +4,9 @@ ngspice sizes its steps from the charges in the circuit. A gate that only a resi
 charge that falls smoothly for a tenth of a second, while its FET goes from on to off in a few
 milliseconds of that; a step across them misjudges the FET's heat by as much as a factor of two.
 A capacitor, off to one side, whose charge is a steep function of VGS shows ngspice where they are.
+
+The capacitor follows VGS only while the chip lets the gate float. It is fed through a conductance,
+because the current of a voltage source would have to converge too, and in very short steps cannot.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,6 +19,7 @@ from cmsim.design.board import OUTPUT_OF
 _USUAL_THRESHOLD = 2.0
 _STEEPNESS = 1.5  # 1/V; it gives steps of about 0.1 V
 _FARADS = 2e-5  # puts the charge under the solver's floor 3 V above the threshold
+_SIEMENS = 20  # the capacitor follows within a microsecond
 
 
 def pacing_cards(design: Design, fets: Sequence[FetProbe]) -> Iterator[str]:
@@ -27,5 +31,8 @@ def pacing_cards(design: Design, fets: Sequence[FetProbe]) -> Iterator[str]:
             middle = 0.75 * (design.fets[fet.role].threshold or _USUAL_THRESHOLD)
             past = f"{across(fet.gate, fet.source)}-{middle:.3g}"
             yield f"* Keeps the steps short near the threshold of {fet.role}; it loads nothing"
-            yield f"B{node} {node} 0 V=1-tanh({_STEEPNESS}*({past}))"
+            target = f"1-tanh({_STEEPNESS}*({past}))"
+            floating = f"(1-v(sim_{OUTPUT_OF[fet.role].lower()}))"
+            yield f"B{node} 0 {node} I={_SIEMENS}*{floating}*({target}-v({node}))"
+            yield f"R{node} {node} 0 1e9"
             yield f"C{node} {node} 0 {_FARADS}"
