@@ -45,7 +45,8 @@ class Outside:
                 with located(f"step {number}"):
                     self._take(step)
             steps = [step for _, step in numbered]
-            self.chopper.finish(_loaded_spans(steps, scenario.duration), scenario.duration)
+            loaded = _loaded_spans(steps, scenario.duration)
+            self.chopper.finish(loaded, scenario.duration, design.motor if self._motor else None)
         self._port = Port(
             PORT,
             design.board.terminals.load,

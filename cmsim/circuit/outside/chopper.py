@@ -4,13 +4,18 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from cmsim.design.motor import Motor
 from cmsim.design.requirements import Pwm
 from cmsim.errors import InputError
 from cmsim.scenario.loads.base import ExternalCurrents
 from cmsim.scenario.tracks import EDGE, Track
 from cmsim.units import engineering
 
-MAX_CYCLES = 500_000  # about 4 million timepoints and 2 GB, if the load draws a set current
+# Each limit is 4 to 5 million timepoints. A set current takes about 8 in a cycle, a motor 23, and a
+# motor with no freewheel diode 110.
+_MOST_CYCLES = 500_000
+_MOST_MOTOR_CYCLES = 200_000
+_MOST_CYCLES_WITHOUT_FREEWHEEL = 40_000
 
 _SOURCE = "isim_pwm"
 
@@ -54,18 +59,19 @@ class Chopper:
             ramp = 0.0
         self._settings.append(_Setting(at, ramp, pwm.frequency, first_duty, pwm.duty))
 
-    def finish(self, loaded: Sequence[Span], duration: float) -> None:
+    def finish(self, loaded: Sequence[Span], duration: float, motor: Motor | None) -> None:
         """Lay out the pulses. There are none outside the `loaded` spans, where nothing is on."""
         plan: list[tuple[_Setting, float, list[range]]] = []
         for number, setting in enumerate(self._settings, 1):
             end = self._settings[number].at if number < len(self._settings) else duration
             plan.append((setting, end, _cycles(setting, end, loaded)))
         count = sum(len(cycles) for _, _, ranges in plan for cycles in ranges)
-        if count > MAX_CYCLES:
+        most = _most_cycles(motor)
+        if count > most:
             fastest = max(setting.frequency for setting in self._settings)
             raise InputError(
-                f"pwm: the load is chopped {count:,} times, and a run may have {MAX_CYCLES:,} "
-                f"cycles. Chop for {engineering(MAX_CYCLES / fastest, 's', 3)} at most. For the "
+                f"pwm: the load is chopped {count:,} times, and this run may have {most:,} "
+                f"cycles. Chop for {engineering(most / fastest, 's', 3)} at most. For the "
                 'rest of the time, give pwm = "off" and the average current as the load.'
             )
         for setting, end, ranges in plan:
@@ -101,6 +107,12 @@ class Chopper:
             self.signal.move(start, edge, 1.0)
             if start + on_time < end:
                 self.signal.move(start + on_time, edge, 0.0)
+
+
+def _most_cycles(motor: Motor | None) -> int:
+    if motor is None:
+        return _MOST_CYCLES
+    return _MOST_MOTOR_CYCLES if motor.freewheel else _MOST_CYCLES_WITHOUT_FREEWHEEL
 
 
 def _cycles(setting: _Setting, end: float, loaded: Sequence[Span]) -> list[range]:
