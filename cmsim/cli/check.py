@@ -55,7 +55,7 @@ def command(
     if as_json:
         print_json(report.to_dict())
     else:
-        write = terminal_summary if sys.stdout.isatty() else summary
+        write = terminal_summary if _is_terminal() else summary
         for line in write(report, verbose).splitlines():
             click.echo(_coloured(line))
         for target in written:
@@ -63,6 +63,10 @@ def command(
     if any(finding.error for finding in report.findings):
         raise SystemExit(3)
     raise SystemExit(0 if report.passed else 1)
+
+
+def _is_terminal() -> bool:
+    return sys.stdout.isatty()
 
 
 def _coloured(line: str) -> str:

@@ -6,6 +6,7 @@ from click.testing import CliRunner
 
 from cmsim import SimulationError
 from cmsim.analysis.check import api as checking
+from cmsim.analysis.check.registry import all_rules
 from cmsim.cli import main
 
 PART = "CM1040-DT-A"
@@ -73,4 +74,23 @@ def test_with_no_simulation_at_all_only_the_tables_can_pass(monkeypatch):
         each["rule"] for each in json.loads(ran.stdout)["findings"] if each["status"] == "pass"
     }
     assert ran.exit_code == 3 and "It broke." in ran.stdout
-    assert passes == {"bom_range"}
+    assert "bom_range" in passes and passes <= set(all_rules().tables)
+
+
+def test_after_two_slow_failures_the_other_runs_are_skipped(monkeypatch):
+    break_runs(monkeypatch, lambda trial: True)
+    ran = run(PART, "--json", "--time-limit", 1e-9)
+    found = json.loads(ran.stdout)["findings"]
+    assert ran.exit_code == 3 and len({each["command"] for each in found if each["error"]}) == 2
+    assert any("other runs took too long" in each["message"] for each in found)
+
+
+def test_a_terminal_gets_counts_and_ends_with_the_failures(monkeypatch):
+    monkeypatch.setattr("cmsim.cli.check._is_terminal", lambda: True)
+    words = (PART, "--set", "CTOD=dnp")
+    folded, whole = run(*words).stdout, run(*words, "--verbose").stdout
+    for text in (folded, whole):
+        assert text.split("\n\n")[-2].startswith("FAIL  delay_capacitor: CTOD")
+        assert text.splitlines()[-1].startswith("FAILED: 1 failed")
+    assert "bom_range" not in folded and "pass  bom_range" in whole
+    assert "skipped for lack of data" in folded

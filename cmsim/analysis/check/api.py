@@ -1,6 +1,8 @@
 """`cmsim.check`: runs the rules' simulations, and gathers their findings."""
 
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,12 +19,13 @@ from cmsim.design import Design, DesignSource, load_design
 from cmsim.engine.cosimulation import TIME_LIMIT
 from cmsim.engine.library import find_library
 from cmsim.engine.workers import call_each
-from cmsim.errors import CmsimError, InputError
+from cmsim.errors import CmsimError, InputError, SimulationError
 from cmsim.simulation.arguments import Progress, require_limits
 from cmsim.simulation.result import Result
 from cmsim.simulation.scenarios import NotApplicable
 from cmsim.version import __version__
 
+_MOST_SLOW_FAILURES = 2
 _MUCH_WORSE = 1.5  # times the share of a rating; a stress so much worse gets its own finding
 
 
@@ -100,8 +103,12 @@ def apply_rules(
         for step in plans[name]:
             if isinstance(step, Finding):
                 findings += _named(name, [step])
-            else:
+            elif step in outcomes:
                 findings += _named(name, _judge(context, judge, step, outcomes[step]))
+            else:
+                message = "This was not simulated, because other runs took too long."
+                fix = "Mend the failures first, or raise --time-limit."
+                findings.append(Finding("skipped", message, fix=fix, case=step.case, rule=name))
     repeats = []
     for name, survey in rules.surveys.items():
         for finding in _named(name, survey(context, runs)):
@@ -115,15 +122,23 @@ def apply_rules(
 def _simulate(
     context: CheckContext, trials: Sequence[Trial], jobs: int | None, progress: Progress | None
 ) -> dict[Trial, Result | CmsimError]:
-    """The result or the error of each trial, in the order of the trials."""
+    """The result or the error of each trial, in the order of the trials.
+
+    If runs keep failing slowly, the rest are left out, so that nobody waits for each time limit.
+    """
     limit = context.time_limit
     simulate = partial(Trial.run, design=context.design, time_limit=limit)
     outcomes: dict[Trial, Result | CmsimError] = {}
-    for trial, outcome in call_each(simulate, trials, time_limit=limit, jobs=jobs):
-        outcomes[trial] = outcome
-        if progress:
-            progress(len(outcomes) / len(trials))
-    return {trial: outcomes[trial] for trial in trials}
+    started, failed = time.monotonic(), 0
+    with closing(call_each(simulate, trials, time_limit=limit, jobs=jobs)) as finished:
+        for trial, outcome in finished:
+            outcomes[trial] = outcome
+            if progress:
+                progress(len(outcomes) / len(trials))
+            failed += isinstance(outcome, SimulationError)
+            if failed >= _MOST_SLOW_FAILURES and time.monotonic() - started > limit:
+                break
+    return {trial: outcomes[trial] for trial in trials if trial in outcomes}
 
 
 def _judge(

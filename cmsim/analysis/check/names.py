@@ -27,19 +27,24 @@ def component_name(design: Design, name: str) -> str:
 
 
 def with_references(design: Design, text: str) -> str:
-    """The text, with the board's reference at the first mention of each designator."""
+    """The text, with the board's reference at the first mention of each designator.
+
+    A designator that the board also uses as a reference, as it may R1, gets it at every mention.
+    """
     known = {*design.components, *design.fets, "D1", "U1"}
+    in_use = {own for name in known for own in references(design, name)}
+    if not in_use:
+        return text
     seen: set[str] = set()
 
     def rename(match: re.Match[str]) -> str:
         name = match["name"]
-        if name is None or name not in known or name in seen:
+        if name not in known or (name in seen and name not in in_use):
             return match[0]
         seen.add(name)
         return component_name(design, name)
 
     # Three things are left alone: a name that already has its reference, as in `R12 (RSENSE)`;
     # anything in backquotes; and a key to type, such as `QDSG.vds` or `RSENSE=3m`.
-    seen.update(re.findall(r"\w \(([A-Z][A-Z0-9]*)\)", text))
-    kept = r"(?:[A-Z]\w*, )*[A-Z]\w* \((?:" + "|".join(map(re.escape, known)) + r")\)|`[^`]*`"
-    return re.sub(rf"{kept}|\b(?P<name>[A-Z][A-Z0-9]*)\b(?!\.\w|\s?=)", rename, text)
+    named = "|".join(re.escape(component_name(design, n)) for n in known if references(design, n))
+    return re.sub(rf"{named}|`[^`]*`|\b(?P<name>[A-Z][A-Z0-9]*)\b(?!\.\w|=)", rename, text)

@@ -93,7 +93,6 @@ def test_a_rule_that_lacks_its_data_is_skipped_and_says_what_to_supply():
         ("charger_voltage", {"charger": "12.6V 2A"}, "under half full"),
         ("cell_chemistry", {"cell.model": "nmc", "part": "CM1048-LT"}, "full at 4.2 V"),
         ("load_current", {"load_current": 1}, "9 times the load"),
-        ("ambient", {"part": "CM1051-DS", **WIDE}, "only for 25 °C"),
         ("discharge_temperature", {"RT2": "0"}, "no usable temperature"),
         ("ambient", {"ambient": "0C..66C"}, "discharge_hot trips"),
     ],

@@ -9,7 +9,7 @@ import pytest
 
 import cmsim
 from cmsim.analysis.check import Finding
-from cmsim.output.check.bars import bar_groups
+from cmsim.output.check.bars import bar_groups, stress_bars
 
 HOSTILE = "<script>alert(1)</script>[bold]{{7*7}}"
 
@@ -61,6 +61,15 @@ def test_a_bar_is_broken_where_it_meets_its_requirement(report):
     assert [name for name, bar in bars.items() if not bar.held] == ["overcurrent1"]
     bar = bars["overcurrent1"]  # 8.4 to 11.6 A, against 9 A
     assert 0 < bar.places.low < bar.bounds[0].value < bar.places.typ < bar.places.high < 100
+
+
+def test_a_stress_is_drawn_as_its_share_of_the_rating(report):
+    bars = {(bar.part, bar.label): bar for bar in stress_bars(report)}
+    shunt = bars["R1 (RSENSE)", "lasting power"]  # 0.99 × 115 mV across 9.9 mΩ is 1.31 W
+    assert (shunt.worst, shunt.rating, shunt.share) == ("1.31 W", "2 W (yours)", "65 %")
+    assert shunt.width == pytest.approx(0.655 * 66, abs=0.2)
+    unrated = bars["Q1 (QDSG)", "VDS"]
+    assert (unrated.rating, unrated.width) == ("not known", None)
 
 
 def test_junit_has_a_case_for_each_finding(report, tmp_path):
