@@ -4,10 +4,10 @@ import math
 from dataclasses import replace
 
 from cmsim.analysis.check.context import CheckContext
+from cmsim.analysis.check.fixes import with_value
 from cmsim.analysis.check.trial import Run
 from cmsim.design import Design, load_design
 from cmsim.errors import CmsimError
-from cmsim.formats.values import format_value
 from cmsim.simulation.result import Result
 
 _NEAR = 0.15  # a value this near to the typical one counts as typical
@@ -19,13 +19,13 @@ def typical_values(design: Design) -> dict[str, str]:
     A value that the datasheet leaves open is not among them, and nor is a delay capacitor.
     """
     delay_capacitors = {ramp.capacitor for ramp in design.part.family.ramps.values()}
-    values = {}
+    values: dict[str, str] = {}
     for name, limits in design.part.bom.items():
         fitted = design.components.get(name)
         if not (fitted and limits.typical and limits.range) or name in delay_capacitors:
             continue
         if not math.isclose(fitted.value, limits.typical, rel_tol=_NEAR):
-            values[name] = format_value(limits.typical, limits.unit)
+            values |= with_value(design, name, limits.typical)
     return values
 
 

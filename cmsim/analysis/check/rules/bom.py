@@ -6,6 +6,7 @@ from functools import partial
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding, Status
+from cmsim.analysis.check.fixes import with_value
 from cmsim.analysis.check.formatting import amount, listed, round_up
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.windows import ROUNDING
@@ -60,7 +61,7 @@ def bom_range(context: CheckContext) -> Iterator[Finding]:
             source,
             tuple(reason),
             name,
-            fix_changes=({name: format_value(low if value < low else high, unit)},),
+            fix_changes=(with_value(design, name, low if value < low else high),),
         )
     if good:
         left = sum(design.components[name].origin == "typical" for name in good)

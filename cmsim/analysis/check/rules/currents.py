@@ -6,10 +6,10 @@ from functools import partial
 from cmsim.analysis.check import assumptions, shunt
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
-from cmsim.analysis.check.formatting import amount, listed, round_down, round_up, span
+from cmsim.analysis.check.fixes import with_value
+from cmsim.analysis.check.formatting import amount, round_down, round_up, span
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
-from cmsim.formats.values import format_value
 from cmsim.parts.family import Kind
 from cmsim.simulation.sensing import sense_pin
 
@@ -28,7 +28,7 @@ def _raise_level(context: CheckContext, name: str, amps: float) -> tuple[str, di
     if fitted is None or context.shunt_share < 1:
         return f"Lower the sense resistance to under {percent} of its value", {}
     ohms = round_down(fitted.value * share, 3)
-    changes = {"RSENSE": f"{format_value(ohms, 'Ohm')} {100 * fitted.tolerance:g}%"}
+    changes = with_value(context.design, "RSENSE", ohms)
     return f"Lower RSENSE to under {amount(ohms, 'Ohm')}", changes
 
 
@@ -138,26 +138,27 @@ def peak_load(context: CheckContext) -> Iterator[Finding]:
     lowest = next(each for each in reached if context.windows[each].delay.low <= peak.duration)
     fix, changes = _raise_level(context, lowest, peak.current)
     ways = [changes] if changes else []
-    if longer := _longer_delay(context, name, peak.duration):
-        fix += f", or raise {listed(longer)} to {listed(longer.values())} or more"
-        ways.append(longer)
+    if farads := _capacitor_for_delay(context, name, peak.duration):
+        capacitor = window.delay_components[0]
+        fix += f", or raise {capacitor} to over {amount(farads, 'F')}"
+        ways.append(with_value(context.design, capacitor, farads))
     message = f"{the_peak} can be cut off: {trips}."
     yield finding("fail", message, fix=f"{fix}.", fix_changes=tuple(ways))
 
 
-def _longer_delay(context: CheckContext, name: str, seconds: float) -> dict[str, str]:
+def _capacitor_for_delay(context: CheckContext, name: str, seconds: float) -> float | None:
     """The delay capacitor with which a protection waits so long, if the datasheet allows it."""
     window = context.windows[name]
     if len(window.delay_components) != 1 or not window.delay.low:
-        return {}
+        return None
     (capacitor,) = window.delay_components
     fitted, limits = context.design.components[capacitor], context.part.bom.get(capacitor)
     if not fitted.value:
-        return {}
+        return None
     farads = round_up(1.001 * fitted.value * seconds / window.delay.low)
     if limits and limits.range and farads > limits.range[1]:
-        return {}
-    return {capacitor: f"{format_value(farads, 'F')} {100 * fitted.tolerance:g}%"}
+        return None
+    return farads
 
 
 @table_rule

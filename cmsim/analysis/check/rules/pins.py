@@ -12,7 +12,7 @@ import numpy as np
 
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding, Status, WorstStress, part_note
-from cmsim.analysis.check.formatting import listed
+from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import survey_rule
 from cmsim.analysis.check.stimulus import fair_runs, from_run
 from cmsim.analysis.check.trial import Run
@@ -187,9 +187,9 @@ def _blame(context: CheckContext, worse: Sequence[_Seen]) -> Finding:
     )
     for values in ({n: v for n, v in changed.items() if n in nearby}, changed):
         if values and _clears(context, worse, values):
-            each = [f"{name} = {text}" for name, text in values.items()]
+            each = [f"{name} to {_typical(context, name)}" for name in values]
             message += f" The cause is the choice of {listed(values)}."
-            fix = f"Go back to the typical {listed(each)}, or clamp these pins."
+            fix = f"Set {listed(each)}, as is typical, or clamp these pins."
             finding = Finding("warn", message, ("U1", *values), fix, fix_changes=(values,))
             break
     else:
@@ -197,6 +197,11 @@ def _blame(context: CheckContext, worse: Sequence[_Seen]) -> Finding:
         fix = f"Compare what is wired to {listed(pins)} with the datasheet, or clamp these pins."
         finding = Finding("warn", message, ("U1", *sorted(nearby)), fix)
     return _finding(context, worse, replace(finding, case="passing"))
+
+
+def _typical(context: CheckContext, name: str) -> str:
+    limits = context.part.bom[name]
+    return amount(limits.typical, limits.unit)
 
 
 def _clears(context: CheckContext, worse: Sequence[_Seen], values: Mapping[str, str]) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding, part_note
+from cmsim.analysis.check.fixes import with_value
 from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.rules.protections import GIVE_LOOP, GUESSED, not_stopped, out_of_reach
@@ -13,7 +14,6 @@ from cmsim.analysis.check.stress import judge, merged
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
 from cmsim.design.board import FET_ROLES
-from cmsim.formats.values import format_value
 from cmsim.parts.family import Kind
 from cmsim.protector.events import Event
 from cmsim.simulation.result import Result
@@ -234,17 +234,21 @@ def _unstated_supply(context: CheckContext, run: Run, finding: Finding) -> Itera
 
 def _with_filter_fix(context: CheckContext, run: Run, finding: Finding) -> Finding:
     """Adds the fix. The datasheet's largest supply filter is simulated before it is advised."""
-    largest, lowest = {}, {}
+    design = context.design
+    largest: dict[str, str] = {}
+    tried: dict[str, str] = {}  # the same values, at the low end of their tolerance
+    steps = []
     for name in finding.components:
-        fitted, limits = context.design.components[name], context.part.bom.get(name)
+        fitted, limits = design.components[name], context.part.bom.get(name)
         if limits and limits.range and fitted.value < limits.range[1]:
-            largest[name] = format_value(limits.range[1], fitted.unit)
-            lowest[name] = format_value(limits.range[1] * (1 - fitted.tolerance), fitted.unit)
-    mended = context.try_changes(run.trial, lowest) if largest else None
+            value = limits.range[1]
+            largest |= with_value(design, name, value)
+            tried |= with_value(design, name, value * (1 - fitted.tolerance))
+            steps.append(f"{name} to {amount(value, fitted.unit)}")
+    mended = context.try_changes(run.trial, tried) if tried else None
     volts = mended.measures["min_vcc"] if mended else None
     if volts is not None and finding.limit is not None and volts >= finding.limit:
-        steps = listed(f"{name} to {value}" for name, value in largest.items())
-        return replace(finding, fix=f"Raise {steps}.", fix_changes=(largest,))
+        return replace(finding, fix=f"Raise {listed(steps)}.", fix_changes=(largest,))
     fix = (
         f"No {listed(finding.components, 'or')} in the datasheet's range is enough. End the short "
         "sooner, with a lower trip current or a faster sense filter."
