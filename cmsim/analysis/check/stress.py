@@ -27,8 +27,6 @@ LABELS: dict[str, str] = {
     "shunt_pulse": "pulse power",
 }
 
-# A datasheet's pulsed current is mostly a figure of heat, which the junction's verdict covers.
-_PULSED_CURRENT_BAND = 1.5
 _SLIGHT_AVALANCHE = 0.1  # of the rating; a FET bears this with a wide margin
 _SET_BY_VOLTAGE = ("vds", "vgs")  # a charger's current makes no difference to these
 _SOFTEN = "Shorten the wiring, clamp the spike with a TVS, raise RDO, or fit a stronger FET."
@@ -276,8 +274,9 @@ def _pulsed_current(context: CheckContext, run: Run, stress: Stress, when: str) 
         return Finding("pass", f"{message}, within {rating}.", (role,), assumed=assumed)
     if not stress.broken:
         return Finding("pass", f"{message}, within its {rating}.", (role,))
-    far_over = stress.origin == "user" or stress.usage > _PULSED_CURRENT_BAND
-    status: Status = "fail" if far_over and not context.design.fets[role].stand_in else "warn"
+    # A built-in part's figure is for a longer pulse than most shorts, and is mostly set by heat,
+    # which the junction's verdict covers.
+    status: Status = "fail" if stress.origin == "user" else "warn"
     fix = "Fit a FET with a higher pulsed current, or more in parallel."
     return Finding(status, f"{message}, over its {rating}.", (role,), fix)
 

@@ -16,6 +16,7 @@ from cmsim.simulation.windows import level_window
 _CHARGER_TOLERANCE = 0.005
 _OVERFILL = 0.05  # V over a cell's charge voltage that makers allow
 _UNDERFILL = 0.2  # V under it, at which much of the capacity is lost
+_ASSUMED_LIMIT_SLACK = 0.01  # V; a chemistry's usual limit is not known more exactly
 _OTHER_CODE = "Choose an order code that suits the cell: `cmsim parts` lists them."
 
 
@@ -139,6 +140,7 @@ def _against_cell(context: CheckContext, name: str, is_upper: bool) -> Finding:
     if key not in assumptions.given(design, "cell"):
         guess = f"{cell.name} is harmed beyond {amount(limit, 'V')} (no cell.{key} is given)"
         finding = partial(finding, assumed=(guess,))
+        beyond -= _ASSUMED_LIMIT_SLACK
     if beyond > ROUNDING:
         return finding("fail", f"The cell's limit is {amount(limit, 'V')}, but {trips}.")
     full = cell.charge_voltage

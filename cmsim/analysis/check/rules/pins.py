@@ -20,7 +20,7 @@ from cmsim.analysis.check.typical_circuit import on_typical_circuit, typical_val
 from cmsim.analysis.check.windows import names_on_pin
 from cmsim.simulation.pins import Excursion
 from cmsim.simulation.result import Result
-from cmsim.simulation.windows import filter_window
+from cmsim.simulation.windows import filter_window, on_pin
 
 _BRIEF = 0.01  # s
 _SETTLING = 5.0  # time constants
@@ -28,6 +28,7 @@ _DIODE_DROP = 1.0  # V; the pack is about this much above a supply that is fed t
 # An excursion is clearly worse if it goes past the rating by this factor more, and then this far.
 _WORSE_FACTOR = 1.5
 _WORSE_VOLTS = 2.0
+_HARMLESS_CURRENT = 1e-3  # A, assumed; any pin's protection bears this for a moment
 _NO_CLAMPS = "the chip has no clamps inside (none are stated)"
 
 _Sort = Literal["sustained", "brief", "open tap"]
@@ -137,6 +138,18 @@ def _sort_of(context: CheckContext, seen: _Seen) -> _Sort:
     return "brief"
 
 
+def _is_harmless(context: CheckContext, excursion: Excursion) -> bool:
+    """Whether the pin has only resistors, so large that a clamp inside would take little."""
+    design = context.design
+    node = design.board.pins[excursion.pin]
+    kinds = {element.kind for element in design.board.elements if node in element.nodes}
+    if kinds != {"R"} or any(node in fet.terminals for fet in design.board.fets):
+        return False
+    resistors = on_pin(design, excursion.pin, "R")
+    ohms = min((resistor.low for resistor in resistors), default=0.0)
+    return _excess(excursion) < _HARMLESS_CURRENT * ohms
+
+
 def _turns_off(result: Result) -> bool:
     return any(event.outputs for event in result.events)
 
@@ -157,7 +170,7 @@ def _worse_than_typical(context: CheckContext, found: Sequence[_Seen]) -> list[_
     typical: dict[Run, Result | None] = {}
     worse = []
     for seen in found:
-        if seen.excess <= _WORSE_VOLTS:
+        if seen.excess <= _WORSE_VOLTS or _is_harmless(context, seen.excursion):
             continue
         if seen.run not in typical:
             typical[seen.run] = on_typical_circuit(context, seen.run)
@@ -185,7 +198,9 @@ def _blame(context: CheckContext, worse: Sequence[_Seen]) -> Finding:
         "Some pins go briefly over their ratings, and clearly further than in the datasheet's "
         f"own circuit: {_joined(worse)}."
     )
-    for values in ({n: v for n, v in changed.items() if n in nearby}, changed):
+    # Try the likeliest causes first: what is on the pins, and then how fast the FET turns off.
+    for suspects in (nearby, context.gate_parts("DO"), changed):
+        values = {name: value for name, value in changed.items() if name in suspects}
         if values and _clears(context, worse, values):
             each = [f"{name} to {_typical(context, name)}" for name in values]
             message += f" The cause is the choice of {listed(values)}."
@@ -211,8 +226,9 @@ def _clears(context: CheckContext, worse: Sequence[_Seen], values: Mapping[str, 
         if mended is None:
             return False
         typical = on_typical_circuit(context, run)
-        if any(_is_worse(excursion, typical) for excursion in mended.excursions):
-            return False
+        for excursion in mended.excursions:
+            if _is_worse(excursion, typical) and not _is_harmless(context, excursion):
+                return False
     return True
 
 
