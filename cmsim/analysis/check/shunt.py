@@ -37,6 +37,8 @@ def judge_pulse(context: CheckContext, run: Run, stress: Stress, when: str) -> F
     if not (stress.broken or averaged.broken):
         return Finding("pass", message, (SHUNT,))
     status: Status = "fail" if averaged.broken else "warn"
+    if not stress.broken:
+        message += f" But the heat adds up, to a mean of {amount(averaged.value, 'W')}."
     finding = needs_rating(context, status, message, max(rated * stress.usage, averaged.value))
     fix = finding.fix
     if slow_parts := context.slow_sense_filter:

@@ -106,7 +106,7 @@ def broken_ratings(context: CheckContext, run: Run, when: str = "") -> Iterator[
         parts = [stress.part for stress in run.result.stresses if stress.kind == kind]
         findings = [judge(context, run, kind, part, when) for part in parts]
         for finding in merged(each for each in findings if each.status in ("fail", "warn")):
-            yield replace(finding, case=f"{finding.case} {kind}")
+            yield replace(finding, case=f"{finding.case}, {LABELS[kind]}")
 
 
 def merged(findings: Iterable[Finding]) -> Iterator[Finding]:

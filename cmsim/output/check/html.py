@@ -14,8 +14,10 @@ from cmsim.analysis.check.names import references
 from cmsim.analysis.check.report import CheckReport
 from cmsim.design import Design
 from cmsim.design.changes import apply_keys
+from cmsim.design.imported.model import ImportedBoard
+from cmsim.design.model import Fitted
 from cmsim.output.check.bars import bar_groups, stress_bars
-from cmsim.output.check.text import details, footer, heading, tally
+from cmsim.output.check.text import details, footer, heading, notices, tally
 from cmsim.output.html import render
 from cmsim.units import engineering
 
@@ -58,6 +60,7 @@ def _shared(report: CheckReport) -> dict[str, Any]:
     return {
         "report": report,
         "heading": heading(report.design),
+        "notices": notices(report),
         "tally": tally(report),
         "footer": footer(report),
         "details": partial(details, report.design),
@@ -94,7 +97,7 @@ def _bom(design: Design) -> Iterator[tuple[str, ...]]:
             value,
             _ratings((fitted.voltage, "V", ""), (fitted.power, "W", "")),
             " to ".join(amount(end, fitted.unit) for end in ends or ()),
-            _ORIGINS[fitted.origin],
+            _origin(design, fitted),
         )
     for role, fet in design.fets.items():
         value = amount(fet.on_resistance, "Ohm")
@@ -110,6 +113,15 @@ def _bom(design: Design) -> Iterator[tuple[str, ...]]:
         origin = "named" if "D1" in design.chosen else "stand-in"
         ratings = _ratings((diode.reverse_voltage, "V", ""))
         yield "D1", ", ".join(references(design, "D1")), diode.name, value, ratings, "", origin
+
+
+def _origin(design: Design, fitted: Fitted) -> str:
+    """Where a component's value comes from, in words."""
+    if fitted.origin == "bom_file" and isinstance(design.board, ImportedBoard):
+        content, _ = apply_keys(design.spec.content, design.spec.changes)
+        if not content.get("bom_file"):
+            return "board file"
+    return _ORIGINS[fitted.origin]
 
 
 def _ratings(*ratings: tuple[float | None, str, str]) -> str:

@@ -21,6 +21,7 @@ _INDENT = " " * 6
 def heading(design: Design) -> str:
     """What was checked."""
     about = [*outline(design), f"limits for {design.part.family.tables[design.table].span}"]
+    about = [each for each in about if each != design.name]  # a schematic is its own circuit
     return f"{design.name} ({', '.join(about)})"
 
 
@@ -146,7 +147,13 @@ def stress_figures(stress: WorstStress) -> tuple[str, str]:
 def _notes(report: CheckReport) -> list[str]:
     about_part = f"Note on {report.design.part.name}: "
     lines = [_wrapped(note, about_part, _INDENT) for note in report.part_notes]
-    return lines + [_wrapped(notice, "Note: ", _INDENT) for notice in report.design.notices]
+    return lines + [_wrapped(notice, "Note: ", _INDENT) for notice in notices(report)]
+
+
+def notices(report: CheckReport) -> list[str]:
+    """The notices on the design, without those that a finding repeats."""
+    messages = {finding.message for finding in report.findings}
+    return [notice for notice in report.design.notices if notice not in messages]
 
 
 def _in_brief(finding: Finding) -> str:

@@ -36,6 +36,7 @@ class ScenarioBuilder:
         self.design = design
         self.part = design.part
         self.subject = subject  # the protection to try, where the part has several of its kind
+        self.first_load: str | None = None  # the user's change of step1.load, if any
         self.now = FIRST_STEP
         self.start: dict[str, Any] = {}
         self.volts: list[float] = []  # each cell at rest, at the start

@@ -83,7 +83,7 @@ def test_a_rule_can_take_a_runs_broken_ratings_as_its_own():
     context = CheckContext(load_design(PART, changes=SMALL | {"QDSG.vgs": 8}))
     trial = context.trial("standby", "typ")
     found = list(broken_ratings(context, Run(trial, trial.run(context.design, 60))))
-    assert [(each.status, each.case) for each in found] == [("fail", "QDSG vgs")]
+    assert [(each.status, each.case) for each in found] == [("fail", "QDSG, VGS")]
 
 
 def test_a_described_fet_passes_nothing_on_another_parts_figures():

@@ -54,7 +54,8 @@ def pin_rating(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
     worst = _worst_of_each_pin(context, runs)
     for seen in worst["sustained"]:
         pin = seen.excursion.pin
-        message = f"A pin stays past its rating: {seen.excursion}."
+        lasting = seen.excursion._replace(duration=_duration(context, seen))
+        message = f"A pin stays past its rating: {lasting}."
         fix = f"Lower the voltage that reaches {pin}, or clamp it."
         parts = ("U1", *names_on_pin(context.design, pin, "R"))
         finding = Finding("fail", message, parts, fix, case=pin)
@@ -121,21 +122,27 @@ def _worst_of_each_pin(context: CheckContext, runs: Sequence[Run]) -> dict[_Sort
 
 
 def _sort_of(context: CheckContext, seen: _Seen) -> _Sort:
-    result, excursion, family = seen.run.result, seen.excursion, context.family
+    result, family = seen.run.result, context.family
     if any(pin in family.taps.pins for step in result.scenario.steps for pin in step.open):
         return "open tap"
-    duration = excursion.duration
-    floats = excursion.pin == "CO" and family.outputs["CO"].low is None
-    if floats and excursion.volts > excursion.limit:
-        # The gate's own charge holds CO up while RCO drains it. Only its source can sustain that.
-        source = result.waveforms.between_pins("CO", excursion.reference) - result["QCHG_VGS"]
-        duration = float(np.diff(result["time"]) @ (source[1:] > excursion.limit + _DIODE_DROP))
     filtered = (family.supply.pin, *family.taps.pins[: context.design.cells])
     slowest = max(filter_window(context.design, pin).high for pin in filtered)
     trips = sum(event.action == "trip" and bool(event.outputs) for event in result.events)
-    if duration / max(trips, 1) > max(_BRIEF, _SETTLING * slowest):
+    if _duration(context, seen) / max(trips, 1) > max(_BRIEF, _SETTLING * slowest):
         return "sustained"
     return "brief"
+
+
+def _duration(context: CheckContext, seen: _Seen) -> float:
+    """How long the circuit holds a pin past its rating."""
+    result, excursion = seen.run.result, seen.excursion
+    floats = excursion.pin == "CO" and context.family.outputs["CO"].low is None
+    if not (floats and excursion.volts > excursion.limit):
+        return excursion.duration
+    # The gate's own charge holds CO up while RCO drains it. Only its source can sustain that.
+    source = result.waveforms.between_pins("CO", excursion.reference) - result["QCHG_VGS"]
+    held = float(np.diff(result["time"]) @ (source[1:] > excursion.limit + _DIODE_DROP))
+    return min(held, excursion.duration)
 
 
 def _is_harmless(context: CheckContext, excursion: Excursion) -> bool:
