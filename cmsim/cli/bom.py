@@ -1,6 +1,5 @@
 """`cmsim bom`: show how a BOM export is read."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +26,10 @@ def command(file: Path, as_json: bool) -> None:
     """
     bom = read_bom(file)
     if bom.problems:
-        hidden = len(bom.problems) - _MOST_PROBLEMS
-        more = [f"{hidden} more problems are not shown."] if hidden > 0 else []
-        raise InputError("\n".join([*bom.problems[:_MOST_PROBLEMS], *more]))
+        lines = list(bom.problems[:_MOST_PROBLEMS])
+        if len(bom.problems) > _MOST_PROBLEMS:
+            lines.append(f"{len(bom.problems) - _MOST_PROBLEMS} more problems are not shown.")
+        raise InputError("\n".join(lines))
     fitted = [each for each in bom.listings.values() if each.fitted]
     omitted = [each.reference for each in bom.listings.values() if not each.fitted]
     if as_json:
@@ -39,27 +39,33 @@ def command(file: Path, as_json: bool) -> None:
         _print(bom, fitted, omitted)
 
 
+def _known_ratings(listing: Listing) -> dict[str, float]:
+    """Without a value, the words that look like ratings may be anything."""
+    return {} if listing.value is None else listing.ratings
+
+
 def _record(listing: Listing) -> dict[str, Any]:
-    readable = listing.value is not None
-    return {
+    record: dict[str, Any] = {
         "reference": listing.reference,
         "value": listing.value,
         "text": listing.text,
-        "unit": listing.unit if readable else None,
-        **{name: listing.ratings.get(name) if readable else None for name in RATING_UNITS},
-        "row": listing.row,
+        "unit": None if listing.value is None else listing.unit,
     }
+    for name in RATING_UNITS:
+        record[name] = _known_ratings(listing).get(name)
+    return record | {"row": listing.row}
 
 
 def _ratings(listing: Listing) -> str:
-    formats: dict[str, Callable[[float], str]] = {
-        "tolerance": lambda rating: f"±{rating * 100:g}%",
-        "voltage": lambda rating: engineering(rating, "V"),
-        "power": lambda rating: engineering(rating, "W"),
-        "beta": lambda rating: f"B{rating:g}",
-    }
-    known = listing.ratings if listing.value is not None else {}
-    return ", ".join(show(known[name]) for name, show in formats.items() if name in known)
+    ratings, words = _known_ratings(listing), []
+    if "tolerance" in ratings:
+        words.append(f"±{ratings['tolerance'] * 100:g}%")
+    for name in ("voltage", "power"):
+        if name in ratings:
+            words.append(engineering(ratings[name], RATING_UNITS[name]))
+    if "beta" in ratings:
+        words.append(f"B{ratings['beta']:g}")
+    return ", ".join(words)
 
 
 def _print(bom: Bom, fitted: list[Listing], omitted: list[str]) -> None:

@@ -22,7 +22,7 @@ def command(
     With a DESIGN, say which do not apply to it, and why. With a SCENARIO too, print that one as a
     scenario file, scaled to the design, to copy and edit.
     """
-    import tomli_w
+    import tomlkit
 
     from cmsim.simulation.api import prepare
     from cmsim.simulation.scenarios import BUILTIN, description
@@ -32,10 +32,7 @@ def command(
         if as_json:
             print_json(content)
         else:
-            tables = [(key, each) for key in ("step", "expect") for each in content.pop(key, ())]
-            click.echo(tomli_w.dumps(content), nl=False)
-            for key, table in tables:
-                click.echo(f"\n[[{key}]]\n{_inline(tomli_w.dumps(table))}", nl=False)
+            click.echo(tomlkit.dumps(content), nl=False)
         return
     if design in BUILTIN:
         raise click.UsageError(f"Give a design first, as in: cmsim scenarios CM1048-DT {design}")
@@ -65,8 +62,3 @@ def _applies(design: str, name: str, changes: dict[str, str]) -> dict[str, Any]:
     except NotApplicable as error:
         return {"applies": False, "reason": str(error).replace(f"{name} does", "Does", 1)}
     return {"applies": True, "reason": None}
-
-
-def _inline(toml: str) -> str:
-    """Put each list on one line."""
-    return toml.replace("[\n    ", "[").replace(",\n    ", ", ").replace(",\n]", "]")

@@ -44,11 +44,14 @@ def merge_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, A
     fresh: dict[str, Any] = {}
     for written, given in new.items():
         name, value = str(written).strip(), plain(given)
-        whole = isinstance(value, dict) and name.lower() in TABLES
-        flat = {f"{name}.{key}": each for key, each in value.items()} if whole else {name: value}
-        fresh |= {key: _anchored(key, each) for key, each in flat.items()}
+        if isinstance(value, dict) and name.lower() in TABLES:
+            for key, each in value.items():
+                fresh[f"{name}.{key}"] = _with_full_paths(key, each)
+        else:
+            fresh[name] = _with_full_paths(name, value)
     replaced = {name.lower() for name in fresh}
-    return {name: value for name, value in old.items() if name.lower() not in replaced} | fresh
+    kept = {name: value for name, value in old.items() if name.lower() not in replaced}
+    return kept | fresh
 
 
 def plain(value: Any, depth: int = 0) -> Any:
@@ -62,14 +65,20 @@ def plain(value: Any, depth: int = 0) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _anchored(name: str, value: Any) -> Any:
+def _with_full_paths(name: str, value: Any) -> Any:
+    """The value with any file that it names made absolute, since the working folder may change."""
     if name.strip().upper().rpartition(".")[2] not in _MAY_NAME_A_FILE:
         return value
     if isinstance(value, dict):
-        return {key: _anchored(key, v) if isinstance(v, str) else v for key, v in value.items()}
-    named = isinstance(value, str) and "." in value
-    if named and os.path.isfile(_AFTER_A_FILE.sub("", value[:5000])):  # noqa: PTH113 (never raises)
-        return str(Path(value).absolute())
+        table = dict(value)
+        for key, each in value.items():
+            if isinstance(each, str):
+                table[key] = _with_full_paths(key, each)
+        return table
+    if isinstance(value, str) and "." in value:
+        file = _AFTER_A_FILE.sub("", value[:5000])
+        if os.path.isfile(file):  # noqa: PTH113 (never raises)
+            return str(Path(value).absolute())
     return value
 
 
@@ -124,31 +133,44 @@ def group_changes(
     found = GroupedChanges({}, {}, {})
     for written, value in changes.items():
         name = written.upper()
-        prefix = name.partition(".")[0] if name.startswith(("BOM.", "IC.")) else ""
-        name = name.removeprefix(f"{prefix}.")
+        may_be_bom, may_be_ic = not name.startswith("IC."), not name.startswith("BOM.")
+        if not (may_be_bom and may_be_ic):
+            name = name.partition(".")[2]
+        component = aliases.get(name, name)
         device, _, key = name.partition(".")
-        if prefix != "IC" and aliases.get(name, name) in components:
-            found.components[aliases.get(name, name)] = value
-        elif prefix != "IC" and device in DEVICE_KEYS:
-            table = found.devices.setdefault(device, {})
-            if not key and isinstance(value, Mapping):
-                table |= fold_keys(value)
-            elif key:
-                table[key.lower()] = value
-            else:
-                for replaced in ("model", "file"):
-                    table.pop(replaced, None)
-                table["name"] = value
-        elif prefix != "BOM" and name in symbols:
+        if may_be_bom and component in components:
+            found.components[component] = value
+        elif may_be_bom and device in DEVICE_KEYS:
+            _change_device(found.devices.setdefault(device, {}), key, value)
+        elif may_be_ic and name in symbols:
             found.ic[name] = value
-        elif prefix != "IC" and name in designators:
+        elif may_be_bom and name in designators:
             raise InputError(f"this circuit has no {name}, so it cannot be set. Remove it.")
         elif device in components:
             raise InputError(f'`{written[:60]}` cannot be set alone. Write {device}="VALUE 1%".')
         else:
-            devices = [f"{role}.{key}" for role, keys in DEVICE_KEYS.items() for key in keys]
-            known = [*components, *DEVICE_KEYS, *symbols, *KEYS, *devices]
-            ending = [key for key in known if key.lower().endswith(f".{name.lower()}")]
-            hint = f"Did you mean {' or '.join(ending)}?" if ending else suggest(written, known)
+            hint = _nearest_name(written, name, [*components, *DEVICE_KEYS, *symbols, *KEYS])
             raise InputError(f"nothing is named `{written[:60]}`, so it cannot be set. {hint}")
     return found
+
+
+def _change_device(table: dict[str, Any], key: str, value: Any) -> None:
+    """Set one key of a device, several of them, or the whole device by its name."""
+    if key:
+        table[key.lower()] = value
+    elif isinstance(value, Mapping):
+        table.update(fold_keys(value))
+    else:
+        table.pop("model", None)
+        table.pop("file", None)
+        table["name"] = value
+
+
+def _nearest_name(written: str, name: str, known: list[str]) -> str:
+    """A sentence that offers the name which the user may have meant."""
+    for role, keys in DEVICE_KEYS.items():
+        known += [f"{role}.{key}" for key in keys]
+    in_a_table = [key for key in known if key.lower().endswith(f".{name.lower()}")]
+    if in_a_table:
+        return f"Did you mean {' or '.join(in_a_table)}?"
+    return suggest(written, known)

@@ -1,4 +1,4 @@
-"""Keys that are right but stand in the wrong place, which TOML's tables make easy."""
+"""Finds keys that are spelled right but stand under the wrong table, a common mistake in TOML."""
 
 import re
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ def refuse_misplaced(content: Mapping[str, Any]) -> None:
         if name not in top and _DESIGNATOR.fullmatch(key):
             raise InputError(f"`{key[:60]}` is outside any table. Move it under [bom].")
         if name not in top:
-            _refuse_homed(name, "is outside any table")
+            _refuse_if_known_elsewhere(name, "is outside any table")
         elif name in TABLES and isinstance(value, Mapping):
             for inner in map(str.lower, value):
                 if inner in top and inner not in TABLES:
@@ -34,9 +34,9 @@ def refuse_misplaced(content: Mapping[str, Any]) -> None:
                         f"`{inner}` is under [{name}]. Move it above the file's first [table]."
                     )
                 if name in SECTIONS and inner not in SECTIONS[name].model_fields:
-                    _refuse_homed(inner, f"is under [{name}]")
+                    _refuse_if_known_elsewhere(inner, f"is under [{name}]")
 
 
-def _refuse_homed(key: str, where: str) -> None:
+def _refuse_if_known_elsewhere(key: str, where: str) -> None:
     if homes := [f"[{name}]" for name, table in SECTIONS.items() if key in table.model_fields]:
         raise InputError(f"`{key}` {where}. Move it under {' or '.join(homes)}.")

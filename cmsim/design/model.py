@@ -54,7 +54,13 @@ class Design:
     """A pack to simulate. Get one from `load_design`, and vary it with `with_changes`.
 
     `design["RSENSE"]` is a component's nominal value, or an IC parameter's on this chip, in base
-    units. Its attributes are cmsim's own, and may change between releases.
+    units. An unknown name raises InputError. The attributes are for cmsim's own use, and may change
+    between releases.
+
+    Example:
+        >>> design = cmsim.load_design("CM1048-DT")
+        >>> design["VOC"]
+        4.25
     """
 
     spec: DesignSpec
@@ -89,7 +95,19 @@ class Design:
         return self.part.tables[self.table]
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Design":
-        """A copy with some values replaced, each named as for `--set`."""
+        """A copy with some values replaced, each named as for `--set`.
+
+        Args:
+            changes: The new values, by name. A value is a number in base units, or text.
+
+        Raises:
+            InputError: A name is not known, or a value is wrong.
+
+        Example:
+            >>> design = cmsim.load_design("CM1048-DT")
+            >>> design.with_changes({"RSENSE": "3m 1% 2W"})["RSENSE"]
+            0.003
+        """
         if not changes:
             return self
         merged = merge_changes(self.spec.changes, changes)

@@ -68,7 +68,7 @@ def decode(data: bytes) -> str:
         text = _decode_narrow(data.removeprefix(codecs.BOM_UTF8))
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     body = text.rstrip("\x00\x1a\n")
-    text = body + "\n" * text.count("\n", len(body))
+    text = body + "\n" * text.count("\n", len(body))  # old editors pad a file's end
     sample = text[:_SAMPLE]
     if "\x00" in text or len(_CONTROL.findall(sample)) > 1 + len(sample) // 50:
         raise InputError("this is not a text file: it holds NUL or control bytes. Save it as text.")

@@ -1,4 +1,4 @@
-"""What the report of a run and that of a check both say of their origin."""
+"""The captions that reports share: which design was used, and which programs."""
 
 from collections.abc import Mapping
 
@@ -7,8 +7,11 @@ from cmsim.design import Design
 
 def outline(design: Design) -> list[str]:
     """A design's part, unless that is its name, then its cells and its circuit."""
-    part = [design.part.name] if design.name != design.part.name else []
-    return [*part, f"{design.cells} cell{'s' * (design.cells > 1)}", design.circuit]
+    phrases = []
+    if design.name != design.part.name:
+        phrases.append(design.part.name)
+    phrases.append("1 cell" if design.cells == 1 else f"{design.cells} cells")
+    return [*phrases, design.circuit]
 
 
 def programs(versions: Mapping[str, str]) -> str:

@@ -47,7 +47,9 @@ class Thermistor:
         if ohms <= 0:
             return math.inf
         if self.fixed:
-            return 25.0 if ohms == self.r25 else math.inf if ohms < self.r25 else -KELVIN
+            if ohms == self.r25:
+                return 25.0
+            return math.inf if ohms < self.r25 else -KELVIN
         inverses, logarithms = self._curve
         inverse = _along(math.log(ohms), logarithms, inverses)
         return math.inf if inverse <= 0 else 1 / inverse - KELVIN
@@ -86,7 +88,7 @@ def builtin_thermistor(name: str) -> Thermistor:
 
 def thermistor_from_table(path: Path) -> Thermistor:
     """A thermistor from the user's table of temperature and resistance, in any row order."""
-    from cmsim.formats.tables import Column, read_columns  # cmsim.formats imports this module
+    from cmsim.formats.tables import Column, read_columns  # few runs need it
 
     columns = [
         Column("temperature", "C", ("temp", "t", "celsius")),

@@ -26,7 +26,7 @@ def visible(time: Array, values: Array, start: float, end: float) -> tuple[Array
 
 
 def thinned(time: Array, values: Array) -> tuple[Array, Array]:
-    """A whole waveform, in slices of equally many points, so that it still bears a close-up."""
+    """A whole waveform, in slices of equally many points, so that a close-up still has detail."""
     if (size := len(time) // _SLICES) < 4:
         return time, values
     starts = np.arange(0, len(time) - size + 1, size)

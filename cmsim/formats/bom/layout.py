@@ -52,14 +52,19 @@ class Layout:
         """The unit that a heading such as `Power (mW)` gives its cells."""
         heading = normalise(self.headings[index])
         match = _BRACKETS.search(heading)
-        return match[1] if match else "%" * heading.endswith("%")
+        if match:
+            return match[1]
+        return "%" if heading.endswith("%") else ""
 
 
 def read_layout(cells: Sequence[str]) -> Layout | None:
     """The layout that a row announces, or None if it is not a header."""
-    known = sorted((found, index) for index, cell in enumerate(cells) if (found := _kind(cell)))
+    known = []
+    for index, cell in enumerate(cells):
+        if kind_and_rank := _kind(cell):
+            known.append((kind_and_rank, index))
     columns: dict[str, list[int]] = {}
-    for (kind, _), index in known:
+    for (kind, _), index in sorted(known):
         columns.setdefault(kind, []).append(index)
     # `Part` holds the references in Eagle's list. Beside a better such column, it holds the value.
     for index in columns.get("reference", [])[1:]:

@@ -42,7 +42,7 @@ class Listing:
 
 @dataclass(frozen=True)
 class Bom:
-    """A BOM file. `problems` bar the references that they name; `notices` only inform."""
+    """A BOM file. A reference that one of the `problems` names cannot be used."""
 
     path: Path
     listings: dict[str, Listing] = field(repr=False)

@@ -1,6 +1,7 @@
 """Users' tables: rows of text from CSV, TSV and XLSX files, and columns of numbers."""
 
-from cmsim.formats.tables.columns import Column, read_columns
+from cmsim.formats.tables.columns import read_columns
+from cmsim.formats.tables.headings import Column
 from cmsim.formats.tables.model import TableRow
 from cmsim.formats.tables.rows import names_a_table, read_rows
 
