@@ -6,7 +6,13 @@ from functools import cached_property
 
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.trial import Trial
-from cmsim.analysis.check.windows import TripWindow, cell_range, names_on_pin, trip_windows
+from cmsim.analysis.check.windows import (
+    TripWindow,
+    cell_range,
+    names_on_pin,
+    senses_across_fets,
+    trip_windows,
+)
 from cmsim.design import Design
 from cmsim.design.board import FET_OF, FET_ROLES
 from cmsim.engine.cosimulation import TIME_LIMIT
@@ -190,6 +196,9 @@ class CheckContext:
         # The most resistance with which a cell stays over VOD at the first level, in the cold.
         headroom = max(cell.ocv_at(0.8) - cell_range(self.design)[0], 0.3)
         for_overload = cell.resistance_at(0.8, cold) / (0.8 * headroom / lasting)
+        if senses_across_fets(design):
+            # The short-circuit level is then a share of the cell's voltage, which one cell reaches.
+            return min(math.ceil(for_overload), MOST_PARALLEL)
         # The most resistance in the loop with which empty cells still reach the highest level.
         loop = design.cells * cell.ocv_at(0.0) / (1.1 * self.levels[names[-1]].high)
         loop -= design.wiring.resistance + _DEAD_SHORT

@@ -13,6 +13,7 @@ from cmsim.analysis.check.finding import STATUSES, Finding, Status, WorstStress
 from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.stimulus import fair_runs, from_run, made_up_charger
 from cmsim.analysis.check.trial import Run
+from cmsim.analysis.check.windows import senses_across_fets
 from cmsim.design.board import OUTPUT_OF
 from cmsim.simulation.stresses import Kind, Stress
 
@@ -61,6 +62,7 @@ def judge(context: CheckContext, run: Run, kind: Kind, part: str, when: str = ""
         assumed=(*finding.assumed, *stress.assumed, *_surroundings(context, run, stress)),
     )
     finding = _allow_for_charger(context, run, kind, finding)
+    finding = _allow_for_cells(context, run, kind, finding)
     return from_run(context, run, with_row(finding, run, kind, part, stress.origin))
 
 
@@ -172,6 +174,26 @@ def _allow_for_charger(context: CheckContext, run: Run, kind: Kind, finding: Fin
     if kind in _SET_BY_VOLTAGE:
         return finding
     return replace(finding, status="warn")
+
+
+def _allow_for_cells(context: CheckContext, run: Run, kind: Kind, finding: Finding) -> Finding:
+    """Says so where a fault's current comes from cells that the user did not describe.
+
+    With a sense resistor, those cells are just strong enough to reach the trip currents, so any
+    pack that works is as hard on the parts. A one-cell board may meet a cell ten times weaker.
+    """
+    design = context.design
+    if finding.status not in ("fail", "warn") or kind == "vgs" or not context.discharge_levels:
+        return finding
+    is_fault = run.result["current"].max() > context.levels[context.discharge_levels[0]].low
+    if not is_fault or assumptions.cells_are_sized(design):
+        return finding
+    ohms = amount(run.result.design.cell.resistance, "Ohm")
+    message = f"{finding.message} No cell.resistance is given, so this is with cells of {ohms}."
+    finding = replace(finding, message=message, fix=f"Give cell.resistance. {finding.fix}")
+    if senses_across_fets(design):
+        return replace(finding, status="warn")
+    return finding
 
 
 def _spike_status(context: CheckContext, role: str) -> tuple[Status, str]:
