@@ -90,7 +90,8 @@ class _TimerSearch:
         bits = {state.name: state.bit for state in self.logic.states}
         for event in (*self.log.events, *self.log.internal):
             if bits[event.protection] & self._states_that_matter:
-                doubts[max(np.searchsorted(self.run.time, event.time) - 1, 0)] = True
+                after = int(np.searchsorted(self.run.time, event.time))
+                doubts[max(after - 1, 0)] = True
         return doubts
 
     def _tests(self) -> Iterator[tuple[Test, str | None, Flags]]:
