@@ -4,11 +4,19 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
-from cmsim.design.board import FET_ROLES
+from cmsim.design.board import FET_ROLES, Board
+from cmsim.design.imported.model import ImportedBoard
 from cmsim.design.model import Design
 from cmsim.units import engineering
 
-_FAR = 100  # times outside a range: a slip of the prefix, not a choice
+_FAR = 100  # times outside a range: a wrong prefix, and not a choice
+
+
+def wiring_mistakes(board: Board) -> Iterator[str]:
+    """The mistakes in a schematic. `check` makes findings of them, and other commands only tell."""
+    if isinstance(board, ImportedBoard):
+        for mistake in board.mistakes:
+            yield mistake.message
 
 
 def unusual_values(design: Design) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """Lays a design's values over its board's: the BOM file, then [bom], then any changes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -34,14 +34,20 @@ class Passives:
             )
             self.curve = replace(nominal, assumptions=(self._no_beta,))
 
-    def take_file(self, file: BomFile, overridden: Mapping[str, Any]) -> None:
-        """Take the value of each designator that the BOM file has references for."""
+    def take_file(
+        self, file: BomFile, overridden: Collection[str], changed: Collection[str]
+    ) -> None:
+        """Take the value of each designator that the BOM file or schematic has references for.
+
+        The file's value is not read for one that is `overridden` under [bom]. One that is `changed`
+        later keeps the file's ratings, if its value there can be read.
+        """
         if (bom := file.bom) is None:
             return
         for name, unit in self.units.items():
             if name in overridden or not unit or not (references := file.references(name)):
                 continue
-            with located(f"roles.{name}" if name in file.roles else name):
+            try:
                 if name not in file.roles and not bom.fitted(name):
                     self.fitted[name] = components.left_out(unit, "bom_file")
                     self.notices.append(f"{name} is left out, as {bom.path.name} says.")
@@ -49,6 +55,16 @@ class Passives:
                     self.fitted[name] = components.from_bom(bom, references, unit)
                 else:
                     self._take_thermistor(bom, references, self.curve)
+            except InputError as error:
+                if not file.is_schematic:
+                    key = f"roles.{name}" if name in file.roles else name
+                    raise InputError(f"{key}: {error}") from None
+                if name not in changed:
+                    problem = str(error).removeprefix(f"{bom.path}: component, ")
+                    raise InputError(
+                        f"{problem} Correct {bom.path.name}, or give the value as {name} under "
+                        f"[bom] or with --set {name}=VALUE."
+                    ) from None
 
     def _take_thermistor(self, bom: Bom, references: Sequence[str], curve: Thermistor) -> None:
         name, (reference, *others) = THERMISTOR, references

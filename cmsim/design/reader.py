@@ -1,23 +1,17 @@
-"""Builds a design from a file, a part number or a mapping."""
+"""Builds a design from a design file, a schematic, a part number or a mapping."""
 
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from cmsim.design import devices, notices
-from cmsim.design.board import FET_ROLES, Board, read_board
-from cmsim.design.board.roles import named
+from cmsim.design.board import FET_ROLES, Board
 from cmsim.design.cells import read_cell
-from cmsim.design.changes import (
-    DEVICE_KEYS,
-    apply_keys,
-    group_changes,
-    merge_changes,
-    plain,
-)
+from cmsim.design.changes import DEVICE_KEYS, apply_keys, group_changes, merge_changes, plain
+from cmsim.design.circuits import part_in_schematic, read_circuit
+from cmsim.design.imported.model import ImportedBoard
 from cmsim.design.misplaced_keys import refuse_misplaced
 from cmsim.design.model import Design
 from cmsim.design.passives import Passives
@@ -25,37 +19,45 @@ from cmsim.design.schema import DesignFile
 from cmsim.design.sources import BomFile, by_designator, upper_keys
 from cmsim.design.spec import UNNAMED, DesignSpec
 from cmsim.errors import InputError, suggest
-from cmsim.files import NETLISTS, names_a_file
+from cmsim.files import names_a_file
+from cmsim.formats.boards.recognise import board_format
 from cmsim.formats.schema import located, read_toml, validate
-from cmsim.formats.spice import Netlist, read_netlist
 from cmsim.parts.catalogue import load_part
 from cmsim.parts.limits import values_at
 from cmsim.parts.part import Part
 
 DesignSource = Design | str | os.PathLike[str] | Mapping[str, Any]
 
+_NETLIST_EXTENSIONS = (".cir", ".sp", ".spice", ".ckt", ".net")
+
 
 def load_design(source: DesignSource, *, changes: Mapping[str, Any] | None = None) -> Design:
     """Load a design.
 
     Args:
-        source: A design file, a part number (its typical application), or a mapping with a
-            design file's keys.
-        changes: Values to replace, each named as for `--set`.
+        source: A design file, a schematic, a part number (which stands for its typical
+            application), or a mapping with a design file's keys.
+        changes: Values to replace, each named as for `--set`. For a schematic, `chip` and `part`
+            choose the protector.
 
     Raises:
         InputError: The design, or a file that it names, is wrong.
+
+    Example:
+        >>> load_design("CM1048-DT", changes={"RSENSE": "3m"})["RSENSE"]
+        0.003
     """
     if isinstance(source, Design):
         return source.with_changes(changes or {})
     if isinstance(source, Mapping):
         name, content, folder = UNNAMED, plain(source), Path()
     elif not isinstance(source, str | os.PathLike):
-        held = isinstance(getattr(source, "design", None), Design)
-        fix = "its .design" if held else "a design file, a part number or a mapping"
+        fix = "a design file, a part number or a mapping"
+        if isinstance(getattr(source, "design", None), Design):
+            fix = "its .design"
         raise InputError(f"a design cannot be a {type(source).__name__}. Give {fix}.")
     elif names_a_file(name := os.fspath(source)):
-        content, folder = read_toml(Path(name)), Path(name).parent
+        content, folder = _file_content(Path(name), changes or {}), Path(name).parent
     else:
         name = load_part(name).name
         content, folder = {"part": name}, Path()
@@ -64,26 +66,46 @@ def load_design(source: DesignSource, *, changes: Mapping[str, Any] | None = Non
     return build(DesignSpec(name, content, folder, merge_changes({}, changes or {})))
 
 
+def _file_content(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A design file's keys. A circuit's file stands for a design that has only that circuit."""
+    if board_format(path):
+        return {"circuit": path.name}
+    if path.suffix.lower() not in _NETLIST_EXTENSIONS or not os.path.isfile(path):  # noqa: PTH113
+        return read_toml(path)
+    if "part" not in merge_changes({}, changes):
+        raise InputError(
+            f"{path}: this is taken as a SPICE netlist, which needs its protector's part number. "
+            "Give it with --part, or name the file as `circuit` in a design file."
+        )
+    return {"circuit": path.name}
+
+
 def build(spec: DesignSpec) -> Design:
     """The design that a spec describes."""
     with located(spec.name):
         content, changes = apply_keys(spec.content, spec.changes)
+        part_is_given = "part" in content
+        if not part_is_given and (found := part_in_schematic(spec, content)):
+            content["part"] = found
     file = validate(DesignFile, content, spec.name)
     with located(spec.name):
-        return _build(spec, file, changes)
+        return _build(spec, file, changes, part_is_given)
 
 
-def _build(spec: DesignSpec, file: DesignFile, changes: Mapping[str, Any]) -> Design:
+def _build(
+    spec: DesignSpec, file: DesignFile, changes: Mapping[str, Any], part_is_given: bool
+) -> Design:
     with located("part"):
         part = spec.once(("part", file.part), lambda: load_part(file.part, spec.path("")))
     family = part.family
-    cells = file.cells or max(family.cells)
-    if cells not in family.cells:
+    if file.cells and file.cells not in family.cells:
         counts = " or ".join(map(str, family.cells))
-        raise InputError(f"cells: {part.name} takes {counts}, not {cells}. Correct it or the part.")
+        raise InputError(
+            f"cells: {part.name} takes {counts}, not {file.cells}. Correct it or the part."
+        )
     _require_protections(part, file.requirements.max_delay or {})
     roles = upper_keys(file.roles, "roles")
-    circuit, board = _board(spec, file, part, cells, roles)
+    circuit, board, cells = read_circuit(spec, file, part, roles, part_is_given=part_is_given)
 
     passives = Passives(spec, part, board)
     table = part.table_for(*file.requirements.ambient)
@@ -93,8 +115,9 @@ def _build(spec: DesignSpec, file: DesignFile, changes: Mapping[str, Any]) -> De
     by_designator(roles, "roles", known, {})
     bom = by_designator(file.bom, "bom", known, board.aliases)
     changed = group_changes(changes, passives.units, parameters, board.aliases, part.bom)
-    bom_file = BomFile(spec, file, roles)
-    passives.take_file(bom_file, bom)
+    bom_file = BomFile(spec, file, roles, board)
+    bom_file.require_used(part, passives.units)
+    passives.take_file(bom_file, bom, changed.components)
     passives.take({name: bom[name] for name in bom if name in passives.units}, "design", "bom.")
     passives.take(changed.components, "set", "")
     components, thermistor = passives.finish(bom_file.bom)
@@ -105,7 +128,9 @@ def _build(spec: DesignSpec, file: DesignFile, changes: Mapping[str, Any]) -> De
         )
         for role in DEVICE_KEYS
     }
-    board = devices.with_netlist_devices(board, given, spec)
+    if not isinstance(board, ImportedBoard):
+        board = devices.with_netlist_devices(board, given, spec)
+    board = _with_references(board, bom_file, spec)
     fets = {
         role: devices.read_fet(role, given[role], family.defaults.fet, board, spec)
         for role in FET_ROLES
@@ -143,15 +168,29 @@ def _build(spec: DesignSpec, file: DesignFile, changes: Mapping[str, Any]) -> De
         values=values_at(parameters, file.corner, overrides),
         chosen=frozenset(role for role in given if given[role].chosen),
     )
-    remarks = [*board.notices, *bom_file.notices, *passives.notices]
+    remarks = [
+        *notices.wiring_mistakes(board),
+        *board.notices,
+        *bom_file.notices,
+        *passives.notices,
+    ]
     remarks += [text for device in (*fets.values(), diode) if device for text in device.notices]
     present = {*passives.units, *FET_ROLES, *(["D1"] if board.diode or family.bom.diode else [])}
     if absent := [name for name in bom | roles if name not in present]:
         remarks.append(f"This circuit has no {', '.join(absent)}, so the value is not used.")
     remarks += [*notices.unusual_values(design), *notices.overrides(design)]
-    if bom_file.bom:
+    if file.bom_file and not isinstance(board, ImportedBoard):
         remarks += notices.bom_gaps(design, roles)
     return replace(design, notices=tuple(dict.fromkeys(remarks)))
+
+
+def _with_references(board: Board, bom_file: BomFile, spec: DesignSpec) -> Board:
+    """The board, with the references that a BOM file has for the FETs and the diode."""
+    listed = {role: found for role in DEVICE_KEYS if (found := bom_file.references(role))}
+    if listed.items() <= board.references.items():
+        return board
+    references = board.references | listed
+    return spec.once((board, *listed.items()), lambda: replace(board, references=references))
 
 
 def _require_protections(part: Part, max_delay: Mapping[str, float]) -> None:
@@ -162,61 +201,3 @@ def _require_protections(part: Part, max_delay: Mapping[str, float]) -> None:
                 f"requirements.max_delay: {part.name} has no protection `{name[:60]}`. "
                 f"{suggest(name, known)}"
             )
-
-
-def _board(
-    spec: DesignSpec, file: DesignFile, part: Part, cells: int, roles: Mapping[str, tuple[str, ...]]
-) -> tuple[str, Board]:
-    circuits = part.family.circuits
-    given = next(iter(circuits)) if file.circuit is None else file.circuit
-    circuit = given.strip().lower().replace("_", "-").replace(" ", "-")
-    if circuit in circuits:
-        if cells not in circuits[circuit]:
-            raise InputError(f"circuit: {part.name} has no {circuit} circuit for {cells} cells.")
-        if roles and not file.bom_file:
-            raise InputError('roles: these name the references of a BOM. Add bom_file = "...".')
-        path = NETLISTS / circuits[circuit][cells]
-        if not part.file:
-            return circuit, _builtin_board(path, part, cells)
-        netlist = spec.read(read_netlist, str(path))
-        return circuit, spec.once(
-            (path, file.part, cells), lambda: read_board(netlist, part, cells, {})
-        )
-    if not names_a_file(given):
-        raise InputError(
-            f"circuit: {part.name} has no `{given[:60]}` circuit. {suggest(given, circuits)} "
-            "Or give the path of your own netlist."
-        )
-
-    def own_board() -> Board:
-        netlist = spec.read(read_netlist, given)
-        if not file.bom_file:
-            _require_drawn(netlist, roles)
-        board = read_board(netlist, part, cells, roles)
-        # A copy that the user keeps among the shipped netlists is still their own.
-        return replace(board, builtin=False, path=spec.start / board.path)
-
-    key = ("board", given, file.part, cells, bool(file.bom_file), *roles.items())
-    return Path(given).name, spec.once(key, own_board)
-
-
-def _require_drawn(netlist: Netlist, roles: Mapping[str, tuple[str, ...]]) -> None:
-    """With no BOM file, a role can only name the netlist's elements."""
-    names = [element.name.upper() for element in netlist.elements]
-    for role, references in roles.items():
-        for reference in references:
-            if not named(netlist.elements, [reference]):
-                raise InputError(
-                    f"roles.{role}: {netlist.path.name} has no {reference[:60]}. "
-                    f"{suggest(reference, names)}"
-                )
-
-
-@lru_cache(maxsize=64)
-def _builtin_board(path: Path, part: Part, cells: int) -> Board:
-    return read_board(_builtin_netlist(path), part, cells, {})
-
-
-@lru_cache(maxsize=32)
-def _builtin_netlist(path: Path) -> Netlist:
-    return read_netlist(path)

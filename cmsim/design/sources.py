@@ -1,14 +1,18 @@
-"""Where a design's component values come from: its [bom] table, then its BOM file."""
+"""Where a design's component values come from: its [bom] table, its BOM file, its schematic."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from cmsim.design.board import FET_ROLES, Board
+from cmsim.design.imported.model import ImportedBoard
+from cmsim.design.role_suggestions import suggested_roles
 from cmsim.design.schema import DesignFile
 from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError, suggest
 from cmsim.formats.bom import Bom, read_bom
 from cmsim.formats.schema import fold_keys, located
+from cmsim.parts.part import Part
 
 # A board's R1, C1 or D1 is rarely the datasheet's, so these are never matched by name alone.
 _GENERIC = re.compile(r"(?:[RCLDQ]|RT)\d*")
@@ -40,24 +44,57 @@ def by_designator(
 
 
 class BomFile:
-    """The design's BOM file, seen through its roles. With no file, nothing has references."""
+    """The design's BOM file, or else its schematic's values, seen through the roles.
 
-    def __init__(self, spec: DesignSpec, file: DesignFile, roles: Mapping[str, tuple[str, ...]]):
+    With neither, nothing has references.
+    """
+
+    def __init__(
+        self, spec: DesignSpec, file: DesignFile, roles: Mapping[str, tuple[str, ...]], board: Board
+    ) -> None:
         self.bom: Bom | None = None
         self.roles = roles
         self.notices: list[str] = []
-        self._taken = {reference.upper() for group in roles.values() for reference in group}
+        self.is_schematic = False
+        self._board = board
+        if isinstance(board, ImportedBoard):
+            self.bom, self.is_schematic = board.values, not file.bom_file
+            # A fuse has a reference, but its value is not its resistance.
+            references = board.references.items()
+            self.roles = {name: own for name, own in references if board.kinds.get(name) != "fuse"}
         if file.bom_file:
             with located("bom_file"):
                 self.bom = spec.read(read_bom, file.bom_file)
+        self._taken = {reference.upper() for group in self.roles.values() for reference in group}
+
+    def require_used(self, part: Part, units: Mapping[str, str]) -> None:
+        """Refuse a BOM of which nothing is used, since a verdict would seem to be about it."""
+        if self.bom is None or self.roles:
+            return
+        if any(self.references(name) for name in (*units, *FET_ROLES, "D1")):
+            return
+        raise InputError(
+            f"bom_file: no value in {self.bom.path.name} is used, because the design does not say "
+            "which reference plays which part. Add [roles]. These are likely, judged only by "
+            f"their values:\n{suggested_roles(self.bom, part, self._board, units)}\n"
+            "Check them against the schematic. Or give the schematic as `circuit`, which needs no "
+            "[roles]."
+        )
+
+    def footprint(self, references: Sequence[str]) -> str:
+        """The footprint that a schematic gives the first of these references, or ""."""
+        if isinstance(self._board, ImportedBoard):
+            return self._board.footprints.get(references[0], "")
+        return ""
 
     def references(self, designator: str) -> tuple[str, ...]:
         """The board's references for a designator."""
         if self.bom is None:
             return ()
         found = self.roles.get(designator, ())
-        if not found and designator in self.bom.listings and designator not in self._taken:
-            found = () if _GENERIC.fullmatch(designator) else (designator,)
+        is_free = designator in self.bom.listings and designator not in self._taken
+        if not found and is_free and not (self.is_schematic or _GENERIC.fullmatch(designator)):
+            found = (designator,)
         if found:
             with located(f"roles.{designator}"):
                 self.notices += [text for each in found for text in self.bom.notices_for(each)]

@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from cmsim.design.board.model import GROUND, OUTPUT_OF, Board, BoardFet, Terminals
-from cmsim.design.board.nodes import sensed
+from cmsim.design.board.nodes import node_label, sensed
 from cmsim.errors import InputError
-from cmsim.formats.spice import Element, spice_number
+from cmsim.formats.spice import Element, Netlist, spice_number
+from cmsim.formats.spice.graph import reach
 from cmsim.parts.part import Part
 
 _UNCONNECTED = re.compile(r"nc(_|\d|$)|unconnected")
@@ -22,6 +24,27 @@ def refuse_grounded(written: Element, renamed: Element) -> None:
             "cmsim joins: ground is B-. Give the other node a name of its own, such as P-, or "
             "delete the element if it only grounds B-."
         )
+
+
+def refuse_pack_ground(netlist: Netlist) -> None:
+    """Boards often call the pack's minus GND. To cmsim that is B-, which would bypass the FETs."""
+    elements = [
+        replace(each, nodes=tuple(node_label(node).lower() for node in each.nodes))
+        for each in netlist.elements
+    ]
+    nodes = {node for each in elements for node in each.nodes}
+    links = [each.nodes for each in elements if is_link(each)]
+    ports = reach(links, ["p-", "c-"])
+    for ground in sorted(nodes & {"gnd", "0"}) if "b-" in nodes else ():
+        users = [each for each in elements if ground in each.nodes]
+        has_fet = any(each.kind in "MQX" and len(each.nodes) > 2 for each in users)
+        if ground in ports or ("p-" not in nodes and has_fet):
+            name = ground.upper()
+            raise InputError(
+                f"{users[0].where}: {name} is the pack's minus here, but cmsim takes {name} as "
+                f"B-, the cells' minus. So {name} joins B- to P-, and bypasses the FETs. Rename "
+                f"{name} to P- throughout, and delete any link between the two."
+            )
 
 
 def refuse_loose_ends(
@@ -60,7 +83,7 @@ def refuse_loose_ends(
     held = {*optional, *silent, *family.outputs}
     pins = dict(zip(chip.nodes, family.pins, strict=True))
     start = outside | {node for node, pin in pins.items() if pin in held}
-    reached = _reach(_conductors(elements), start)
+    reached = reach(_conductors(elements), start)
     for node, pin in pins.items():
         if node not in reached:
             raise InputError(
@@ -93,7 +116,7 @@ def refuse_second_pack(elements: Sequence[Element], terminals: Terminals) -> lis
             large |= small
             joined |= dict.fromkeys(small, large)
         across = all(side & (set(each.nodes) - {GROUND}) for side in ports)
-        if (each.kind in "VI" and not _is_link(each)) or (across and 0 < _ohms(each) < 1e3):
+        if (each.kind in "VI" and not is_link(each)) or (across and 0 < _ohms(each) < 1e3):
             notices.append(
                 f"{each.where}: {each.name} acts besides the cells, load and charger that cmsim "
                 "supplies. Delete it if it stands for one of those."
@@ -103,7 +126,7 @@ def refuse_second_pack(elements: Sequence[Element], terminals: Terminals) -> lis
 
 def leaks(elements: Sequence[Element], chip: Element, terminals: Terminals) -> Iterator[Element]:
     """A teraohm for each node that only capacitors reach, such as that between two in series."""
-    reached = _reach(_conductors(elements), terminals.nodes | set(chip.nodes))
+    reached = reach(_conductors(elements), terminals.nodes | set(chip.nodes))
     for element in elements:
         for node in element.nodes:
             if node not in reached:
@@ -121,11 +144,16 @@ def leak(node: str, where: str) -> Element:
 def check_power_path(board: Board) -> Iterator[str]:
     """Notices of FETs that cannot work as wired. Raises InputError if one is not wired at all."""
     terminals = board.terminals
-    links = [each.nodes for each in board.elements if _is_link(each)]
-    cell_side = _reach(links, [GROUND])
-    sources = {"QDSG": cell_side, "QCHG": _reach(links, [terminals.charger])}
+    links = [each.nodes for each in board.elements if is_link(each)]
+    cell_side = reach(links, [GROUND])
+    if terminals.load in cell_side:
+        link = next(
+            each for each in board.elements if is_link(each) and terminals.load in each.nodes
+        )
+        yield f"{link.where}: {link.name} joins P- to B-, so the FETs cannot stop the current."
+    sources = {"QDSG": cell_side, "QCHG": reach(links, [terminals.charger])}
     power = {node for fet in board.fets for node in fet.terminals[::2]}
-    power |= _reach(links, [GROUND, terminals.load, terminals.charger])
+    power |= reach(links, [GROUND, terminals.load, terminals.charger])
     attached = {node for each in board.elements for node in each.nodes}
     attached |= {*terminals.nodes, *board.pins.values()}
     barred = power | terminals.nodes
@@ -144,11 +172,11 @@ def check_power_path(board: Board) -> Iterator[str]:
                 f"{about} has its gate on {board.written(gate)}, which is in the power path. Give "
                 f"its nodes in the order {_order(fet)}."
             )
-        if (pin := OUTPUT_OF[fet.role]) in board.pins and gate not in _reach(
+        if (pin := OUTPUT_OF[fet.role]) in board.pins and gate not in reach(
             signals, [board.pins[pin]]
         ):
             yield f"{about} plays {fet.role}, but its gate is not driven from {pin}."
-        if source in _reach(links, [drain]):
+        if source in reach(links, [drain]):
             yield f"{about} is bypassed, so it cannot stop the current."
         elif drain in sources[fet.role]:
             yield (
@@ -158,7 +186,7 @@ def check_power_path(board: Board) -> Iterator[str]:
     if terminals.positive:
         closed = [each.nodes for each in board.elements if each.kind not in "CD"]
         ends = {GROUND, terminals.load, terminals.charger}
-        if not terminals.stack & _reach((set(n) - ends for n in closed), [terminals.positive]):
+        if not terminals.stack & reach((set(n) - ends for n in closed), [terminals.positive]):
             raise InputError(
                 f"{board.path.name}: nothing joins P+ to B+. Add the fuse or link between them, or "
                 "name both B+."
@@ -175,26 +203,15 @@ def _ohms(element: Element) -> float:
     return float("inf") if value is None else value
 
 
-def _is_link(element: Element) -> bool:
+def is_link(element: Element) -> bool:
+    """Whether an element is a fuse, a shunt, a coil or a source of 0 V that reads a current."""
     volts = re.sub(r"^dc[ =]", "", element.rest.lower())
     ammeter = element.kind == "V" and (not volts or spice_number(volts) == 0)
     return ammeter or element.kind == "L" or _ohms(element) < _LINK_OHMS
 
 
+_is_link = is_link
+
+
 def _conductors(elements: Iterable[Element]) -> Iterator[tuple[str, ...]]:
     return (element.nodes for element in elements if element.kind not in "CI")
-
-
-def _reach(groups: Iterable[Collection[str]], start: Iterable[str]) -> set[str]:
-    """The nodes that can be reached from these, where the nodes of each group are joined."""
-    neighbours: dict[str, list[Collection[str]]] = {}
-    for group in groups:
-        for node in group:
-            neighbours.setdefault(node, []).append(group)
-    reached = set(start)
-    waiting = list(reached)
-    while waiting:
-        for group in neighbours.pop(waiting.pop(), ()):
-            waiting += set(group) - reached
-            reached.update(group)
-    return reached

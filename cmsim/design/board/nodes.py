@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 from cmsim.design.board.model import GROUND, Terminals
@@ -17,6 +17,18 @@ _VOLTAGE = re.compile(r"\bv ?\(([^(){}]*)\)", re.I)
 _WORD = re.compile(r"[^\s(),]+")
 
 
+def fresh_node(label: str, taken: Collection[str]) -> str:
+    """A name for a node that ngspice cannot mistake, and that is not among those `taken`."""
+    name = label.lower().replace("+", "_plus").replace("-", "_minus")
+    name = re.sub(r"\W", "_", name, flags=re.A)
+    if not name[:1].isalpha() or _KEYWORDS.fullmatch(name):
+        name = f"n_{name}"
+    fresh, count = name, 1
+    while fresh in taken:
+        fresh, count = f"{name}_{count + len(taken)}", count + 1
+    return fresh
+
+
 class Renaming:
     """The deck's name for each node. Names are read in any case, and without KiCad's sheet path.
 
@@ -27,31 +39,22 @@ class Renaming:
 
     def __init__(self, netlist: Netlist) -> None:
         nodes = dict.fromkeys(node for element in netlist.elements for node in element.nodes)
-        sheets = Counter(_label(node) for node in {node.lower() for node in nodes})
+        sheets = Counter(node_label(node) for node in {node.lower() for node in nodes})
         self.names: dict[str, str] = {}
         self.written = {GROUND: "B-"}
         self._plain = dict.fromkeys(_GROUNDS, GROUND)
         for node in nodes:
-            label = _label(node)
+            label = node_label(node)
             if node.lower() in self._plain:
                 continue
             if label.lower() in _GROUNDS:
                 self._plain[node.lower()] = GROUND
                 continue
             label = label if sheets[label.lower()] == 1 else node  # /VCC is not VCC
-            plain = self._plain[node.lower()] = self._plain[label.lower()] = self._fresh(label)
+            plain = fresh_node(label, self.written)
+            self._plain[node.lower()] = self._plain[label.lower()] = plain
             self.written[plain] = as_written(label)
             self.names[as_written(label)] = plain
-
-    def _fresh(self, label: str) -> str:
-        name = label.lower().replace("+", "_plus").replace("-", "_minus")
-        name = re.sub(r"\W", "_", name, flags=re.A)
-        if not name[:1].isalpha() or _KEYWORDS.fullmatch(name):
-            name = f"n_{name}"
-        fresh, count = name, 1
-        while fresh in self.written:
-            fresh, count = f"{name}_{count + len(self.written)}", count + 1
-        return fresh
 
     def get(self, node: str) -> str | None:
         """A node's plain name, if the netlist has the node."""
@@ -100,7 +103,8 @@ class Renaming:
         return _WORD.sub(node, text, count=count)
 
 
-def _label(node: str) -> str:
+def node_label(node: str) -> str:
+    """A node's name without KiCad's sheet path."""
     return (node.rpartition("/")[2] if node.startswith("/") else "") or node
 
 

@@ -1,14 +1,17 @@
 """Makes a board of a netlist."""
 
+import re
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 
 from cmsim.design.board import common_mistakes, connections, devices
-from cmsim.design.board.model import Board
+from cmsim.design.board.model import Board, BoardFet
 from cmsim.design.board.nodes import Renaming, find_terminals
 from cmsim.design.board.roles import Roles, assign_roles
 from cmsim.files import NETLISTS
 from cmsim.formats.spice import Netlist, read_netlist
+from cmsim.formats.spice.cards import as_written
 from cmsim.parts.part import Part
 
 
@@ -20,6 +23,7 @@ def read_board(netlist: Netlist, part: Part, cells: int, roles: Roles) -> Board:
     elements = [renaming.element(element) for element in netlist.elements]
     for written, renamed in zip(netlist.elements, elements, strict=True):
         connections.refuse_grounded(written, renamed)
+    connections.refuse_pack_ground(netlist)
     chip = devices.find_protector(netlist, elements, part)
     elements.remove(chip)
     terminals = find_terminals(renaming, cells, netlist.path.name)
@@ -58,7 +62,27 @@ def read_board(netlist: Netlist, part: Part, cells: int, roles: Roles) -> Board:
         origins=dict(reversed(definitions)),
         pspice=netlist.pspice,
         notices=(*netlist.notices, *notices, *played.notices),
+        references={} if builtin else played.references | _fet_references(fets),
     )
+
+
+def _fet_references(fets: Sequence[BoardFet]) -> dict[str, tuple[str, ...]]:
+    """The netlist's names for each role's FETs, unless they only repeat the role, as XQDSG does."""
+    references: dict[str, tuple[str, ...]] = {}
+    for fet in fets:
+        name = as_written(fet.element.name).upper()
+        if fet.role[1:] not in name:
+            name = re.sub(r"^[MX]_?(?=[A-Z])", "", name)  # an export writes Q1 as MQ1 or X_Q1
+            for key in (fet.role, fet.label):
+                references[key] = tuple(dict.fromkeys((*references.get(key, ()), name)))
+    return references
+
+
+def shipped_boards(part: Part) -> list[Board]:
+    """Each of the datasheet's circuits for a part, those with the most cells first."""
+    files = [each for circuit in part.family.circuits.values() for each in circuit.items()]
+    files.sort(key=lambda each: -each[0])
+    return [_shipped(NETLISTS / file, part, cells) for cells, file in files]
 
 
 def _typical(part: Part, cells: int, split_port: bool) -> Board | None:

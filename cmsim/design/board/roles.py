@@ -22,6 +22,7 @@ class RoleAssignment(NamedTuple):
 
     elements: list[Element]
     aliases: dict[str, str]
+    references: dict[str, tuple[str, ...]]
     notices: list[str]
 
 
@@ -179,7 +180,8 @@ def _renamed(
             renamed.append(replace(each, name=name))
         elif each is played[role][0]:
             renamed.append(_parallel(role, played[role]))
-    return RoleAssignment(renamed, aliases, notices)
+    references = {role: tuple(map(str.upper, _names(group))) for role, group in played.items()}
+    return RoleAssignment(renamed, aliases, references, notices)
 
 
 def _parallel(role: str, group: Sequence[Element]) -> Element:

@@ -17,7 +17,14 @@ from cmsim.formats.boards import kicad_symbols as symbols
 from cmsim.formats.boards.kicad_buses import bus_members
 from cmsim.formats.boards.kicad_symbols import point_of, properties, whole_number
 from cmsim.formats.boards.model import MAX_BYTES, Schematic
-from cmsim.formats.boards.nets import PlacedPin, Point, SchematicBuilder, joined_points, plain_text
+from cmsim.formats.boards.nets import (
+    PlacedPin,
+    Point,
+    SchematicBuilder,
+    Segment,
+    joined_points,
+    plain_text,
+)
 from cmsim.formats.boards.tree import Node, parse_sexpression
 from cmsim.formats.schema import located
 from cmsim.formats.text import read_text
@@ -143,7 +150,7 @@ class _Reader:
         taps = [node for tag in ("junction", *_LABELS) for node in content.all(tag)]
         points = [point_of(node.first("at")) for node in taps + content.all("sheet", "pin")]
         for layer in ("wire", "bus"):
-            segments = []
+            segments: list[Segment] = []
             for node in content.all(layer):
                 ends = [point_of(end) for end in node.all("pts", "xy")]
                 segments += pairwise(ends)

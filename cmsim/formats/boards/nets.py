@@ -128,7 +128,7 @@ class SchematicBuilder(Groups):
 
         components = []
         for reference in sorted(self._components, key=natural_order):
-            named = {}
+            named: dict[Pin, None] = {}
             for pin in sorted(self._pins[reference], key=lambda pin: natural_order(pin.number)):
                 number, name = plain_text(pin.number), plain_text(pin.name)
                 named[Pin(number, name, net_of(reference, pin), pin.unit)] = None

@@ -1,0 +1,199 @@
+"""From a schematic to a board: the steps, in order."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from cmsim.design.board import THERMISTOR
+from cmsim.design.imported import protector
+from cmsim.design.imported.elements import Elements
+from cmsim.design.imported.mistakes import find_mistakes
+from cmsim.design.imported.model import ImportedBoard
+from cmsim.design.imported.power_path import NotSwitching, find_power_path
+from cmsim.design.imported.roles import Layout, RoleFinder, given_roles
+from cmsim.design.imported.selection import NO_MODEL, select
+from cmsim.design.imported.terminals import find_terminals
+from cmsim.design.imported.wiring import OUTSIDE, Item, Wiring
+from cmsim.errors import InputError
+from cmsim.formats.boards.model import Component, Schematic
+from cmsim.formats.bom import Bom
+from cmsim.formats.bom.references import key
+from cmsim.parts.part import Part
+
+_MOST_CHIPS_TRIED = 24
+
+
+def find_part(schematic: Schematic, chip: str | None) -> Part:
+    """The built-in part that the schematic's protector is.
+
+    Raises:
+        InputError: There is no protector or several, or its value names no built-in part.
+    """
+    component = _one_chip(schematic, chip, None)
+    try:
+        return protector.identify_part(component)[0]
+    except InputError:
+        # A part file would not help a board that cmsim cannot simulate, so say that first.
+        if refusal := _why_not_switching(schematic, component):
+            raise refusal from None
+        raise
+
+
+def import_board(
+    schematic: Schematic,
+    part: Part,
+    chip: str | None,
+    roles: Mapping[str, Sequence[str]],
+    *,
+    part_is_given: bool,
+) -> ImportedBoard:
+    """Find the protection circuit in a schematic. A miswired one is imported as it is drawn.
+
+    Args:
+        schematic: The board file's content.
+        part: The protector's part.
+        chip: The protector's reference, if the user chose one.
+        roles: The references that the user gave for any designators.
+        part_is_given: Whether the user chose the part, or `find_part` did.
+    """
+    component = _one_chip(schematic, chip, part if part_is_given else None)
+    matched = protector.match_pins(component, part)
+    wiring = Wiring(schematic, component, [matched.nets["CO"], matched.nets["DO"]])
+    pins = {pin: wiring.net(net) for pin, net in matched.nets.items()}
+    given = given_roles(wiring, roles)
+    named = {role: [item.reference for item in items] for role, items in given.items()}
+    path = find_power_path(wiring, component.reference, pins, named)
+    pack = find_terminals(wiring, component.reference, part, pins, path)
+    layout = Layout(wiring, component.reference, part, pins, path, pack)
+    finder = RoleFinder(layout, given)
+    with_roles = [item for items in finder.played.values() for item in items]
+    others, ignored = select(layout, with_roles)
+
+    built = Elements(layout, finder.merged)
+    terminals, fets = built.terminals(), built.fets()
+    for role in (*part.bom, "D1"):
+        if role in finder.played:
+            built.add_role(role, finder.played[role])
+    for item in others:
+        built.add_other(item)
+    notices = [*schematic.notices, *matched.notices, *finder.notices]
+    notices += _thermistor_on_leads(layout, finder, built)
+    notices += _assumptions(layout, built, others, ignored)
+    doubt = "" if part_is_given else protector.identify_part(component)[1]
+    pin_nodes = {pin: built.node(net) for pin, net in pins.items()}
+    built.add_leaks(pin_nodes, terminals)
+
+    return ImportedBoard(
+        path=schematic.path,
+        builtin=False,
+        elements=tuple(built.elements),
+        fets=fets,
+        pins=pin_nodes,
+        terminals=terminals,
+        nodes=built.nodes,
+        aliases=built.aliases,
+        diode="XD1" if "D1" in finder.played else None,
+        own_diode=None,
+        params=(),
+        definitions=tuple(built.cards),
+        origins=built.origins,
+        pspice=False,
+        notices=tuple(filter(None, (doubt, *notices))),
+        references=built.references,
+        format=schematic.format,
+        part_is_exact=not (part_is_given or doubt),
+        values=Bom(
+            schematic.path, {key(name): each.listing for name, each in wiring.items.items()}
+        ),
+        nets=pack.by_name(),
+        kinds=built.kinds,
+        footprints={
+            each.reference: wiring.items[each.reference].component.footprint
+            for channels in path.fets.values()
+            for each in channels
+        },
+        ignored=ignored,
+        mistakes=(*find_mistakes(layout, finder.played), *matched.mistakes),
+    )
+
+
+def _one_chip(schematic: Schematic, reference: str | None, part: Part | None) -> Component:
+    chips = protector.find_chips(schematic, reference, part)
+    if len(chips) == 1:
+        return chips[0]
+    names = ", ".join(f"{chip.reference} ({chip.value or chip.symbol})" for chip in chips[:12])
+    if len(chips) <= _MOST_CHIPS_TRIED:
+        refusals = [_why_not_switching(schematic, chip) for chip in chips]
+        if all(refusals):
+            raise InputError(
+                f"it has {len(chips)} protectors, {names}, and none can be simulated. {refusals[0]}"
+            )
+    raise InputError(
+        f"it has {len(chips)} protectors: {names}. Choose one, as in --chip {chips[0].reference}, "
+        f'or with chip = "{chips[0].reference}" in a design file.'
+    )
+
+
+def _why_not_switching(schematic: Schematic, chip: Component) -> NotSwitching | None:
+    """Why a chip of any part number cannot be simulated, if its pins' names are enough to tell."""
+    pins = protector.named_pins(chip)
+    if not {"CO", "DO", "VSS"} <= pins.keys():
+        return None
+    wiring = Wiring(schematic, chip, [pins["CO"], pins["DO"]])
+    try:
+        find_power_path(wiring, chip.reference, {p: wiring.net(n) for p, n in pins.items()}, {})
+    except NotSwitching as refusal:
+        return refusal
+    except InputError:
+        return None
+    return None
+
+
+def _thermistor_on_leads(layout: Layout, finder: RoleFinder, built: Elements) -> Iterator[str]:
+    """Where only a connector is in the thermistor's place, take the datasheet's thermistor."""
+    nominal = layout.part.nominal_thermistor
+    if THERMISTOR in finder.played or not nominal:
+        return
+    for net in finder.thermistor_nets():
+        grounded = [
+            each for each in layout.wiring.on(net, "resistor") if layout.pins["VSS"] in each.nets
+        ]
+        connectors = layout.wiring.on(net, *OUTSIDE)
+        if connectors and not grounded:
+            built.add_stand_in(THERMISTOR, (net, layout.pins["VSS"]), nominal.r25)
+            yield (
+                f"No thermistor is drawn, so the datasheet's is taken to be on "
+                f"{connectors[0].reference}. For another, give RNTC under [bom]."
+            )
+            return
+
+
+def _assumptions(
+    layout: Layout, built: Elements, others: Sequence[Item], ignored: Mapping[str, str]
+) -> Iterator[str]:
+    """What was assumed about the components, and what is left out although it may matter."""
+    wiring = layout.wiring
+    for role in layout.path.fets:
+        for reference in built.references[role]:
+            package = wiring.items[reference].package
+            yield from package.assumed if package else ()
+    if built.assumed:
+        yield f"Generic models stand in: {', '.join(built.assumed)}."
+    for item in others:
+        if item.kind == "fuse":
+            yield (
+                f"The fuse {item.reference} is simulated as a link of 1 mΩ that never opens. Give "
+                f"its resistance under [bom], or with --set {item.reference}=20m."
+            )
+    rails = set(layout.pack.by_name().values())
+    gates = {each.gate for fets in layout.path.fets.values() for each in fets}
+    signals = {*layout.pins.values(), *gates} - rails - {layout.pins["VSS"]}
+    near = []
+    for reference, reason in ignored.items():
+        item = wiring.items[reference]
+        is_loading = item.listing.fitted and item.kind not in (*OUTSIDE, "copper")
+        if reason == NO_MODEL or (is_loading and signals & set(item.nets)):
+            near.append(f"{reference} ({item.listing.text or item.kind})")
+    if near:
+        yield (
+            f"Left out, although wired to the protection circuit: {', '.join(near)}. To simulate "
+            "such a part, use a SPICE netlist with its model."
+        )

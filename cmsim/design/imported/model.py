@@ -1,0 +1,46 @@
+"""A board that was found in a schematic, with what the search found besides the circuit."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cmsim.design.board import Board
+from cmsim.formats.bom import Bom
+
+
+class Mistake(NamedTuple):
+    """A fault in the wiring. The texts use the board's own references.
+
+    `certain` is False if the wiring may be meant. `blocks_runs` is True if a simulation of it
+    would say nothing useful.
+    """
+
+    case: str
+    message: str
+    fix: str
+    references: tuple[str, ...]
+    certain: bool = True
+    blocks_runs: bool = True
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ImportedBoard(Board):
+    """A board from a schematic. `references` has each element's references, and U1's.
+
+    Attributes:
+        format: What kind of file it came from.
+        part_is_exact: Whether the schematic itself gives the protector's whole part number.
+        values: The value, tolerance and ratings of each component, as if from a BOM.
+        nets: The schematic's net at each terminal, such as {"P-": "GND"}.
+        kinds: What each element is, such as "fuse" or "zener", by the element's name.
+        footprints: The footprint of each power FET, by its reference.
+        ignored: Why each component that is not simulated was left out, by its reference.
+    """
+
+    format: str
+    part_is_exact: bool
+    values: Bom
+    nets: dict[str, str]
+    kinds: dict[str, str]
+    footprints: dict[str, str]
+    ignored: dict[str, str]
+    mistakes: tuple[Mistake, ...]

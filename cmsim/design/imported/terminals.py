@@ -1,0 +1,239 @@
+"""Finds the nets where the cells, the load and the charger are attached."""
+
+from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from cmsim.design.imported.kinds import Kind
+from cmsim.design.imported.labels import suggests, tap_number
+from cmsim.design.imported.power_path import PowerPath
+from cmsim.design.imported.wiring import IN_SERIES, OUTSIDE, Item, Wiring
+from cmsim.errors import InputError
+from cmsim.parts.part import Part
+
+_MOST_STEPS = 4  # components between a pin and its cell
+
+
+class Feed(NamedTuple):
+    """The way from a pin to the cells. `net` is None if it leads nowhere."""
+
+    net: str | None
+    through: tuple[Item, ...]
+
+
+class PackNets(NamedTuple):
+    """The net at each terminal. The fields mean what those of a board's Terminals do.
+
+    Attributes:
+        feeds: The way to the cells from each tap pin that is used, and from the supply pin.
+    """
+
+    minus: str
+    taps: tuple[str, ...]
+    top: str | None
+    positive: str | None
+    load: str
+    charger: str
+    feeds: dict[str, Feed]
+
+    def by_name(self) -> dict[str, str]:
+        """The nets by the terminals' usual names."""
+        names = {"B-": self.minus}
+        names |= {f"B{number}": net for number, net in enumerate(self.taps, 1)}
+        if not self.top:
+            del names[f"B{len(self.taps)}"]
+        names["B+"] = self.top or self.taps[-1]
+        if self.positive:
+            names["P+"] = self.positive
+        names["P-"] = self.load
+        if self.charger != self.load:
+            names["C-"] = self.charger
+        return names
+
+
+def find_terminals(
+    wiring: Wiring, chip: str, part: Part, pins: Mapping[str, str], path: PowerPath
+) -> PackNets:
+    """Follow the power path and the chip's pins outwards, to the terminals."""
+    family = part.family
+    minus = _outer_net(wiring, path.cell_side, "B-", [pins["VSS"]])
+    watched = wiring.steps_from([pins.get("VM", "")], lambda item: item.kind in IN_SERIES, most=1)
+    if _is_split_port(wiring, part, path, watched):
+        load = _outer_net(wiring, path.middle, "P-", watched, minus)
+        charger = _outer_net(wiring, path.pack_side, "C-", watched, minus)
+    else:
+        load = charger = _outer_net(wiring, path.pack_side, "P-", watched, minus)
+
+    low_side = {wiring.group(net) for net in (path.cell_side, path.middle, path.pack_side)}
+    feeds = {
+        pin: _feed(wiring, chip, pins, pin, low_side)
+        for pin in (*family.taps.pins, family.supply.pin)
+    }
+    tap_pins = _used_tap_pins(wiring, chip, part, pins, feeds)
+    feeds = {pin: feeds[pin] for pin in (*tap_pins, family.supply.pin)}
+    taps = []
+    for number, pin in enumerate(tap_pins, 1):
+        net = feeds[pin].net
+        # A pin that leads nowhere, or to another pin's cell, still needs a cell of its own.
+        taps.append(net if net and net not in taps else f"no net for B{number}")
+    taps = _in_stack_order(wiring, taps)
+
+    read_at, supply = taps[-1], feeds[family.supply.pin].net
+    top = None
+    if supply and supply not in taps and not wiring.linked(supply, read_at):
+        top = _outer_net(wiring, supply, "B+", [supply])
+    else:
+        taps[-1] = _outer_net(wiring, read_at, "B+", [read_at])
+    positive = _positive(wiring, top or taps[-1], supply or read_at)
+    return PackNets(minus, tuple(taps), top, positive, load, charger, feeds)
+
+
+def _outer_net(
+    wiring: Wiring, start: str, terminal: str, sensed: Collection[str], taken: str = ""
+) -> str:
+    """Of the nets that links join to `start`, the one that is most like a terminal."""
+    steps = wiring.linked_nets(start)
+
+    def likeness(net: str) -> tuple[bool, ...]:
+        has_connector = bool(wiring.on(net, "connector", "battery"))
+        return net != taken, suggests(wiring, net, terminal), has_connector, net in sensed
+
+    return max(steps, key=likeness)  # of equals, the nearest
+
+
+def _is_split_port(wiring: Wiring, part: Part, path: PowerPath, watched: Collection[str]) -> bool:
+    """Whether the load is attached between the two FETs."""
+    middle = wiring.linked_nets(path.middle)
+    if path.cell_side in middle or path.pack_side in middle:
+        return False
+    if any(suggests(wiring, net, "P-") or wiring.on(net, "connector") for net in middle):
+        return True
+    # A chip that senses the current across both FETs cannot have a split port.
+    is_watched = "VINI" in part.family.pins and any(net in watched for net in middle)
+    outer = wiring.linked_nets(path.pack_side)
+    if any(suggests(wiring, net, "C-") for net in outer):
+        return True
+    return is_watched and not any(suggests(wiring, net, "P-") for net in outer)
+
+
+def _feed(
+    wiring: Wiring, chip: str, pins: Mapping[str, str], pin: str, low_side: Collection[str]
+) -> Feed:
+    """Follow the resistors and diodes from a pin, until a net that is more than a filter's."""
+    net = pins[pin]
+    through: list[Item] = []
+    if wiring.group(net) in low_side:
+        return Feed(None, ())
+    while not _is_cell_net(wiring, net) and len(through) < _MOST_STEPS:
+        onward = _onward(wiring, net, through, low_side, pins.values())
+        others = [
+            item
+            for item in wiring.on(net)
+            if item.kind not in (*IN_SERIES, "capacitor", "test point") and item.reference != chip
+        ]
+        # At the pin, a resistor leads on. Further out, a net with more on it is the cell's.
+        if not onward or (through and (others or len(onward) > 1)):
+            break
+        if (
+            not through
+            and any(item.kind == "other" for item in others)
+            and not _leads_out(wiring, onward[0].other_end(net))
+        ):
+            break
+        through.append(onward[0])
+        net = onward[0].other_end(net)
+    alone = all(item.kind == "capacitor" or item.reference == chip for item in wiring.on(net))
+    if not through and alone and not _is_cell_net(wiring, net):
+        return Feed(None, ())
+    return Feed(net, tuple(through))
+
+
+def _is_cell_net(wiring: Wiring, net: str) -> bool:
+    if wiring.on(net, "connector", "battery"):
+        return True
+    return suggests(wiring, net, "B+") or tap_number(wiring, net) is not None
+
+
+def _leads_out(wiring: Wiring, net: str) -> bool:
+    return _is_cell_net(wiring, net) or bool(wiring.on(net, *OUTSIDE))
+
+
+def _onward(
+    wiring: Wiring,
+    net: str,
+    behind: Sequence[Item],
+    low_side: Collection[str],
+    pin_nets: Collection[str],
+) -> list[Item]:
+    """The components that may lead from a net towards the cells, the likeliest first."""
+    kinds: tuple[Kind, ...] = ("resistor", "inductor", "fuse", "diode")
+    passed = {net for item in behind for net in item.nets}
+    found: dict[str, Item] = {}
+    # One that is not fitted still shows where the cell is meant to be.
+    for item in wiring.on(net, *kinds) + wiring.on(net, *kinds, fitted=False):
+        far = item.other_end(net)
+        if far in passed or far == net or wiring.group(far) in low_side:
+            continue
+        if far not in pin_nets or _is_cell_net(wiring, far):
+            found.setdefault(far, item)
+    return sorted(found.values(), key=lambda item: not _leads_out(wiring, item.other_end(net)))
+
+
+def _used_tap_pins(
+    wiring: Wiring, chip: str, part: Part, pins: Mapping[str, str], feeds: Mapping[str, Feed]
+) -> Sequence[str]:
+    """The tap pins that have a cell. A spare pin is tied to the one below it."""
+    tap_pins = part.family.taps.pins
+    count = len(tap_pins)
+    while count > min(part.family.cells):
+        upper, lower = tap_pins[count - 1], tap_pins[count - 2]
+        ends = [feeds[pin].net or pins[pin] for pin in (upper, lower)]
+        if not (wiring.linked(pins[upper], pins[lower]) or wiring.linked(*ends)):
+            break
+        count -= 1
+    if count not in part.family.cells:
+        raise InputError(f"{chip} is wired for {count} cells, which {part.name} does not take.")
+    return tap_pins[:count]
+
+
+def _in_stack_order(wiring: Wiring, taps: list[str]) -> list[str]:
+    """The taps in the pins' order, unless the cells' symbols or the labels prove another."""
+    above = {}
+    for net in taps:
+        for battery in wiring.on(net, "battery"):
+            poles = {pin.name: pin.net for pin in battery.component.pins}
+            if poles.keys() == {"+", "-"}:
+                above[poles["-"]] = poles["+"]
+    chain = [net for net in above if net not in above.values()][:1]
+    while chain and chain[-1] in above and len(chain) <= len(taps):
+        chain.append(above[chain[-1]])
+    if sorted(chain[1:]) == sorted(taps):
+        return chain[1:]
+
+    numbers = {}
+    for net in taps:
+        number = 100 if suggests(wiring, net, "B+") else tap_number(wiring, net)
+        if number is None:
+            return taps
+        numbers[net] = number
+    # Some boards count from the top cell down, so labels that only fall prove nothing.
+    counted = [number for number in numbers.values() if number != 100]
+    falling = all(lower > upper for lower, upper in pairwise(counted))
+    if falling and numbers[taps[0]] != 100 and len(counted) > 2:
+        return taps
+    return sorted(taps, key=lambda net: numbers[net])
+
+
+def _positive(wiring: Wiring, top: str, supply: str) -> str | None:
+    """The pack's plus, if a fuse or a link lies between it and the cells."""
+    others = [net for net in wiring.linked_nets(top) if net != top]
+    named = [net for net in others if suggests(wiring, net, "P+")]
+    if named or suggests(wiring, top, "P+"):
+        return next(iter(named), None)
+    for net in others:
+        links = list(wiring.links_between(top, net))
+        if all(link.kind == "fuse" for link in links):
+            return net
+        if net == supply and any(link.kind == "fuse" for link in links):
+            return net
+    return None

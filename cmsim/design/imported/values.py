@@ -1,0 +1,73 @@
+"""A component's value, ratings and DNP mark. Its fields are read as one row of a BOM is."""
+
+import re
+from functools import lru_cache
+
+from cmsim.design.imported.kinds import UNITS, Kind
+from cmsim.formats.boards.model import Component
+from cmsim.formats.bom import line
+from cmsim.formats.bom.layout import Layout, read_layout
+from cmsim.formats.bom.model import Listing
+from cmsim.formats.bom.values import read_value
+from cmsim.formats.tables import TableRow
+
+# Values that a library gives a symbol before anyone has chosen the part.
+_PLACEHOLDER = re.compile(r"(?:Q_|D_|MOSFET|[NP]MOS|[NP]FET|Thermistor).*|[DQ]?", re.IGNORECASE)
+_LINK = re.compile(r"zero(?: ?ohms?)?|jumper|link|short|wire", re.IGNORECASE)
+
+
+def read_listing(component: Component, kind: Kind, file: str) -> Listing:
+    """What the component's value and fields say."""
+    row, layout = _as_row(component)
+    notices: list[str] = []
+    unit = UNITS.get(kind)
+    fitted = component.fitted and line.is_fitted(row, layout, unit is not None, notices)
+    cell, value = component.value, None
+    ratings: dict[str, float] = {}
+    if unit:
+        cell, value, _, ratings = read_value(row, layout, unit, notices)
+    if value is None:
+        notices.clear()  # an unreadable value is an error later, if the value is needed
+    if not component.in_bom and unit:
+        notices.append("it is left out of the BOM but is not marked DNP, so it counts as fitted.")
+    return Listing(
+        component.reference,
+        row=0,
+        place="component",
+        cell=cell,
+        text=_name(component),
+        value=value,
+        unit=unit,
+        ratings=ratings,
+        fitted=fitted,
+        notices=tuple(f"{file}, {component.reference}: {text}" for text in notices),
+    )
+
+
+def part_numbers(component: Component) -> list[str]:
+    """What the fields for a maker's part number hold."""
+    row, layout = _as_row(component)
+    return line.filled(row, layout.of("number"))
+
+
+def _name(component: Component) -> str:
+    """What names a FET or a diode: its value, or else its part number, or else its symbol."""
+    if not _PLACEHOLDER.fullmatch(component.value):
+        return component.value
+    return next(iter(part_numbers(component)), component.value or component.symbol)
+
+
+def _as_row(component: Component) -> tuple[TableRow, Layout]:
+    value = "0" if _LINK.fullmatch(component.value) else component.value
+    cells = (component.reference, value, *component.fields.values())
+    layout = _layout(("Designator", "Value", *component.fields, "Description"))
+    # A library's description is about the symbol. Only one with a rating is about this part.
+    description = component.description if re.search(r"\d ?[%VW]", component.description) else ""
+    return TableRow(0, (*cells, description)), layout
+
+
+@lru_cache(maxsize=256)
+def _layout(headings: tuple[str, ...]) -> Layout:
+    layout = read_layout(headings)
+    assert layout, "the first two headings always make a header"
+    return layout
