@@ -3,17 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cmsim.design.board import Board
 from cmsim.design.model import Fitted, Origin
 from cmsim.errors import InputError
-from cmsim.formats.bom import Bom
 from cmsim.formats.schema import located
 from cmsim.formats.spice import spice_number
 from cmsim.formats.values import Component, parse_component, parse_value, unit_of
 from cmsim.parts.part import UNITS, Part
 from cmsim.units import engineering
+
+if TYPE_CHECKING:
+    from cmsim.formats.bom import Bom
 
 # What is assumed where no tolerance is given.
 TOLERANCES = {"Ohm": 0.01, "F": 0.1, "H": 0.2, "": 0.0}
@@ -85,7 +87,7 @@ def from_component(read: Component, unit: str, origin: Origin, under: Fitted | N
     )
 
 
-def from_bom(bom: Bom, references: Sequence[str], unit: str) -> Fitted:
+def from_bom(bom: "Bom", references: Sequence[str], unit: str) -> Fitted:
     """The parts with these references, in parallel."""
     parts = []
     for reference in references:
@@ -113,7 +115,7 @@ def from_bom(bom: Bom, references: Sequence[str], unit: str) -> Fitted:
     )
 
 
-def refuse_absurd(components: Mapping[str, Fitted], bom: Bom | None) -> None:
+def refuse_absurd(components: Mapping[str, Fitted], bom: "Bom | None") -> None:
     """A sense resistor of megohms is a slip of the shift key, and one of nothing senses nothing."""
     sense = components.get("RSENSE")
     if sense and not _SENSE_RANGE[0] <= sense.value <= _SENSE_RANGE[1]:

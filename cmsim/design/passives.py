@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cmsim.design import components, thermistor
 from cmsim.design.board import THERMISTOR, Board
@@ -10,10 +10,12 @@ from cmsim.design.model import Fitted, Origin
 from cmsim.design.sources import BomFile
 from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError
-from cmsim.formats.bom import Bom
 from cmsim.formats.schema import located
 from cmsim.parts.part import Part
 from cmsim.parts.thermistors import Thermistor
+
+if TYPE_CHECKING:
+    from cmsim.formats.bom import Bom
 
 
 class Passives:
@@ -66,7 +68,7 @@ class Passives:
                         f"[bom] or with --set {name}=VALUE."
                     ) from None
 
-    def _take_thermistor(self, bom: Bom, references: Sequence[str], curve: Thermistor) -> None:
+    def _take_thermistor(self, bom: "Bom", references: Sequence[str], curve: Thermistor) -> None:
         name, (reference, *others) = THERMISTOR, references
         if others:
             raise InputError("name one thermistor. Draw any network in your own netlist.")
@@ -103,7 +105,7 @@ class Passives:
         else:
             self.fitted[name] = components.read_component(raw, self.units[name], origin, under)
 
-    def finish(self, bom: Bom | None) -> tuple[dict[str, Fitted], Thermistor | None]:
+    def finish(self, bom: "Bom | None") -> tuple[dict[str, Fitted], Thermistor | None]:
         """The components, and the thermistor's curve."""
         for name, param in self._linked.items():
             if name not in self.fitted and param in self.fitted:

@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cmsim.design.board import FET_ROLES, Board
 from cmsim.design.imported.model import ImportedBoard
-from cmsim.design.role_suggestions import suggested_roles
 from cmsim.design.schema import DesignFile
 from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError, suggest
-from cmsim.formats.bom import Bom, read_bom
 from cmsim.formats.schema import fold_keys, located
 from cmsim.parts.part import Part
+
+if TYPE_CHECKING:
+    from cmsim.formats.bom import Bom
 
 # A board's R1, C1 or D1 is rarely the datasheet's, so these are never matched by name alone.
 _GENERIC = re.compile(r"(?:[RCLDQ]|RT)\d*")
@@ -63,6 +64,8 @@ class BomFile:
             references = board.references.items()
             self.roles = {name: own for name, own in references if board.kinds.get(name) != "fuse"}
         if file.bom_file:
+            from cmsim.formats.bom import read_bom  # few designs need it, and it is slow to load
+
             with located("bom_file"):
                 self.bom = spec.read(read_bom, file.bom_file)
         self._taken = {reference.upper() for group in self.roles.values() for reference in group}
@@ -73,6 +76,8 @@ class BomFile:
             return
         if any(self.references(name) for name in (*units, *FET_ROLES, "D1")):
             return
+        from cmsim.design.role_suggestions import suggested_roles
+
         raise InputError(
             f"bom_file: no value in {self.bom.path.name} is used, because the design does not say "
             "which reference plays which part. Add [roles]. These are likely, judged only by "

@@ -1,5 +1,6 @@
 import math
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -104,7 +105,14 @@ def test_fets_that_a_netlist_draws_are_not_counted_twice(with_bom):
 def test_only_a_telling_designator_matches_by_name(with_bom):
     design = with_bom("RSENSE,3m\nRT1,10k\nCVINI,DNP", "")
     assert [design.components[name].value for name in ("RSENSE", "RT1", "CVINI")] == [3e-3, 41e3, 0]
-    assert with_bom("R1,10k", "", part="CM1003-BFS").components["R1"].value == 470
+    assert with_bom("R1,10k\nC7,1u", '[roles]\nC1 = "C7"', part="CM1003-BFS")["R1"] == 470
+
+
+def test_a_bom_of_which_nothing_is_used_is_refused_with_likely_roles(with_bom):
+    with pytest.raises(InputError, match="no value in .* is used") as refusal:
+        with_bom("R1,47k\nR4,2k2\nR9,330R\nC2,10u\nC6,100n\nU7,FS8205A", "", part="CM1003-BFS")
+    table = tomllib.loads("\n".join(str(refusal.value).splitlines()[1:-1]))
+    assert table["roles"] == {"R1": "R9", "C1": "C6", "R2": "R4", "QDSG": "U7", "QCHG": "U7"}
 
 
 def test_unlike_resistors_in_parallel_are_rated_by_the_one_that_runs_hotter(with_bom):
@@ -150,7 +158,7 @@ def test_a_faulty_row_stops_only_a_design_that_uses_it(with_bom, rows, role, mes
 
 def test_doubts_about_a_row_reach_the_design_only_through_a_role(with_bom):
     rows, header = 'R1,100E,"Resistor - 10ohm, 1%"', "Ref,Value,Description"
-    assert "disagrees" not in " ".join(with_bom(rows, "", header).notices)
+    assert "disagrees" not in " ".join(with_bom(rows + "\nRVM,20k,", "", header).notices)
     notices = with_bom(rows, '[roles]\nRVC1 = "R1"\nRVC2 = "R1"', header).notices
     assert "row 2, R1: the value '100E' disagrees" in notices[0]
     assert notices[1].startswith("R1 plays RVC1 and RVC2")

@@ -1,10 +1,12 @@
 """A board that was found in a schematic, with what the search found besides the circuit."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from cmsim.design.board import Board
-from cmsim.formats.bom import Bom
+
+if TYPE_CHECKING:
+    from cmsim.formats.bom import Bom
 
 
 class Mistake(NamedTuple):
@@ -38,7 +40,7 @@ class ImportedBoard(Board):
 
     format: str
     part_is_exact: bool
-    values: Bom
+    values: "Bom"
     nets: dict[str, str]
     kinds: dict[str, str]
     footprints: dict[str, str]
