@@ -109,7 +109,7 @@ def test_only_a_telling_designator_matches_by_name(with_bom):
 
 
 def test_a_bom_of_which_nothing_is_used_is_refused_with_likely_roles(with_bom):
-    with pytest.raises(InputError, match="no value in .* is used") as refusal:
+    with pytest.raises(InputError, match=r"no value in .* is used") as refusal:
         with_bom("R1,47k\nR4,2k2\nR9,330R\nC2,10u\nC6,100n\nU7,FS8205A", "", part="CM1003-BFS")
     table = tomllib.loads("\n".join(str(refusal.value).splitlines()[1:-1]))
     assert table["roles"] == {"R1": "R9", "C1": "C6", "R2": "R4", "QDSG": "U7", "QCHG": "U7"}
