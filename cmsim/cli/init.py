@@ -1,6 +1,7 @@
 """`cmsim init`: write a design file, sized from requirements."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -23,6 +24,22 @@ _NETLIST = "board.cir"
 @click.option("--ambient", metavar="-20..60", help="The range that the chip works in, in °C.")
 @click.option("--charge-temperature", metavar="0..45", help="Outside this, cut off the charge.")
 @click.option("--discharge-temperature", metavar="-20..60", help="Outside this, cut off the load.")
+@click.option("--charge-works", metavar="10..35", help="Inside this, never cut off the charge.")
+@click.option("--discharge-works", metavar="-10..50", help="Inside this, never cut off the load.")
+@click.option("--max-trip-current", metavar="30A", help="Every chip must cut off more than this.")
+@click.option(
+    "--max-delay",
+    multiple=True,
+    metavar="overcharge=5s",
+    help="The longest that a protection may take to trip. Repeatable.",
+)
+@click.option("--off-load", metavar="200k", help="What stays attached while the pack is off.")
+@click.option("--pwm", metavar="20kHz", help="The frequency at which the load is chopped.")
+@click.option("--braking", metavar='"10A 30V"', help="What the load can push back.")
+@click.option("--faulty-charger", metavar='"24V 3A"', help="A failed or reversed charger to bear.")
+@click.option("--series-packs", metavar="N", help="How many such packs may be in series.")
+@click.option("--max-current", metavar="15A", help="One cell's continuous rating.")
+@click.option("--max-charge-current", metavar="3A", help="One cell's rating in charge.")
 @click.option("--cells", metavar="N", help="Cells in series. By default, the most the part takes.")
 @click.option("--cell", metavar="NAME", help="A built-in cell, or the path of an OCV table.")
 @click.option("--circuit", metavar="NAME", help="common-port, split-port, or your netlist.")
@@ -49,6 +66,9 @@ def command(
     part: str,
     cells: str | None,
     cell: str | None,
+    max_current: str | None,
+    max_charge_current: str | None,
+    max_delay: tuple[str, ...],
     circuit: str | None,
     series: str | None,
     changes: dict[str, str],
@@ -59,7 +79,8 @@ def command(
 ) -> None:
     """Write a commented design file for PART, sized so that `cmsim check` passes.
 
-    A value given with --set is kept as it is. If the requirements conflict, this says which, writes
+    A value given with --set is kept as it is. Give a motor with --set motor.resistance= and its
+    other keys. If the requirements conflict, this says which, writes
     nothing, and exits with 1.
     """
     from cmsim.analysis.sizing import Conflict, size
@@ -72,9 +93,17 @@ def command(
     if path and path.suffix.lower() != ".toml":
         raise InputError(f"--out {out}: a design file's name ends in .toml. Add that.")
     _refuse_overwriting(path, force)
-    keys = {"cells": cells, "cell.model": cell, "circuit": circuit}
+    keys = {
+        "cells": cells,
+        "cell.model": cell,
+        "cell.max_current": max_current,
+        "cell.max_charge_current": max_charge_current,
+        "circuit": circuit,
+        **_read_delays(max_delay),
+    }
     changes = {key: value for key, value in keys.items() if value is not None} | changes
-    copy, circuit_text = folder / _NETLIST if netlist else None, ""
+    copy = folder / _NETLIST if netlist else None
+    circuit_text = ""
     if copy:
         load_part(part)  # for its own message, with no design's name in front
         board = load_design({"part": part}, changes=changes).board
@@ -92,7 +121,7 @@ def command(
         click.echo(f"{conflict}\nNothing was written.", err=True)
         raise SystemExit(1) from None
 
-    text = design_file(sized.report, folder, copy.name if copy else None)
+    text = design_file(sized.report, sized.warnings, folder, copy.name if copy else None)
     _refuse_overwriting(path, force)
     if copy:
         _refuse_replacing(copy, circuit_text)
@@ -101,8 +130,21 @@ def command(
         write_text(path, text)
     else:
         click.echo(text.encode(), nl=False)
-    wrote = " and ".join(str(each) for each in (path, copy) if each)
-    click.echo(str(sized) + (f"\nWrote {wrote}" if wrote else ""), err=path is None)
+    summary = str(sized)
+    if written := [str(each) for each in (path, copy) if each]:
+        summary += f"\nWrote {' and '.join(written)}"
+    click.echo(summary, err=path is None)
+
+
+def _read_delays(settings: Sequence[str]) -> dict[str, str]:
+    """Each --max-delay, as `--set` names it."""
+    changes = {}
+    for setting in settings:
+        name, _, seconds = (part.strip() for part in setting.partition("="))
+        if not (name and seconds):
+            raise InputError(f"--max-delay {setting[:60]}: write NAME=TIME, as in overcharge=5s.")
+        changes[f"max_delay.{name}"] = seconds
+    return changes
 
 
 def _refuse_overwriting(path: Path | None, force: bool) -> None:

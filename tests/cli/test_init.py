@@ -29,11 +29,16 @@ def test_it_writes_a_design_that_runs_and_overwrites_only_when_forced():
 
 
 def test_standard_output_holds_only_the_design():
-    result = init(
-        "CM1048-DT", "--cells", "3", "--load-current", "8A", "--series", "e6", "--out", "-"
-    )
+    limits = "--max-trip-current 13A --max-delay overcurrent1=1s --max-charge-current 2A"
+    result = init(*f"CM1048-DT --cells 3 --load-current 8A --series e6 {limits} --out -".split())
     content = tomllib.loads(result.stdout)
-    assert (content["cells"], content["requirements"]) == (3, {"load_current": "8A"})
+    assert (content["cells"], content["cell"]) == (3, {"max_charge_current": "2A"})
+    assert content["requirements"] == {
+        "load_current": "8A",
+        "max_trip_current": "13A",
+        "max_delay": {"overcurrent1": "1s"},
+    }
+    assert content["bom"]["CTEC"].startswith("68n ")  # under 1 s / (13 s a µF × 1.1)
     assert content["bom"]["RSENSE"].startswith("4.7m 1% ")  # under 45 mV / 8 A
     assert content["bom"]["RT1"] == "47k 1%"
     assert list(Path().iterdir()) == []
@@ -69,6 +74,9 @@ def test_a_conflict_exits_with_1_and_writes_nothing():
         (["CM1048"], "Choose from CM1048-AT"),
         (["CM1048-DT", "--load-current", "8V"], "load_current: '8V' is a voltage"),
         (["CM1048-DT", "--ambient", "-20.."], "ambient: give the coldest and the hottest"),
+        (["CM1048-DT", "--max-delay", "5s"], "write NAME=TIME"),
+        (["CM1048-DT", "--max-delay", "overchrage=5s"], "Did you mean overcharge"),
+        (["CM1048-DT", "--off-load", "20uA"], "as a resistance"),
         (["CM1048-DT", "--series", "E7"], "Choose from E6, E12"),
         (["CM1048-DT", "--cells", "5"], "takes 3 or 4, not 5"),
         (["CM1048-DT", "--out", "pack"], "ends in .toml"),

@@ -5,7 +5,7 @@ import sys
 import time
 
 import pytest
-import tomli_w
+import tomlkit
 from click.testing import CliRunner
 
 from cmsim.cli import main
@@ -15,7 +15,7 @@ from tests.analysis.sweep.conftest import PART, SHORT, read_rows
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "short.toml").write_text(tomli_w.dumps(SHORT))
+    (tmp_path / "short.toml").write_text(tomlkit.dumps(SHORT))
     return tmp_path
 
 

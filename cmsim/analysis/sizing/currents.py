@@ -1,64 +1,136 @@
 """What sets the trip currents and their delay: RSENSE or the FETs, and the delay capacitor."""
 
-from collections.abc import Mapping
+import math
 from functools import partial
-from typing import Any
 
-from cmsim.analysis.check import check_tables
 from cmsim.analysis.check.context import CheckContext
-from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
-from cmsim.analysis.sizing.draft import Draft, first
+from cmsim.analysis.check.windows import current_windows, senses_across_fets
+from cmsim.analysis.preferred_values import preferred_values
+from cmsim.analysis.sizing.delays import meets_max_delay
+from cmsim.analysis.sizing.draft import Change, Draft, file_text, first_that_works
 from cmsim.analysis.sizing.heating import fets_needed
 from cmsim.design import Design
 from cmsim.design.board import FET_ROLES
+from cmsim.design.requirements import MAX_CURRENT
 from cmsim.parts.fets import builtin_fet, fet_names
-from cmsim.simulation.sensing import DISCHARGE_LEVELS
 
-MARGIN = 1.05  # on each required current and on the peak's duration, besides the worst case
 MOST_FETS = 16
-SHUNTS = (1e-4, 0.2)
-_SPARE_FETS = 1.2  # times the fewest, that a lower trip current is worth
 RULES = ("load_current", "peak_load", "charge_current")
 
-Change = Mapping[str, Any]
+_MARGIN = 1.05  # on each required current and on the peak's duration, besides the worst case
+_SHUNTS = (1e-4, 0.2)  # Ω
+_MOST_ON_RESISTANCE = 1.0  # Ω
+_SPARE_FETS = 1.2  # a lower trip current is worth up to this many times the fewest FETs
+# A motor is sized as a load of this share of its stall current, so that a stall still trips...
+_MOTOR_LOAD = 0.4
+_MOTOR_START = 1.3  # ...and as a peak of all of it, for this many times its spin_up
 
 
 def size_currents(draft: Draft, from_present: bool = False) -> None:
-    """Trip as low and as soon as the requirements allow. If none do, the check will say so."""
+    """Trip as low and as soon as the requirements allow. If no values do, the check will say so.
+
+    With `from_present`, the trip currents are not lowered.
+    """
+    if not from_present:
+        _lower_trip_to_ceiling(draft)
     needs = draft.design.requirements
-    if not (needs.load_current or needs.peak_load or needs.charger):
-        return
-    delays = _delays(draft) or [{}]
     # With no load to go by, the typical application is changed only as far as it must be.
-    senses = sense_choices(draft, from_present or needs.load_current is None) or [{}]
-    lowest = first(senses, lambda sense: _carries(draft, {**sense, **delays[-1]}))
-    if lowest is None:
-        draft.pick({**senses[-1], **delays[-1]})
+    from_present = from_present or not (needs.load_current or draft.design.motor)
+    # Each attempt is for when the one before cannot keep under the ceiling on the trip current.
+    attempts = [
+        (_loads(draft.design, _MARGIN, with_estimates=True), "E24"),
+        (_loads(draft.design, _MARGIN), "E24"),
+        (_loads(draft.design, 1.0), "E96"),
+    ]
+    fallback: Change | None = None
+    for loads, series in attempts:
+        if not loads:
+            continue
+        choices = _choices_that_carry(draft, loads, sense_choices(draft, from_present, series))
+        allowed = [each for each in choices if is_under_ceiling(draft.trying(each).design)]
+        if allowed:
+            draft.pick(_with_few_fets(draft, allowed))
+            return
+        fallback = fallback or choices[0]
+    draft.pick(fallback or {})
+
+
+def is_under_ceiling(design: Design) -> bool:
+    """Whether no chip lets more flow for ever than `max_trip_current` and the cells allow."""
+    ceiling = _ceiling(design)
+    if ceiling == math.inf or not design.part.discharge_levels:
+        return True
+    return current_windows(design)[design.part.discharge_levels[0]].high <= ceiling
+
+
+def sense_choices(draft: Draft, from_present: bool, series: str = "E24") -> list[Change]:
+    """The ways to set the trip currents, lowest current first."""
+    design = draft.design
+    if senses_across_fets(design):
+        return _fet_choices(draft)
+    if not draft.is_free("RSENSE"):
+        return []
+    least, most = _SHUNTS
+    if from_present:
+        most = design["RSENSE"]
+    return [draft.value("RSENSE", ohms) for ohms in draft.resistors(series, least, most)[::-1]]
+
+
+def _ceiling(design: Design) -> float:
+    return min(
+        design.requirements.max_trip_current or math.inf, design.cell.max_current or math.inf
+    )
+
+
+def _lower_trip_to_ceiling(draft: Draft) -> None:
+    """Raise the sense resistance as little as the ceiling needs."""
+    design = draft.design
+    if is_under_ceiling(design):
         return
-    # A higher trip may need a much shorter delay, and so spare the FETs.
+    choices: list[Change] = []
+    if not senses_across_fets(design):
+        if draft.is_free("RSENSE"):
+            values = draft.resistors("E24", design["RSENSE"], _SHUNTS[1])
+            choices = [draft.value("RSENSE", ohms) for ohms in values]
+    elif all(draft.is_free(f"{role}.model") for role in FET_ROLES):
+        fet = design.fets["QDSG"]
+        for ohms in preferred_values("E12", fet.on_resistance or 1e-3, _MOST_ON_RESISTANCE):
+            # A die of more resistance is smaller. Its package stays, for the thermal figures.
+            table = {"on_resistance": file_text(ohms, ""), "package": fet.package}
+            choices.append(_for_both_fets(table))
+    enough = first_that_works(choices, lambda each: is_under_ceiling(draft.trying(each).design))
+    draft.pick(enough or {})
+
+
+def _choices_that_carry(draft: Draft, loads: Change, senses: list[Change]) -> list[Change]:
+    """The lowest trip current that carries the loads, then higher ones that need less delay.
+
+    If none carries them, the list has only the highest trip current with the longest delay.
+    """
+    senses = senses or [{}]
+    delays = _delay_choices(draft, loads) or [{}]
+    lowest = first_that_works(senses, lambda sense: _carries(draft, loads, {**sense, **delays[-1]}))
+    if lowest is None:
+        return [{**senses[-1], **delays[-1]}]
     choices: list[Change] = []
     for sense in senses[senses.index(lowest) :]:
-        trial = draft.trying(sense)
-        delays = delays[: delays.index(first(delays, partial(_carries, trial)) or delays[-1]) + 1]
+        shortest = first_that_works(delays, partial(_carries, draft.trying(sense), loads))
+        if shortest is not None:
+            delays = delays[: delays.index(shortest) + 1]
         choices.append({**sense, **delays[-1]})
         if len(delays) == 1:
             break
-    fets = [
-        max(fets_needed(CheckContext(draft.trying(each).design), "QDSG"), 1.0) for each in choices
-    ]
-    pairs = zip(choices, fets, strict=True)
-    draft.pick(next(each for each, count in pairs if count <= _SPARE_FETS * min(fets)))
+    return choices
 
 
-def sense_choices(draft: Draft, from_present: bool) -> list[Change]:
-    """The ways to set the trip currents, lowest current first."""
-    design = draft.design
-    if not senses_across_fets(design):
-        if not draft.is_free("RSENSE"):
-            return []
-        most = design.components["RSENSE"].value if from_present else SHUNTS[1]
-        return [draft.value("RSENSE", v) for v in draft.resistors("E24", SHUNTS[0], most)[::-1]]
-    return _fet_choices(draft)
+def _with_few_fets(draft: Draft, choices: list[Change]) -> Change:
+    """The first choice that needs hardly more FETs than any other. A shorter delay spares them."""
+    counts = []
+    for choice in choices:
+        context = CheckContext(draft.trying(choice).design)
+        counts.append(max(fets_needed(context, "QDSG"), 1.0))
+    good_enough = _SPARE_FETS * min(counts)
+    return next(choices[index] for index, count in enumerate(counts) if count <= good_enough)
 
 
 def _fet_choices(draft: Draft) -> list[Change]:
@@ -66,53 +138,82 @@ def _fet_choices(draft: Draft) -> list[Change]:
     fet = draft.design.fets["QDSG"]
     if not all(draft.is_free(f"{role}.parallel") for role in FET_ROLES):
         return []
-    options: list[tuple[float, Change]] = [
-        (1 / count, {"parallel": count}) for count in range(fet.parallel, MOST_FETS + 1)
-    ]
-    if all(draft.is_free(f"{role}.model") for role in FET_ROLES):
-        like = [each for each in map(builtin_fet, fet_names()) if each.vds == fet.vds]
-        largest = min(like, key=lambda each: each.on_resistance or 0.0)
-        present = (fet.on_resistance or 0.0) / fet.parallel
-        options = [
-            (ohms, {"model": each.name, "parallel": count})
-            for each in like
-            for count in range(1, (MOST_FETS if each is largest else 2) + 1)
-            if (ohms := (each.on_resistance or 0.0) / count) <= present
-        ]
-    return [
-        {f"{role}.{key}": value for role in FET_ROLES for key, value in table.items()}
-        for _, table in sorted(options, key=lambda option: -option[0])
-    ]
+    if not all(draft.is_free(f"{role}.model") for role in FET_ROLES):
+        counts = range(fet.parallel, MOST_FETS + 1)
+        return [_for_both_fets({"parallel": count}) for count in counts]
+    if fet.origin("on_resistance") == "user":
+        return []  # it was raised to keep the trip current under the ceiling
+
+    present = (fet.on_resistance or 0.0) / fet.parallel
+    models = [each for each in map(builtin_fet, fet_names()) if each.vds == fet.vds]
+    largest = min(models, key=lambda each: each.on_resistance or 0.0)
+    options = []
+    for model in models:
+        most = MOST_FETS if model is largest else 2
+        for count in range(1, most + 1):
+            ohms = (model.on_resistance or 0.0) / count
+            if ohms <= present:
+                options.append((ohms, {"model": model.name, "parallel": count}))
+    options.sort(key=lambda option: -option[0])
+    return [_for_both_fets(table) for _, table in options]
 
 
-def _delays(draft: Draft) -> list[Change]:
-    """The overcurrent delay's capacitor, from its typical value up."""
-    design = draft.design
-    rule = design.part.family.protections.get(DISCHARGE_LEVELS[0])
-    pin = design.part.ramp_pins.get(rule.delay or "") if rule else None
-    names = names_on_pin(design, pin, "C") if pin else ()
-    if not (design.requirements.peak_load and len(names) == 1 and draft.is_free(names[0])):
-        return []
-    values = draft.capacitors(draft.typical(names[0]), draft.limits(names[0])[1])
-    return [draft.value(names[0], value) for value in values]
-
-
-def _carries(draft: Draft, change: Change) -> bool:
-    report = check_tables(draft.design.with_changes({**change, **_with_margin(draft.design)}))
-    return not any(each.status == "fail" and each.rule in RULES for each in report.findings)
-
-
-def _with_margin(design: Design) -> dict[str, str]:
-    needs, changes = design.requirements, {}
-    if needs.load_current:
-        changes["load_current"] = f"{_raised(needs.load_current)}A"
-    if peak := needs.peak_load:
-        changes["peak_load"] = f"{_raised(peak.current)}A for {_raised(peak.duration)}s"
-    if charger := needs.charger:
-        changes["charger"] = f"{charger.voltage}V {_raised(charger.current)}A"
+def _for_both_fets(table: Change) -> Change:
+    changes = {}
+    for role in FET_ROLES:
+        for key, value in table.items():
+            changes[f"{role}.{key}"] = value
     return changes
 
 
-def _raised(value: float) -> float:
-    """A figure with its margin. One so large that no pack has it stays within a file's limits."""
-    return value * MARGIN if value < 9000 else value
+def _delay_choices(draft: Draft, loads: Change) -> list[Change]:
+    """The overcurrent delay's capacitor, from its present value up to the largest allowed."""
+    context = CheckContext(draft.design)
+    if "peak_load" not in loads or not context.discharge_levels:
+        return []
+    names = context.windows[context.discharge_levels[0]].delay_components
+    if len(names) != 1 or not draft.is_free(names[0]):
+        return []
+    name = names[0]
+    least = min(draft.given[name], draft.design[name])
+    choices = [draft.value(name, each) for each in draft.capacitors(least, draft.limits(name)[1])]
+    if draft.design.requirements.max_delay:
+        return [each for each in choices if meets_max_delay(draft.trying(each).design)]
+    return list(choices)
+
+
+def _carries(draft: Draft, loads: Change, change: Change) -> bool:
+    return draft.trying({**change, **loads}).passes(*RULES)
+
+
+def _loads(design: Design, margin: float, with_estimates: bool = False) -> dict[str, str]:
+    """The currents to size for, as requirements.
+
+    `with_estimates` adds currents that stand for a motor and for braking. The check judges the
+    real ones by simulation afterwards.
+    """
+    needs = design.requirements
+    load = needs.load_current or 0.0
+    peak, duration = needs.peak_load or (0.0, 0.0)
+    charge = needs.charger.current if needs.charger else 0.0
+    if with_estimates and design.motor:
+        ohms = design.motor.resistance + design.wiring.resistance
+        ohms += design.cells * design.cell.resistance
+        stall = design.cells * design.cell.charge_voltage / ohms
+        load = max(load, _MOTOR_LOAD * stall)
+        if stall > peak:
+            spin_up = design.motor.spin_up * ohms / design.motor.resistance
+            peak, duration = stall, max(duration, _MOTOR_START * spin_up)
+    if with_estimates and needs.braking:
+        charge = max(charge, needs.braking.current)
+
+    loads = {}
+    if load:
+        loads["load_current"] = f"{min(margin * load, MAX_CURRENT)}A"
+    if peak:
+        amps = min(margin * peak, MAX_CURRENT)
+        loads["peak_load"] = f"{amps}A for {min(margin * duration, 86400)}s"
+    if charge:
+        volts = design.cells * design.cell.charge_voltage
+        loads["charger"] = f"{volts}V {min(margin * charge, MAX_CURRENT)}A"
+    return loads

@@ -1,63 +1,73 @@
 """Rides through the load capacitance's inrush: by a slower sense pin, or else a higher trip."""
 
-from cmsim.analysis.check import apply_rules
 from cmsim.analysis.check.context import CheckContext
-from cmsim.analysis.check.registry import Rules, all_rules
-from cmsim.analysis.sizing.currents import Change, sense_choices, size_currents
-from cmsim.analysis.sizing.draft import Draft, first
+from cmsim.analysis.sizing.currents import is_under_ceiling, sense_choices, size_currents
+from cmsim.analysis.sizing.delays import meets_max_delay
+from cmsim.analysis.sizing.draft import Change, Draft, first_that_works
 from cmsim.analysis.sizing.ratings import size_power_path
 
-SLOWEST_FILTER = 1e-3  # s; it slows the short-circuit protection too
-_STRETCH = 4
+_SLOWEST_FILTER = 1e-3  # s; it slows the short-circuit protection too
+_GROUP = 4  # choices of the trip current
 
 
 def size_for_inrush(draft: Draft) -> None:
     """Change as little as the inrush needs. If nothing is enough, the check will say so."""
     if not draft.design.requirements.load_capacitance or _rides_through(draft):
         return
-    filters = _filters(draft)
-    slowest = draft.trying(filters[-1])
-    if len(filters) == 1 or not _rides_through(slowest):
-        senses = sense_choices(draft, from_present=True)
-        # Higher trips bring more cells and so more inrush: search outwards, a stretch at a time.
-        stretches = (senses[at : at + _STRETCH] for at in range(0, len(senses), _STRETCH))
-
-        def works(sense: Change) -> bool:
-            return _rides_through(slowest.trying(sense))
-
-        sense = next((first(each, works) for each in stretches if works(each[-1])), None)
+    filters = _filter_choices(draft)
+    with_slowest = draft.trying(filters[-1])
+    if len(filters) == 1 or not _rides_through(with_slowest):
+        sense = _lowest_trip_that_rides_through(with_slowest)
         if sense is None:
             return
         draft.pick(sense)
         size_currents(draft, from_present=True)  # the peak may now need less delay
-    draft.pick(first(filters, lambda each: _rides_through(draft.trying(each))) or {})
+    quickest = first_that_works(filters, lambda each: _rides_through(draft.trying(each)))
+    draft.pick(quickest or {})
 
 
-def _filters(draft: Draft) -> list[Change]:
+def _lowest_trip_that_rides_through(draft: Draft) -> Change | None:
+    """Searches upwards a group at a time, since a far higher trip brings more cells and inrush."""
+
+    def works(sense: Change) -> bool:
+        return _rides_through(draft.trying(sense))
+
+    senses = sense_choices(draft, from_present=True)
+    for start in range(0, len(senses), _GROUP):
+        group = senses[start : start + _GROUP]
+        allowed = [each for each in group if is_under_ceiling(draft.trying(each).design)]
+        if not allowed:
+            break
+        if works(allowed[-1]):
+            return first_that_works(allowed, works)
+    return None
+
+
+def _filter_choices(draft: Draft) -> list[Change]:
     """The sense pin's filters, quickest first: the capacitor grows, and then the resistor."""
-    names, fitted = CheckContext(draft.design).sense_filter, draft.design.components
+    names = CheckContext(draft.design).sense_filter
     if len(names) != 2:
         return [{}]
     resistor, capacitor = names
-    ohms, farads = fitted[resistor].value, fitted[capacitor].value
-    filters: list[Change] = [{}]
+    ohms, farads = draft.design[resistor], draft.design[capacitor]
+    choices: list[Change] = []
+    largest_capacitor: Change = {}
     if draft.is_free(capacitor) and ohms:
-        most = min(draft.limits(capacitor)[1], SLOWEST_FILTER / ohms)
-        values = draft.capacitors(farads, most)
-        filters += [draft.value(capacitor, value) for value in values]
-        farads = max([farads, *values])
+        most = min(draft.limits(capacitor)[1], _SLOWEST_FILTER / ohms)
+        for value in draft.capacitors(farads, most):
+            farads, largest_capacitor = value, draft.value(capacitor, value)
+            choices.append(largest_capacitor)
     if draft.is_free(resistor) and farads:
-        most = min(draft.limits(resistor)[1], SLOWEST_FILTER / farads)
-        largest = filters[-1]
-        filters += [
-            {**largest, **draft.value(resistor, v)} for v in draft.resistors("E12", ohms, most)
-        ]
-    return filters
+        most = min(draft.limits(resistor)[1], _SLOWEST_FILTER / farads)
+        for value in draft.resistors("E12", ohms, most):
+            choices.append({**largest_capacitor, **draft.value(resistor, value)})
+    if draft.design.requirements.max_delay:
+        choices = [each for each in choices if meets_max_delay(draft.trying(each).design)]
+    return [{}, *choices]
 
 
 def _rides_through(draft: Draft) -> bool:
     """The check's own inrush rule, with the FETs and the cells that the draft would get."""
     draft = draft.trying({})
     size_power_path(draft)
-    rules = Rules({}, {"inrush": all_rules().simulated["inrush"]}, {})
-    return apply_rules(draft.design, rules, jobs=1).passed
+    return draft.passes("inrush")

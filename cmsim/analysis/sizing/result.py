@@ -15,13 +15,21 @@ from cmsim.files import write_text
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sized:
-    """A design that meets its requirements.
+    """What `cmsim.size` returns: a design that meets its requirements.
 
     Attributes:
         report: The check that it passed.
+        warnings: A sentence for each value that it needs, but that hardly anybody would build.
+
+    Example:
+        >>> import cmsim
+        >>> pack = cmsim.size("CM1048-DT", {"load_current": "8A"})
+        >>> pack.report.passed, pack.warnings
+        (True, ())
     """
 
     report: CheckReport
+    warnings: tuple[str, ...] = ()
 
     @property
     def design(self) -> Design:
@@ -33,15 +41,19 @@ class Sized:
         """The commented design file."""
         from cmsim.output.design_file import design_file
 
-        return design_file(self.report)
+        return design_file(self.report, self.warnings)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the design file. One that exists is an InputError, unless `overwrite`."""
+        """Write the design file.
+
+        Raises:
+            InputError: The file exists and `overwrite` is not given, or it cannot be written.
+        """
         from cmsim.output.design_file import design_file
 
         if os.path.lexists(path) and not overwrite:
             raise InputError(f"{path} exists. Pass overwrite=True, or choose another name.")
-        write_text(path, design_file(self.report, Path(path).parent))
+        write_text(path, design_file(self.report, self.warnings, Path(path).parent))
 
     def __str__(self) -> str:
         report, design = self.report, self.design
@@ -53,6 +65,7 @@ class Sized:
                 lines.append(f"  {name:<19} {level:<21} after {delay}")
         warnings = [each for each in report.findings if each.status == "warn"]
         lines += [f"Warning ({each.title}): {each.message}" for each in warnings]
+        lines += [f"Warning (unusual design): {warning}" for warning in self.warnings]
         lines += [f"Note: {notice}" for notice in design.notices]
         counts = report.counts
         tally = f"{counts['pass']} pass, {counts['warn']} warn, {counts['skipped']} skipped"

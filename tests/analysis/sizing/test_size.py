@@ -9,8 +9,11 @@ import pytest
 import cmsim
 from cmsim.analysis.check.registry import all_rules
 from cmsim.analysis.sizing import Conflict
+from cmsim.analysis.sizing.api import pick_values
 from cmsim.analysis.sizing.currents import RULES
-from cmsim.analysis.sizing.remedies import REMEDIES
+from cmsim.analysis.sizing.draft import Draft
+from cmsim.analysis.sizing.remedies import BY_RULE
+from cmsim.analysis.sizing.unusual import unusual_choices
 
 CASES = {
     "CM1003-BFS": ({"load_current": "4A", "charger": "4.15V 2A"}, {}),
@@ -18,7 +21,7 @@ CASES = {
         {"load_current": "10A", "peak_load": "18A for 1s", "ambient": ["-20C", "60C"]},
         {"circuit": "split-port"},
     ),
-    "CM1044-DY": ({"load_current": "5A", "charge_temperature": "-15..50"}, {}),
+    "CM1044-DY": ({"load_current": "5A", "charge_temperature": "-15..50"}, {"cell": "nmc"}),
     "CM1048-DT": (
         {
             "load_current": "20A",
@@ -115,6 +118,20 @@ def test_a_simulated_failure_is_mended():
         ("CM1048-DT", {"charge_temperature": "..28"}, {}, "but allowing charge at 25 °C needs RT1"),
         ("CM1040-DT-A", {"charge_temperature": "0..45"}, {}, "has no charge_hot"),
         ("CM1051-DT", {"charge_temperature": "0..45"}, {}, "The chip fixes this temperature"),
+        (
+            "CM1048-DT",
+            {"charge_temperature": "..45", "charge_works": "..42"},
+            {},
+            "charge_temperature up to 45 °C needs RT1 .* but charge_works up to 42 °C",
+        ),
+        ("CM1048-DT", {"load_current": "10A", "max_trip_current": "11A"}, {}, "max_trip_current"),
+        ("CM1048-DT", {"max_delay": {"overcharge": "1s"}}, {}, "can take 1.3 s"),
+        (
+            "CM1048-DT",
+            {"load_current": "12A"},
+            {"cell.max_current": "10A", "cell.parallel": 1},
+            "over the cells' rating",
+        ),
         ("CM1048-DT", {"charger": "17.4V 2A"}, {}, "charger_voltage: "),
         ("CM1048-DT", {"load_current": "900A"}, {}, "RSENSE 100 µΩ.* Ask less of load_current"),
         ("CM1048-DT", {"load_current": "8A"}, {"RSENSE": "10m"}, "load_current: .* cut off"),
@@ -127,7 +144,7 @@ def test_a_conflict_names_the_requirements(part, requirements, changes, message)
 
 def test_every_rule_that_sizing_names_exists():
     assert set(RULES) <= set(all_rules().tables)
-    assert set(REMEDIES) <= set(all_rules().simulated)
+    assert set(BY_RULE) <= {name for kind in all_rules() for name in kind}
 
 
 def test_the_examples_in_comments_are_valid_keys():
@@ -144,3 +161,80 @@ def test_saving_never_overwrites_unasked(tmp_path):
     assert path.read_text() == "mine"
     sized("CM1044-DY").save(path, overwrite=True)
     assert path.read_text(encoding="utf-8") == sized("CM1044-DY").text
+
+
+def test_the_cell_that_is_given_is_kept():
+    cell = {"cell": "nmc", "cell.resistance": "350m", "cell.capacity": "150mAh"}
+    result = cmsim.size("CM1003-BFS", {"load_current": "40mA"}, changes=cell, jobs=1)
+    assert "parallel" not in tomllib.loads(result.text)["cell"]
+    assert (result.design.cell.resistance, result.design.cell.capacity) == (0.35, 0.15)
+    assert result.warnings == ()
+    assert "parallel" not in tomllib.loads(sized("CM1044-DY").text)["cell"]
+
+
+def drafted(part, requirements, changes=None):
+    """A design with its values picked, before any simulated check."""
+    draft = Draft(
+        cmsim.load_design({"part": part, "requirements": requirements}, changes=changes), None
+    )
+    pick_values(draft)
+    return draft
+
+
+def test_rsense_rises_to_the_trip_ceiling_and_no_further():
+    # VEC1 is at most 55 mV: 55 mV / (6 A × 0.99) is 9.26 mΩ.
+    assert drafted("CM1048-DT", {"max_trip_current": "6A"}).design["RSENSE"] == 0.01
+    assert drafted("CM1048-DT", {}, {"cell.max_current": "6A"}).design["RSENSE"] == 0.01
+    assert drafted("CM1048-DT", {"max_trip_current": "60A"}).design["RSENSE"] == 0.005
+
+
+def test_a_narrow_gap_between_load_and_ceiling_gets_a_finer_resistor():
+    # It must be under 45 mV / (10 A × 1.01) = 4.455 mΩ, and over 55 mV / (12.7 A × 0.99) = 4.374.
+    draft = drafted("CM1048-DT", {"load_current": "10A", "max_trip_current": "12.7A"})
+    assert draft.design["RSENSE"] == 0.00442
+
+
+def test_fets_that_sense_get_more_resistance_for_a_low_ceiling():
+    # VEC is at most 160 mV, across both FETs.
+    draft = drafted("CM1003-BFS", {"load_current": "100mA", "max_trip_current": "1A"})
+    assert 0.16 < sum(fet.on_resistance for fet in draft.design.fets.values()) < 0.32
+    assert draft.passes("max_trip_current", "load_current")
+
+
+def test_a_delay_capacitor_is_the_largest_that_is_quick_enough():
+    # TOC is at most 1.5 s at 0.1 µF: 1 s / (15 s a µF × 1.1) is 60.6 nF.
+    design = drafted("CM1051-DS", {"max_delay": {"overcharge": "1s", "overdischarge": "5s"}}).design
+    assert (design["CTOC"], design["CTOD"]) == (56e-9, 100e-9)
+
+
+def test_a_peak_that_may_not_be_waited_for_raises_the_trip_current():
+    needs = {"load_current": "5A", "peak_load": "9A for 2s", "max_delay": {"overcurrent1": "1.5s"}}
+    design = drafted("CM1048-DT", needs).design
+    assert design["CTEC"] == 100e-9 and 9 * design.components["RSENSE"].high < 0.045
+
+
+def test_a_working_range_moves_only_the_resistors_that_it_must():
+    typical = drafted("CM1048-DT", {}).design
+    draft = drafted("CM1048-DT", {"charge_works": "0..55"})
+    assert draft.passes("charge_works")
+    assert draft.design["RT1"] < typical["RT1"] and draft.design["RT2"] == typical["RT2"]
+
+
+def test_the_fets_block_a_faulty_charger():
+    fets = drafted("CM1048-DT", {"faulty_charger": "42V 2A"}).design.fets
+    assert (fets["QDSG"].vds, fets["QCHG"].vds) == (40, 60)
+
+
+def test_a_cell_that_is_rated_for_less_than_the_load_is_doubled_with_a_warning():
+    draft = drafted("CM1048-DT", {"load_current": "12A"}, {"cell.max_current": "10A"})
+    assert draft.design.cell.max_current == 20
+    (warning,) = unusual_choices(draft, draft.design)
+    assert "2 in parallel" in warning
+
+
+def test_what_nobody_would_build_draws_a_warning():
+    draft = drafted("CM1048-DT", {"load_current": "150A"})
+    warnings = " ".join(unusual_choices(draft, draft.design))
+    for words in ("FETs for QDSG", "solder and copper", "must be rated", "cells in parallel"):
+        assert words in warnings
+    assert not any(sized(part).warnings for part in ("CM1044-DY", "CM1051-DT", "CM1040-DT-A"))
