@@ -15,10 +15,10 @@ from cmsim.design.requirements import MAX_CURRENT
 from cmsim.parts.fets import builtin_fet, fet_names
 
 MOST_FETS = 16
+SHUNTS = (1e-4, 0.2)  # Ω
 RULES = ("load_current", "peak_load", "charge_current")
 
 _MARGIN = 1.05  # on each required current and on the peak's duration, besides the worst case
-_SHUNTS = (1e-4, 0.2)  # Ω
 _MOST_ON_RESISTANCE = 1.0  # Ω
 _SPARE_FETS = 1.2  # a lower trip current is worth up to this many times the fewest FETs
 # A motor is sized as a load of this share of its stall current, so that a stall still trips...
@@ -70,7 +70,7 @@ def sense_choices(draft: Draft, from_present: bool, series: str = "E24") -> list
         return _fet_choices(draft)
     if not draft.is_free("RSENSE"):
         return []
-    least, most = _SHUNTS
+    least, most = SHUNTS
     if from_present:
         most = design["RSENSE"]
     return [draft.value("RSENSE", ohms) for ohms in draft.resistors(series, least, most)[::-1]]
@@ -90,7 +90,7 @@ def _lower_trip_to_ceiling(draft: Draft) -> None:
     choices: list[Change] = []
     if not senses_across_fets(design):
         if draft.is_free("RSENSE"):
-            values = draft.resistors("E24", design["RSENSE"], _SHUNTS[1])
+            values = draft.resistors("E24", design["RSENSE"], SHUNTS[1])
             choices = [draft.value("RSENSE", ohms) for ohms in values]
     elif all(draft.is_free(f"{role}.model") for role in FET_ROLES):
         fet = design.fets["QDSG"]

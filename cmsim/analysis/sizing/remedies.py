@@ -10,7 +10,7 @@ from typing import Any
 from cmsim.analysis.check import CheckReport, Finding
 from cmsim.analysis.check.context import MOST_PARALLEL
 from cmsim.analysis.check.windows import senses_across_fets
-from cmsim.analysis.sizing.currents import MOST_FETS, RULES, is_under_ceiling
+from cmsim.analysis.sizing.currents import MOST_FETS, RULES, SHUNTS, is_under_ceiling
 from cmsim.analysis.sizing.delays import meets_max_delay
 from cmsim.analysis.sizing.draft import Change, Draft, cells_in_parallel
 from cmsim.analysis.sizing.ratings import WATTS, next_higher_vds, usual_rating
@@ -77,6 +77,8 @@ def _preferred_value(draft: Draft, name: str, fix: Change) -> dict[str, str]:
     stated = draft.design.part.bom.get(name)
     if stated and stated.range:
         low, high = max(low, stated.range[0]), min(high, stated.range[1])
+    if name == "RSENSE":
+        low, high = max(low, SHUNTS[0]), min(high, SHUNTS[1])
     values = draft.resistors("E24", low, high)
     if present.unit == "F":
         values = draft.capacitors(low, high)
