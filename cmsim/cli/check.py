@@ -17,6 +17,11 @@ _COLOURS = {"FAIL": "red", "WARN": "yellow", "pass": "green", "PASSED": "green",
 @board_options
 @click.option("--report", "page", metavar="FILE.html", help="Write a self-contained HTML report.")
 @click.option("--junit", metavar="FILE.xml", help="Write JUnit XML, for CI.")
+@click.option(
+    "--thorough",
+    is_flag=True,
+    help="Also vary the assumed IC parameters, and search sequences of events.",
+)
 @jobs_option
 @time_limit_option
 @click.option("--verbose", "-v", is_flag=True, help="Give the details of every finding.")
@@ -26,6 +31,7 @@ def command(
     changes: dict[str, str],
     page: str | None,
     junit: str | None,
+    thorough: bool,
     jobs: int | None,
     time_limit: float,
     verbose: bool,
@@ -49,7 +55,14 @@ def command(
             format_of(path, formats)
             written.append(path)
     with progress_bar("Checking") as progress:
-        report = check(design, changes=changes, jobs=jobs, time_limit=time_limit, progress=progress)
+        report = check(
+            design,
+            changes=changes,
+            thorough=thorough,
+            jobs=jobs,
+            time_limit=time_limit,
+            progress=progress,
+        )
     for target in written:
         report.save(target)
     if as_json:

@@ -4,10 +4,16 @@ import re
 from enum import Enum
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
-
 from cmsim.errors import InputError, suggest
-from cmsim.formats.schema import Celsius, Format, Table, quantity
+from cmsim.formats.schema import (
+    AfterValidator,
+    BeforeValidator,
+    Celsius,
+    Field,
+    Format,
+    Table,
+    quantity,
+)
 
 Unit = Literal["V", "A", "Ohm", "F", "s", "C", "K"]
 UNITS = {"R": "Ohm", "C": "F", "L": "H"}  # by a designator's first letter

@@ -202,12 +202,22 @@ def values_at(
 def plausible_range(family: Family, parameter: Parameter) -> tuple[float, float]:
     """The two values between which a real chip's assumed parameter probably lies.
 
-    Without a range in the part file, a level may be a fifth off and anything else twice or half.
+    With neither a range in the part file nor limits, a voltage may be a fifth off, a temperature
+    5 K, and anything else twice or half.
     """
     entry = family.plausible.get(parameter.symbol)
     if entry and entry.range:
         with located(f"plausible.{parameter.symbol}.range"):
             ends = [bounded(end, parameter.unit, *_RANGES[parameter.unit]) for end in entry.range]
+    elif parameter.min is not None and parameter.max is not None:
+        # Limits that are themselves assumed may be half as wide again.
+        low, high = _RANGES[parameter.unit]
+        ends = [
+            parameter.typ + 1.5 * (end - parameter.typ) for end in (parameter.min, parameter.max)
+        ]
+        if parameter.unit not in ("V", "C", "K"):
+            low = parameter.min / 2
+        ends = [min(max(end, low), high) for end in ends]
     elif parameter.unit in ("C", "K"):
         ends = [parameter.typ - 5, parameter.typ + 5]
     elif parameter.unit == "V":

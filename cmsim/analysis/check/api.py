@@ -33,6 +33,7 @@ def check(
     design: DesignSource,
     *,
     changes: Mapping[str, Any] | None = None,
+    thorough: bool = False,
     jobs: int | None = None,
     time_limit: float = TIME_LIMIT,
     progress: Progress | None = None,
@@ -44,6 +45,8 @@ def check(
     Args:
         design: A design file, a part number, a mapping with a design file's keys, or a Design.
         changes: Values to replace, each named as for `--set`.
+        thorough: Also repeat the verdicts at both ends of each assumed IC parameter's plausible
+            range, and search sequences of events. That takes a minute or two.
         jobs: How many simulations run at once; by default, one on each core.
         time_limit: Seconds of real time after which one simulation is given up.
         progress: Is called now and then with the fraction done.
@@ -63,7 +66,12 @@ def check(
     require_limits(time_limit, jobs)
     loaded = load_design(design, changes=changes)
     find_library()
-    return apply_rules(loaded, all_rules(), jobs, time_limit, progress)
+    if not thorough:
+        return apply_rules(loaded, all_rules(), jobs, time_limit, progress)
+    from cmsim.analysis.check.thorough import examine
+
+    apply = partial(apply_rules, jobs=jobs, time_limit=time_limit)
+    return examine(apply(loaded, all_rules()), apply, jobs, time_limit, progress)
 
 
 def check_tables(design: Design) -> CheckReport:

@@ -75,6 +75,7 @@ class Finding:
             message once among its `part_notes`, and does not count it as a finding.
         stops_simulation: Whether this failure of a table rule makes every simulation useless.
             The check then ends at once.
+        scenario: The text of the scenario file that `command` names, if it is not a built-in one.
         has_references: Whether `message` and `fix` already name parts as the board does. If not,
             the report turns `RSENSE` into `R12 (RSENSE)`.
         stresses: The stresses that it judges, for the report's table.
@@ -98,6 +99,7 @@ class Finding:
     part_note: bool = False
     stops_simulation: bool = False
     has_references: bool = False
+    scenario: str = ""
     stresses: tuple[WorstStress, ...] = field(default=(), repr=False)
 
     @property
@@ -121,6 +123,7 @@ class Finding:
             "fix_changes": [dict(changes) for changes in self.fix_changes],
             "assumed": list(self.assumed),
             "command": self.command,
+            "scenario": self.scenario or None,
             "error": self.error,
         }
 

@@ -171,6 +171,9 @@ def _in_full(design: Design, finding: Finding) -> Iterator[str]:
             yield first + text
         else:
             yield _wrapped(text, first, " " * len(first))
+    if finding.scenario:
+        yield f"{_INDENT}The scenario file for that command:\n"
+        yield textwrap.indent(finding.scenario.rstrip(), _INDENT + "    ")
     yield ""
 
 

@@ -8,7 +8,12 @@ from cmsim.design.requirements import Charger
 from cmsim.formats.values import format_value
 from cmsim.parts.family import Kind
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
-from cmsim.simulation.scenarios.currents import overload, short_trip_time, steady_short
+from cmsim.simulation.scenarios.currents import (
+    collapse_time,
+    overload,
+    short_trip_time,
+    steady_short,
+)
 from cmsim.simulation.scenarios.sensors import tap_fall_time, tripping_temperature
 from cmsim.simulation.scenarios.sequences import between_trip_and_release
 from cmsim.simulation.scenarios.stress import retry_time
@@ -153,9 +158,10 @@ class Actions:
         """A load over the lowest current level, until it has been cut off."""
         builder = self.builder
         name = builder.protection(Kind.DISCHARGE_OVERCURRENT)
-        builder.step(load=format_value(overload(builder, name), "A"))
-        builder.wait(1.01 * builder.delay(name).high + builder.sense_lag + builder.turn_off("DO"))
-        builder.wait(self._blind_time)
+        amps = overload(builder, name)
+        builder.step(load=format_value(amps, "A"))
+        delay = min(builder.delay(name).high, collapse_time(builder, amps))
+        builder.wait(self._blind_time + 1.01 * delay + builder.sense_lag + builder.turn_off("DO"))
 
     def short(self, at_charge_port: bool = False) -> None:
         """A short at one port, held long enough for a wrong release to show."""

@@ -46,6 +46,7 @@ def builtin_scenario(given: str, design: Design, changes: Mapping[str, Any]) -> 
         if is_start:
             start_changes[start_key] = value
     builder = ScenarioBuilder(design, start_changes, subject)
+    builder.first_load = changes.get("step1.load")
     try:
         BUILTIN[writer](builder)
     except NotApplicable as error:

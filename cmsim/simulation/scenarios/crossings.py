@@ -13,7 +13,7 @@ _STORED_FLAT = 2.0  # V; a cell that was left empty sinks this far, and may stil
 _LONG_ENOUGH = 600.0  # s, for a FET on a board to reach its final temperature
 
 
-def _full_voltage(builder: ScenarioBuilder) -> str:
+def full_voltage(builder: ScenarioBuilder) -> str:
     """The voltage of a full cell that trips no chip."""
     volts = min(builder.design.cell.charge_voltage, builder.design.cell.ocv_at(1.0))
     if name := builder.part.protection(Kind.OVERCHARGE):
@@ -43,7 +43,7 @@ def charge_port_short(builder: ScenarioBuilder) -> None:
     """On a split port, a dead short across the charge port; then it is removed."""
     if not builder.design.board.split_port:
         raise NotApplicable("its load and its charger share one port. Use short_circuit.")
-    builder.begin(cells=_full_voltage(builder))
+    builder.begin(cells=full_voltage(builder))
     actions = Actions(builder)
     actions.short(at_charge_port=True)
     builder.expect(measure="cutoff_time", max=format_value(builder.now, "s", 7))
@@ -54,7 +54,7 @@ def charge_port_short(builder: ScenarioBuilder) -> None:
 def while_overcharged(builder: ScenarioBuilder) -> None:
     """An overcharged pack meets the charger, a short at each port, an overload and its load."""
     name = builder.protection(Kind.OVERCHARGE)
-    builder.begin(cells=_full_voltage(builder))
+    builder.begin(cells=full_voltage(builder))
     actions = Actions(builder)
     _short_each_port(actions, actions.overcharge_and_relax)
     actions.overcharge_and_relax()

@@ -1,8 +1,13 @@
 """Built-in scenarios for the current protections."""
 
+import math
+from contextlib import suppress
+
+from cmsim.errors import InputError
 from cmsim.formats.values import format_value
 from cmsim.parts.family import Kind
 from cmsim.scenario import NORMAL
+from cmsim.scenario.loads import read_load
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin
 from cmsim.simulation.scenarios.voltages import own_level, wait_for_releases, waking_charger
@@ -88,25 +93,56 @@ def short_trip_time(builder: ScenarioBuilder, ohms: float = _SHORT_OHMS) -> floa
     """The longest that any protection takes to cut a short off."""
     levels = _reached_levels(builder, ohms) or builder.part.discharge_levels[:1]
     seconds = min(builder.delay(name).high for name in levels)
-    if open_wire := builder.part.protection(Kind.OPEN_WIRE):
-        sagged = max(builder.volts) - short_current(builder, ohms) * _cell_resistance(builder)
-        if sagged < 0.9 * builder.level(open_wire).low:  # the chip reads an open wire
-            seconds = min(seconds, 3 * builder.delay(open_wire).high + builder.tap_lag)
+    seconds = min(seconds, collapse_time(builder, short_current(builder, ohms)))
     return 1.01 * seconds + builder.sense_lag
+
+
+def collapse_time(builder: ScenarioBuilder, amps: float) -> float:
+    """The time for a few trips, if a current drags the cells so low that they read as an open wire.
+
+    The pack then retries for as long as the load stays, which is slow to simulate. For any other
+    current the time is infinite.
+    """
+    name = builder.part.protection(Kind.OPEN_WIRE)
+    sagged = max(builder.volts) - amps * _cell_resistance(builder)
+    if name is None or sagged > 0.9 * builder.level(name).low:
+        return math.inf
+    return 5 * builder.delay(name).high + builder.tap_lag
+
+
+def hold_until_trip(builder: ScenarioBuilder, name: str, amps: float) -> None:
+    """Expect a current to trip a protection, and wait for that unless the cells collapse first."""
+    collapse = collapse_time(builder, amps)
+    if collapse > builder.delay(name).high:
+        builder.trips(name, builder.sense_lag)
+    else:
+        builder.expect(trip=name)
+        builder.wait(collapse)
+
+
+def _first_short(builder: ScenarioBuilder) -> float:
+    """The resistance of a scenario's short, which a change of `step1.load` may have replaced."""
+    if builder.first_load is not None:
+        with suppress(InputError):  # the scenario's reader reports it
+            load = read_load(builder.first_load)
+            if load.kind == "conductance" and load.value:
+                return 1 / load.value
+    return _SHORT_OHMS
 
 
 def _discharge(builder: ScenarioBuilder, name: str, amps: float | None) -> None:
     """Trip one level with a current, or with a short if there is none, and remove the load."""
     builder.step(load=SHORT if amps is None else format_value(amps, "A"))
-    builder.trips(name, builder.sense_lag)
-    most, needed = short_current(builder), builder.trip_current(name).high
+    ohms = _first_short(builder)
+    most, needed = short_current(builder, ohms), builder.trip_current(name).high
+    hold_until_trip(builder, name, amps or most)
     if most < needed:
         builder.notices.append(
             f"These cells and wires drive about {engineering(most, 'A', 3)} into a short, and "
             f"{name} may need {engineering(needed, 'A', 3)}. If the pack is stiffer, give "
             "cell.resistance or cell.parallel."
         )
-        builder.wait(short_trip_time(builder))
+        builder.wait(min(short_trip_time(builder, ohms), collapse_time(builder, amps or most)))
     builder.stops("DO")
     builder.wait(0.02)
     builder.step(load="off")

@@ -6,6 +6,7 @@ from cmsim.parts.family import Kind
 from cmsim.scenario import NORMAL
 from cmsim.simulation.scenarios.builder import ScenarioBuilder
 from cmsim.simulation.scenarios.currents import (
+    hold_until_trip,
     second_overcurrent,
     short_trip_time,
     steady_short,
@@ -33,13 +34,14 @@ def _just_under(builder: ScenarioBuilder, name: str) -> None:
     volts = own_level(builder, name)
     if volts > _NONLINEAR:
         volts *= 0.9  # FETs that drop this much are near saturation, where 1 % moves VM a lot
-    builder.step(load=format_value(_JUST_UNDER * builder.sensing.current(volts), "A"))
+    amps = _JUST_UNDER * builder.sensing.current(volts)
+    builder.step(load=format_value(amps, "A"))
     levels = builder.part.discharge_levels
     if name == levels[0]:
         builder.wait(builder.delay(name).high + builder.sense_lag)
         builder.expect(never=name)
     else:
-        builder.trips(levels[levels.index(name) - 1], builder.sense_lag)
+        hold_until_trip(builder, levels[levels.index(name) - 1], amps)
         builder.stops("DO")
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount, listed
-from cmsim.analysis.check.invariants import breaches, still_tripped
+from cmsim.analysis.check.invariants import Breach, breaches, still_tripped
 from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.rules.protections import not_recovered
 from cmsim.analysis.check.trial import Run, Trial
@@ -23,10 +23,10 @@ from cmsim.simulation.result import Result
 _FLAT = "while_overdischarged"
 
 
-def state_trials(context: CheckContext, both_temperatures: bool = False) -> Iterator[Trial]:
+def _state_trials(context: CheckContext) -> Iterator[Trial]:
     """A run for each state, on the slowest chip but for `overcharged_trial`.
 
-    Too hot and too cold to charge are one state to the chip, so by default only one is tried.
+    Too hot and too cold to charge are one state to the chip, so only one is tried.
     """
     part = context.part
     slowest = context.current_corner("latest")
@@ -35,15 +35,14 @@ def state_trials(context: CheckContext, both_temperatures: bool = False) -> Iter
         yield context.trial("charge_port_short", "latest", changes, case="charge port")
     if part.protection(Kind.OVERCHARGE):
         yield overcharged_trial(context, "overcharged")
-    rested = _rested_junctions(context)
+    rested = rested_junctions(context)
     if part.protection(Kind.OVERDISCHARGE):
         yield context.trial(_FLAT, "latest", context.at("hot"), rested, case="overdischarged")
     for kind, word in ((Kind.CHARGE_HOT, "hot"), (Kind.CHARGE_COLD, "cold")):
         if part.protection(kind) in context.levels:
             case = f"too {word} to charge"
             yield context.trial(f"while_too_{word}", "latest", slowest, rested, case=case)
-            if not both_temperatures:
-                break
+            break
     if part.protection(Kind.OPEN_WIRE):
         yield context.trial("while_tap_open", "latest", rested, case="a tap open")
 
@@ -51,19 +50,28 @@ def state_trials(context: CheckContext, both_temperatures: bool = False) -> Iter
 def overcharged_trial(context: CheckContext, case: str) -> Trial:
     """The run in which the charge FET is off when a short or a load comes.
 
-    That takes two faults at once, so the chip is a typical one. The current passes through the
-    FET's body diode until overcharge is released. If that delay is only assumed, the run takes its
-    shortest plausible value, so that no failure rests on a guess.
+    That takes two faults at once, so the chip is a typical one.
     """
-    design, changes = context.design, context.at("hot") | _rested_junctions(context)
-    name = context.part.protections(Kind.OVERCHARGE)[0]
-    delay = design.parameters.get(context.family.protections[name].release_delay or "")
-    if delay and delay.assumed and delay.symbol not in design.overrides:
-        changes[delay.symbol] = format_value(plausible_range(context.family, delay)[0], "s")
-    return context.trial("while_overcharged", "typ", changes, case=case)
+    changes = (context.at("hot"), rested_junctions(context), quick_release(context))
+    return context.trial("while_overcharged", "typ", *changes, case=case)
 
 
-def _rested_junctions(context: CheckContext) -> dict[str, str]:
+def quick_release(context: CheckContext) -> dict[str, str]:
+    """The change that gives an assumed overcharge release delay its shortest plausible value.
+
+    Until that release, a load passes through the charge FET's body diode. No failure from that heat
+    should rest on a guess.
+    """
+    design, name = context.design, context.part.protection(Kind.OVERCHARGE)
+    symbol = context.family.protections[name].release_delay if name else None
+    if symbol is None or symbol in design.overrides or not design.parameters[symbol].assumed:
+        return {}
+    return {
+        symbol: format_value(plausible_range(context.family, design.parameters[symbol])[0], "s")
+    }
+
+
+def rested_junctions(context: CheckContext) -> dict[str, str]:
     """The changes that start the junctions at the hottest ambient, with no load before the run."""
     changes = {}
     for role in FET_ROLES:
@@ -72,26 +80,34 @@ def _rested_junctions(context: CheckContext) -> dict[str, str]:
     return changes
 
 
-@simulated_rule(state_trials)
+@simulated_rule(_state_trials)
 def fault_state(context: CheckContext, run: Run) -> Iterator[Finding]:
     """In each fault state, no cell is driven on outside its window, and the pack recovers."""
-    failure = broken_invariant(context, run.result)
-    if failure is None and run.trial.scenario == _FLAT:
-        failure = _not_woken(context, run.result)
-    message = "No event drives a cell on outside its window, and the pack recovers."
-    yield failure or Finding("pass", message)
-
-
-def broken_invariant(context: CheckContext, result: Result) -> Finding | None:
-    """The failure of a run that ends with every fault removed and a light load, if it has one."""
-    for breach in breaches(context, result):
-        role = FET_OF[breach.output]
-        fix = (
-            f"Check that {role} is the right way round, that its gate is pulled to its source, and "
-            "that nothing carries the current past it."
+    result = run.result
+    if found := breaches(context, result):
+        yield breach_finding(context, found[0])
+    elif failure := recovery_failure(context, result):
+        yield failure
+    elif run.trial.scenario == _FLAT and (failure := _not_woken(context, result)):
+        yield failure
+    else:
+        yield Finding(
+            "pass", "No event drives a cell on outside its window, and the pack recovers."
         )
-        parts = context.gate_parts(breach.output)
-        return Finding("fail", str(breach), parts, fix, breach.duration, breach.allowed, "s")
+
+
+def breach_finding(context: CheckContext, breach: Breach) -> Finding:
+    """The failure for a current that went on during a fault."""
+    fix = (
+        f"Check that {FET_OF[breach.output]} is the right way round, that its gate is pulled to its "
+        "source, and that nothing carries the current past it."
+    )
+    parts = context.gate_parts(breach.output)
+    return Finding("fail", str(breach), parts, fix, breach.duration, breach.allowed, "s")
+
+
+def recovery_failure(context: CheckContext, result: Result) -> Finding | None:
+    """The failure, if a run that ends with no fault and a light load gives that load no current."""
     if failure := not_recovered(context, result):
         return failure
     load, amps = result.scenario.steps[-1].load, float(result["current"][-1])

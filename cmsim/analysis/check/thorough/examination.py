@@ -1,0 +1,64 @@
+"""Runs the two parts of a thorough check, and adds their findings to a plain check's report."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from cmsim.analysis.check.context import CheckContext
+from cmsim.analysis.check.finding import STATUSES, Finding
+from cmsim.analysis.check.names import with_references
+from cmsim.analysis.check.registry import Rules
+from cmsim.analysis.check.report import CheckReport
+from cmsim.analysis.check.thorough.parameters import ParameterStudy
+from cmsim.analysis.check.thorough.search import EventSearch
+from cmsim.design import Design
+from cmsim.simulation.arguments import Progress
+
+_PARAMETERS_SHARE = 0.8  # of the time
+
+
+def examine(
+    report: CheckReport,
+    apply_rules: Callable[[Design, Rules], CheckReport],
+    jobs: int | None,
+    time_limit: float,
+    progress: Progress | None,
+) -> CheckReport:
+    """The report of a plain check, with the findings of a thorough one added.
+
+    Args:
+        report: The plain check.
+        apply_rules: Holds a design to some rules, as the plain check did.
+        jobs: How many simulations run at once.
+        time_limit: Seconds of real time after which one simulation is given up.
+        progress: Is called now and then with the fraction done.
+    """
+    design = report.design
+    if not report.runs or any(finding.error for finding in report.findings):
+        message = "The thorough check was left out, because the plain one did not reach its end."
+        skipped = Finding("skipped", message, fix="Mend the failures first.", rule="thorough")
+        return _with_findings(report, [skipped], 0)
+
+    def part_of_progress(start: float, end: float) -> Progress:
+        def tell(fraction: float) -> None:
+            if progress:
+                progress(start + fraction * (end - start))
+
+        return tell
+
+    study = ParameterStudy(report, apply_rules)
+    findings = study.findings(part_of_progress(0.0, _PARAMETERS_SHARE))
+    search = EventSearch(CheckContext(design, time_limit), jobs)
+    findings += search.findings(part_of_progress(_PARAMETERS_SHARE, 1.0))
+    return _with_findings(report, findings, study.runs + search.runs)
+
+
+def _with_findings(report: CheckReport, added: list[Finding], runs: int) -> CheckReport:
+    findings = list(report.findings)
+    for finding in added:
+        if not finding.has_references:
+            message = with_references(report.design, finding.message)
+            fix = with_references(report.design, finding.fix)
+            finding = replace(finding, message=message, fix=fix, has_references=True)
+        findings.append(finding)
+    findings.sort(key=lambda finding: STATUSES.index(finding.status))
+    return replace(report, findings=tuple(findings), runs=report.runs + runs)
