@@ -5,7 +5,7 @@ import pickle
 from contextlib import suppress
 
 import pytest
-import tomli_w
+import tomlkit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -175,7 +175,7 @@ def damaged(data, folder):
         del holder[last]
     else:
         holder[last] = junk
-    (folder / "mine.toml").write_text(tomli_w.dumps(content), encoding="utf-8")
+    (folder / "mine.toml").write_text(tomlkit.dumps(content), encoding="utf-8")
     return folder / "mine.toml"
 
 

@@ -86,21 +86,19 @@ def fault_state(context: CheckContext, run: Run) -> Iterator[Finding]:
     result = run.result
     if found := breaches(context, result):
         yield breach_finding(context, found[0])
-    elif failure := recovery_failure(context, result):
-        yield failure
-    elif run.trial.scenario == _FLAT and (failure := _not_woken(context, result)):
-        yield failure
-    else:
-        yield Finding(
-            "pass", "No event drives a cell on outside its window, and the pack recovers."
-        )
+        return
+    failure = recovery_failure(context, result)
+    if failure is None and run.trial.scenario == _FLAT:
+        failure = _not_woken(context, result)
+    passed = "No event drives a cell on outside its window, and the pack recovers."
+    yield failure or Finding("pass", passed)
 
 
 def breach_finding(context: CheckContext, breach: Breach) -> Finding:
     """The failure for a current that went on during a fault."""
     fix = (
-        f"Check that {FET_OF[breach.output]} is the right way round, that its gate is pulled to its "
-        "source, and that nothing carries the current past it."
+        f"Check that {FET_OF[breach.output]} is the right way round, that its gate is pulled to "
+        "its source, and that nothing carries the current past it."
     )
     parts = context.gate_parts(breach.output)
     return Finding("fail", str(breach), parts, fix, breach.duration, breach.allowed, "s")

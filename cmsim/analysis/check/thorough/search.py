@@ -1,11 +1,11 @@
 """Searches sequences of events for a broken invariant, and shrinks each one that it finds."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import tomli_w
+import tomlkit
 
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
@@ -140,17 +140,7 @@ class EventSearch:
             finding,
             message=message,
             case=case,
-            scenario=_as_toml(content),
+            scenario=tomlkit.dumps(content),
             stresses=(),
             fix_changes=(),
         )
-
-
-def _as_toml(content: Mapping[str, Any]) -> str:
-    """A scenario file, with a [[table]] for each step and each expectation."""
-    repeated = ("step", "expect")
-    text = tomli_w.dumps({key: value for key, value in content.items() if key not in repeated})
-    for key in repeated:
-        for table in content[key]:
-            text += f"\n[[{key}]]\n{tomli_w.dumps(table)}"
-    return text
