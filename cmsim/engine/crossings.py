@@ -6,25 +6,29 @@ the predicted crossing, steps just past it, and interpolates.
 """
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import inf, sqrt
 from typing import NamedTuple
 
 # A signal must come back this far, in its own unit, to undo a crossing. It stops chatter.
 _HYSTERESIS = 1e-7
-_NOISE = 1e-11
+_NOISE = 1e-11  # a smaller change of a signal says nothing of where it is going
 # The tolerance is never finer than this fraction of a signal's own time constant.
 _RELATIVE_TOLERANCE = 2.5e-5
 # Further than this many steps from a level, no rule below can shorten the next step.
 _HORIZON = 500.0
-_OVERSHOOT = 1e-8
+_OVERSHOOT = 1e-8  # s; the least time by which a step passes a predicted crossing
 
 
 class Watch(NamedTuple):
     """A level to watch for on one signal.
 
-    `tolerance` is the error allowed in the crossing time. `slack` is how long after the crossing
-    the block may learn of it: less than the shortest delay that the crossing starts.
+    Attributes:
+        signal: The signal's place among the values that the watcher is given.
+        level: In the signal's own unit.
+        tolerance: The error allowed in the crossing's time, in seconds.
+        slack: How long after the crossing the block may learn of it. It must be less than the
+            shortest delay that the crossing starts.
     """
 
     signal: int
@@ -34,7 +38,7 @@ class Watch(NamedTuple):
 
 
 class Crossing(NamedTuple):
-    """A signal passed a level at this interpolated time."""
+    """A signal passed a level at this interpolated time. `above` is the side that it is now on."""
 
     time: float
     signal: int
@@ -42,123 +46,159 @@ class Crossing(NamedTuple):
     above: bool
 
 
-class _Track:
-    """One signal, between the watched level below it and the one above."""
+class _Comparators:
+    """The watched levels of one signal. It lies between two of them, `low` and `high`."""
 
-    __slots__ = ("high", "levels", "low", "rank", "signal", "slack", "slope", "tolerance", "value")
+    __slots__ = ("high", "levels", "levels_below", "low", "signal", "slack", "tolerance")
 
-    def __init__(self, watches: list[Watch], value: float, slope: float) -> None:
+    def __init__(self, watches: list[Watch], value: float, tighten: float) -> None:
         self.signal = watches[0].signal
         self.levels = sorted({watch.level for watch in watches})
-        self.tolerance = min(watch.tolerance for watch in watches)
+        self.tolerance = min(watch.tolerance for watch in watches) / tighten
         self.slack = min(watch.slack for watch in watches)
-        self.value = value
-        self.slope = slope
-        self.place(bisect_left(self.levels, value))
+        self.place_above(bisect_left(self.levels, value))
 
-    def place(self, rank: int) -> None:
-        self.rank = rank
-        self.low = self.levels[rank - 1] if rank else -inf
-        self.high = self.levels[rank] if rank < len(self.levels) else inf
+    def place_above(self, levels_below: int) -> None:
+        self.levels_below = levels_below
+        self.low, self.high = -inf, inf
+        if levels_below:
+            self.low = self.levels[levels_below - 1]
+        if levels_below < len(self.levels):
+            self.high = self.levels[levels_below]
 
-    def cross(self, value: float, time: float, step: float) -> Iterable[Crossing]:
+    def keep_sides(self, old: "_Comparators", value: float) -> None:
+        """Stay on the old side of a level that the signal is within the hysteresis of."""
+        if old.low <= value <= old.high:
+            clear = min(max(value, old.low + 2 * _HYSTERESIS), old.high - 2 * _HYSTERESIS)
+            self.place_above(bisect_left(self.levels, clear))
+            self.low = min(self.low, value)
+            self.high = max(self.high, value)
+
+    def cross(self, value: float, moved: float, time: float, step: float) -> Iterator[Crossing]:
+        """Pass each level on the way to a new value."""
         while value > self.high or value < self.low:
             above = value > self.high
-            level = self.levels[self.rank if above else self.rank - 1]
-            moved = value - self.value
-            since = min(max((value - level) / moved, 0.0), 1.0) if moved else 0.0
-            yield Crossing(time - step * since, self.signal, level, above)
-            self.place(self.rank + (1 if above else -1))
             if above:
+                level = self.levels[self.levels_below]
+                self.place_above(self.levels_below + 1)
                 self.low -= _HYSTERESIS
             else:
+                level = self.levels[self.levels_below - 1]
+                self.place_above(self.levels_below - 1)
                 self.high += _HYSTERESIS
+            share_since = 0.0
+            if moved:
+                share_since = min(max((value - level) / moved, 0.0), 1.0)
+            yield Crossing(time - step * share_since, self.signal, level, above)
 
 
 class Watcher:
-    """Comparators on a vector of signals. `tighten` divides every tolerance."""
+    """Comparators on a vector of signals.
+
+    Args:
+        time: The first timepoint.
+        values: The signals there. The watcher keeps each such sequence, so never change one.
+        tighten: Divides every tolerance.
+
+    Example:
+        >>> watcher = Watcher(0.0, [0.0])
+        >>> watcher.watch([Watch(signal=0, level=1.0)])
+        >>> latest_next_time = watcher.update(2.0, [4.0])
+        >>> watcher.crossings
+        [Crossing(time=0.5, signal=0, level=1.0, above=True)]
+    """
 
     def __init__(self, time: float, values: Sequence[float], tighten: float = 1.0) -> None:
         self.crossings: list[Crossing] = []
-        self._tracks: dict[int, _Track] = {}
-        self._time = time
-        self._values = values
-        self._step = 0.0
+        self._comparators: dict[int, _Comparators] = {}
         self._tighten = tighten
+        self._time = time
+        self._values = self._values_before = values
+        self._step = 0.0
 
     def watch(self, watches: Iterable[Watch]) -> None:
         """Replace the set of watched levels. A level that stays keeps its side."""
-        grouped: dict[int, list[Watch]] = {}
+        by_signal: dict[int, list[Watch]] = {}
         for watch in watches:
-            grouped.setdefault(watch.signal, []).append(watch)
-        tracks = {}
-        for signal, group in grouped.items():
-            old = self._tracks.get(signal)
-            new = tracks[signal] = _Track(group, self._values[signal], old.slope if old else 0.0)
-            if old and old.low <= new.value <= old.high:
-                within = min(max(new.value, old.low + 2 * _HYSTERESIS), old.high - 2 * _HYSTERESIS)
-                new.place(bisect_left(new.levels, within))
-                new.low = min(new.low, new.value)
-                new.high = max(new.high, new.value)
-        self._tracks = tracks
+            by_signal.setdefault(watch.signal, []).append(watch)
+        comparators = {}
+        for signal, group in by_signal.items():
+            value = self._values[signal]
+            comparators[signal] = _Comparators(group, value, self._tighten)
+            if old := self._comparators.get(signal):
+                comparators[signal].keep_sides(old, value)
+        self._comparators = comparators
 
     def above(self, signal: int, level: float) -> bool:
         """Whether a signal is above one of its watched levels."""
-        track = self._tracks[signal]
-        return track.rank > 0 and level <= track.levels[track.rank - 1]
+        each = self._comparators[signal]
+        return each.levels_below > 0 and level <= each.levels[each.levels_below - 1]
 
     def update(self, time: float, values: Sequence[float]) -> float:
         """Take a timepoint, add to `crossings`, and return the latest time for the next one."""
         step = time - self._time
+        if step <= 0:
+            return inf
+        previous = self._values
         longest = inf
-        for track in self._tracks.values():
-            value = values[track.signal]
-            moved = value - track.value
-            if -_NOISE < moved < _NOISE:
+        for signal, each in self._comparators.items():
+            value = values[signal]
+            moved = value - previous[signal]
+            # Most signals are far from every level, so this test is all that they cost.
+            if each.low <= value + _HORIZON * moved <= each.high:
                 continue
-            if value > track.high or value < track.low:
-                self.crossings.extend(track.cross(value, time, step))
-            steps_left = ((track.high if moved > 0 else track.low) - value) / moved
-            slope = moved / step
+            if value > each.high or value < each.low:
+                self.crossings.extend(each.cross(value, moved, time, step))
+            if moved > _NOISE:
+                steps_left = (each.high - value) / moved
+            elif moved < -_NOISE:
+                steps_left = (each.low - value) / moved
+            else:
+                continue
             if steps_left < _HORIZON:
-                allowed = self._approach(track, steps_left * step, slope, step)
+                allowed = self._longest_step(each, steps_left * step, moved / step, step)
                 if allowed < longest:
                     longest = allowed
-            track.value = value
-            track.slope = slope
-        self._time = time
-        self._values = values
-        self._step = step
+        self._time, self._step = time, step
+        self._values, self._values_before = values, previous
         return time + longest
 
     def look_ahead(self) -> float:
         """The latest time for the next timepoint, after `watch` has changed the levels."""
         longest = inf
-        for track in self._tracks.values():
-            if track.slope:
-                remaining = (
-                    (track.high if track.slope > 0 else track.low) - track.value
-                ) / track.slope
-                if remaining < _HORIZON * self._step:
-                    longest = min(
-                        longest, self._approach(track, remaining, track.slope, self._step)
-                    )
+        for signal, each in self._comparators.items():
+            value = self._values[signal]
+            moved = value - self._values_before[signal]
+            if abs(moved) > _NOISE:
+                level = each.high if moved > 0 else each.low
+                steps_left = (level - value) / moved
+                if steps_left < _HORIZON:
+                    longest = min(longest, _straight_step(each, steps_left * self._step))
         return self._time + longest
 
-    def _approach(self, track: _Track, remaining: float, slope: float, step: float) -> float:
-        """The longest next step for a signal that would reach its level in `remaining` seconds."""
-        tolerance = track.tolerance / self._tighten
-        if remaining > track.slack:
-            longest = 0.95 * remaining
-        else:
-            longest = remaining + max(0.01 * remaining, 0.04 * tolerance, _OVERSHOOT)
-        if slope != track.slope:
-            constant = abs(slope * 0.5 * (step + self._step) / (slope - track.slope))
-            if remaining < 2 * constant:  # it gets there before it flattens out
-                # This runs at most points, and a comparison is cheaper than a call to max.
-                if (coarse := _RELATIVE_TOLERANCE / self._tighten * constant) > tolerance:
-                    tolerance = coarse
-                curved = sqrt(tolerance * constant) if constant > tolerance else tolerance
-                if curved < longest:
-                    return curved
-        return longest
+    def _longest_step(self, each: _Comparators, left: float, slope: float, step: float) -> float:
+        """The longest next step for a signal that would reach its level in `left` seconds."""
+        longest = _straight_step(each, left)
+        slope_before = 0.0
+        if self._step:
+            moved = self._values[each.signal] - self._values_before[each.signal]
+            slope_before = moved / self._step
+        if slope == slope_before:
+            return longest
+        time_constant = abs(slope * 0.5 * (step + self._step) / (slope - slope_before))
+        if not left < 2 * time_constant:  # it flattens out before it gets there
+            return longest
+        # This runs at most points, and a comparison is cheaper than a call to min or max.
+        tolerance = _RELATIVE_TOLERANCE / self._tighten * time_constant
+        if tolerance < each.tolerance:
+            tolerance = each.tolerance
+        # Over this step, a straight line is within the tolerance of the curve.
+        curved = sqrt(tolerance * time_constant) if time_constant > tolerance else tolerance
+        return curved if curved < longest else longest
+
+
+def _straight_step(each: _Comparators, left: float) -> float:
+    """Close in on a level that is `left` seconds away, or step just past it once it is near."""
+    if left > each.slack:
+        return 0.95 * left
+    return left + max(0.01 * left, 0.04 * each.tolerance, _OVERSHOOT)
