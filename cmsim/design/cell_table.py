@@ -4,11 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import PlainValidator
-
 from cmsim.design.fields import Count, Text
 from cmsim.errors import InputError
-from cmsim.formats.schema import Table, bounded, located
+from cmsim.formats.schema import PlainValidator, Table, bounded, located
 
 MAX_SERIES = 16
 

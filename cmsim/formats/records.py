@@ -103,7 +103,8 @@ class Record:
         for base in reversed(cls.__bases__):
             fields.update(getattr(base, "model_fields", {}))
         for name, annotation in cls.__annotations__.items():
-            if name.startswith("_") or get_origin(annotation) is ClassVar:
+            origin: Any = get_origin(annotation)
+            if name.startswith("_") or origin is ClassVar:
                 continue
             default = vars(cls).get(name, _REQUIRED)
             if not isinstance(default, FieldInfo):
@@ -112,12 +113,17 @@ class Record:
         cls.model_fields = fields
 
     def __init__(self, /, **values: Any) -> None:
-        _validator_of(type(self)).validate_python(values, self_instance=self)
+        self._validator().validate_python(values, self_instance=self)
+
+    @classmethod
+    @cache
+    def _validator(cls) -> SchemaValidator:
+        return SchemaValidator(_record_schema(cls))
 
     @classmethod
     def model_validate(cls, raw: Any) -> Self:
         """A record from a mapping. Raises pydantic_core.ValidationError."""
-        record: Self = _validator_of(cls).validate_python(raw)
+        record: Self = cls._validator().validate_python(raw)
         return record
 
     @property
@@ -176,12 +182,6 @@ def _dumped(value: Any) -> Any:
     return value
 
 
-@cache
-def _validator_of(kind: type[Record]) -> SchemaValidator:
-    return SchemaValidator(_record_schema(kind))
-
-
-@cache
 def _record_schema(kind: type[Record]) -> CoreSchema:
     fields = {}
     for name, field in kind.model_fields.items():
@@ -237,8 +237,7 @@ def _schema(annotation: Any, limits: Mapping[str, Any] = {}) -> CoreSchema:
     if not isinstance(annotation, type):
         raise TypeError(f"A record's field cannot be a {annotation}. Give it a PlainValidator.")
     if issubclass(annotation, Record):
-        nested: Any = annotation  # mypy takes a class with a __hash__ method for unhashable
-        return _record_schema(nested)
+        return _record_schema(annotation)
     if issubclass(annotation, Enum):
         return core.enum_schema(annotation, list(annotation))
     return core.is_instance_schema(annotation)

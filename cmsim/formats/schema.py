@@ -8,18 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    PlainValidator,
-    ValidationError,
-    model_validator,
-)
+from pydantic_core import ValidationError
 
 from cmsim.errors import InputError, suggest
+from cmsim.formats.records import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    Record,
+    model_validator,
+)
 from cmsim.formats.text import read_text
 from cmsim.formats.values import parse_value
 from cmsim.units import engineering
@@ -58,10 +57,8 @@ _EXPECTED = {
 }
 
 
-class Table(BaseModel):
+class Table(Record):
     """A TOML table whose keys are read in any letter case. An unknown key is an error."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

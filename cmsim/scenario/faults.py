@@ -3,10 +3,8 @@
 import math
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import PlainValidator, model_validator
-
 from cmsim.errors import InputError
-from cmsim.formats.schema import Table, bounded
+from cmsim.formats.schema import PlainValidator, Table, bounded, model_validator
 from cmsim.units import engineering
 
 MAX_NAMES = 50  # in one key

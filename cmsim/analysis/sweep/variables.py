@@ -155,7 +155,7 @@ def _unit(schema: type[Table], key: str) -> str | None:
     """The unit of a key that its schema reads with `quantity`."""
     if (field := schema.model_fields.get(key)) is None:
         return None
-    for note in _nested([field.annotation, *field.metadata]):
+    for note in _nested([field.annotation]):
         # A validator holds a partial function. That has the unit, or holds another that has it.
         keywords = getattr(getattr(note, "func", None), "keywords", {})
         keywords = getattr(keywords.get("read"), "keywords", keywords)
