@@ -1,7 +1,9 @@
+import datetime
 import zipfile
 
 import openpyxl
 import pytest
+import xlwt
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -57,6 +59,10 @@ def test_rows_keep_their_line_numbers(table):
         "time,current\nms,mA\n0,1500\n250,-2000\n",
         "time,current\n0s,1.5A\n250ms,-2000 mA\n",
         "time_ms,current\n0,1.5\n0.25s,-2\n",
+        "time current\n---- -------\n0 1.5\n0.25 -2\n",
+        "Time,Current\n13:59:59.9,1.5\n14:00:00.15,-2\n",
+        "Time;Current\n0:00:00;1,5\n0:00:00,250;-2\n",
+        "time,current\n2024-02-29 23:59:59.875,1.5\n2024-03-01T00:00:00.125,-2\n",
         "Drill, second run\n\n# bench 2\nn;Pack current;note;Time\n1;1,5;go\t;0\n;;;\n2;-2;;0,25\n",
         "time,current_limit_A,current_A\n0,9,1.5\n# pause\n0.25,9,-2\n",
     ],
@@ -86,6 +92,19 @@ def test_units_in_a_header(table, header):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        'T,R\n0,"27,280"\n25,"10,000.5"\n99,970',
+        "T;R\n0;27.280\n25;10.000,5\n99;970",
+        "T;R\n0;27\u00a0280\n25;10 000,5\n99;970",
+        "T;R\n0;27'280\n25;10'000.5\n99;970",
+    ],
+)
+def test_thousands_are_read_where_the_column_leaves_no_doubt(table, text):
+    assert read_columns(table(text), NTC)[1] == (27280, 10000.5, 970)
+
+
+@pytest.mark.parametrize(
     ("text", "columns", "message"),
     [
         ("", LOG, "no table of numbers"),
@@ -93,6 +112,10 @@ def test_units_in_a_header(table, header):
         ("time,speed\n0,1", LOG, "row 1 has no column for current"),
         ("time_ticks,current\n0,1", LOG, "row 1 has no column for time"),
         ("time_ms,current\ns,A\n0,1", LOG, "row 2 gives the time in s, but row 1 gives it in ms"),
+        ("time\n0\n1", LOG, "row 2 has one column"),
+        ("time,current\n12:30,1", LOG, "row 2, time: cannot read '12:30' as a clock time"),
+        ("time,current\n01/02/2024 12:30:00,1", LOG, "as a clock time"),
+        ("time,current\n0:00:01,1\n2024-03-01 00:00:02,1", LOG, "row 3, .* not in the form"),
         ("0,1,2\n1,2,3", LOG, "row 1 has 3 columns and no header"),
         ("time,current\n0,1\n0,5,2", LOG, "row 3 has 3 cells"),
         ("time,current\n0,1\n1,", LOG, "row 3, current: the cell is empty"),
@@ -135,6 +158,19 @@ def test_workbook_with_percent_cells_and_a_cover_sheet(tmp_path):
     book.save(path)
     assert read_rows(path)[-1].place == "row 3 of sheet Data"
     assert read_columns(path, OCV) == ((0.5,), (3.7,))
+
+
+def test_clock_times_in_a_workbook_are_not_taken_for_days(tmp_path):
+    times = [datetime.time(9, 30, 0), datetime.time(9, 30, 2)]
+    workbook(tmp_path / "log.xlsx", Log=[["time", "current"], [times[0], 1], [times[1], 2]])
+    old = xlwt.Workbook()
+    sheet = old.add_sheet("Log")
+    for number, (time, current) in enumerate([("time", "current"), (times[0], 1), (times[1], 2)]):
+        sheet.write(number, 0, time, xlwt.easyxf(num_format_str="hh:mm:ss"))
+        sheet.write(number, 1, current)
+    old.save(tmp_path / "log.xls")
+    for name in ("log.xlsx", "log.xls"):
+        assert read_columns(tmp_path / name, LOG) == ((0, 2), (1, 2))
 
 
 def test_workbook_with_two_tables_is_refused(tmp_path):

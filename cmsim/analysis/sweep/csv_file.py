@@ -1,5 +1,6 @@
 """A sweep's rows as CSV: the varied values, the measures, then what became of the run."""
 
+import codecs
 import csv
 import io
 import os
@@ -13,6 +14,8 @@ from cmsim.analysis.sweep.rows import Outcome, SweepRow
 from cmsim.analysis.sweep.variables import Value
 from cmsim.errors import InputError
 from cmsim.files import atomic_path
+from cmsim.formats.tables.model import trim
+from cmsim.formats.values.quantity import quote
 from cmsim.scenario import MEASURES
 
 FORMATS = ("csv",)
@@ -24,6 +27,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029\ud800-\udfff]")
 # The first release wrote no version in front of the hash.
 _SWEEP_ID = re.compile(r"(v[\w.+!]+-)?s[0-9a-f]{12}")
 _TEXT_COLUMNS = Outcome._fields[2:]
+_NUMBER = re.compile(r"[+-]?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?", re.ASCII)
 
 
 class SavedSweep(NamedTuple):
@@ -81,9 +85,14 @@ def write_rows(
 
 
 def read_saved_sweep(path: Path) -> SavedSweep:
-    """Read a file that any version of cmsim wrote. A last line that was cut short is dropped."""
+    """Read a file that any version of cmsim wrote, or that a spreadsheet has saved again.
+
+    A last line that was cut short is dropped.
+    """
     try:
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
+        with path.open("rb") as raw:
+            is_wide = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        with path.open(encoding="utf-16" if is_wide else "utf-8-sig", errors="replace") as file:
             return _read(path, file)
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror or error}).") from None
@@ -91,24 +100,34 @@ def read_saved_sweep(path: Path) -> SavedSweep:
 
 def _read(path: Path, file: TextIO) -> SavedSweep:
     header = file.readline(_LONGEST_LINE)
+    number = 1
+    if header.lower().startswith("sep="):
+        header = file.readline(_LONGEST_LINE)
+        number += 1
+    separator = max(",;\t", key=header.count)
     try:
-        names = next(csv.reader([header]), [])
+        names = _cells(header, separator)
     except csv.Error:
         names = []
-    if "passed" not in names or names[-2:] != ["run", "sweep_id"]:
+    if not {"passed", "run", "sweep_id"} <= set(names):
         return SavedSweep(path, header)
+    for name in names[names.index("passed") + 1 :]:
+        if name not in (*_TEXT_COLUMNS, "run", "sweep_id"):
+            raise InputError(
+                f"{path}: its column {quote(name)} was added or moved. Resuming writes the file "
+                "again and would lose that change. Undo it, or keep it in a copy."
+            )
     before_verdict = names[: names.index("passed")]
     variables = [name for name in before_verdict if name not in MEASURES]
     measures = [name for name in before_verdict if name in MEASURES]
 
     rows = []
-    number = 1
     while line := file.readline(_LONGEST_LINE):
         number += 1
-        if not line.strip("\0 ,\n"):
+        if not line.strip("\0 ,;\t\n"):
             continue
         try:
-            cells = dict(zip(names, next(csv.reader([line])), strict=True))
+            cells = dict(zip(names, _cells(line, separator), strict=True))
             rows.append(_read_row(cells, variables))
         except (ValueError, csv.Error):
             is_last_line = not file.read(_LONGEST_LINE).strip("\0\n")
@@ -121,6 +140,16 @@ def _read(path: Path, file: TextIO) -> SavedSweep:
     return SavedSweep(path, header, variables, measures, rows)
 
 
+def _cells(line: str, separator: str) -> list[str]:
+    """A line's cells, without the empty ones at its end. A whole row ends with its id."""
+    return list(trim(next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])))
+
+
+def _as_written(text: str) -> str:
+    """A value as we write it. A spreadsheet saves 1e-07 as 1,00E-07."""
+    return cell(float(text.replace(",", "."))) if _NUMBER.fullmatch(text) else text
+
+
 def _read_row(cells: dict[str, str], variables: Sequence[str]) -> SweepRow:
     """The row in one line's cells. Raises ValueError if they are not a whole row."""
     passed = cells["passed"].lower()
@@ -129,11 +158,11 @@ def _read_row(cells: dict[str, str], variables: Sequence[str]) -> SweepRow:
     measures = []
     for name in MEASURES:
         text = cells.get(name)
-        measures.append(float(text) if text else None)
+        measures.append(float(text.replace(",", ".")) if text else None)
     texts = {name: cells.get(name, "") for name in _TEXT_COLUMNS}
     outcome = Outcome(tuple(measures), passed == "true", **texts)
-    values = tuple(cells[name] for name in variables)
-    return SweepRow(int(cells["run"]), values, outcome, cells["sweep_id"])
+    values = tuple(_as_written(cells[name]) for name in variables)
+    return SweepRow(int(_as_written(cells["run"])), values, outcome, cells["sweep_id"])
 
 
 def _line(cells: Sequence[str]) -> str:

@@ -21,7 +21,7 @@ from cmsim.formats.bom.references import (
 from cmsim.formats.bom.values import read_value
 from cmsim.formats.tables import TableRow, read_rows
 from cmsim.formats.tables.model import UNCALCULATED, UNCALCULATED_MESSAGE
-from cmsim.formats.values.quantity import quote
+from cmsim.formats.values.quantity import normalise, quote
 
 MAX_ROWS = 20_000
 
@@ -154,7 +154,7 @@ class _Reader:
             notices: list[str] = []
             fitted = table.fitted and line.is_fitted(row, layout, kind is not None, notices)
             value_cell, value, unit, ratings = read_value(row, layout, kind, notices)
-            for quantity in line.filled(row, layout.of("quantity")[:1]):
+            for quantity in map(normalise, line.filled(row, layout.of("quantity")[:1])):
                 if quantity.isdigit() and quantity.lstrip("0") != str(len(references)):
                     notices.append(
                         f"the quantity is {quantity}, but the row lists {len(references)}."

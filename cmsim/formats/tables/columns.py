@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cmsim.errors import InputError
+from cmsim.formats.tables.clock import is_clock_time
 from cmsim.formats.tables.headings import (
     Column,
     Match,
@@ -56,8 +57,13 @@ def _is_comment(row: TableRow) -> bool:
     return first.startswith(("#", "//", "```")) and not first.startswith(_SHEET_ERRORS)
 
 
+def _is_underline(row: TableRow) -> bool:
+    """A row of only dashes, which some programs put below the header."""
+    return not "".join(row.cells).strip("-=:")
+
+
 def _has_numbers(row: TableRow) -> bool:
-    return UNCALCULATED in row.cells or any(map(is_number, row.cells))
+    return UNCALCULATED in row.cells or any(is_number(c) or is_clock_time(c) for c in row.cells)
 
 
 def _find_layout(rows: list[TableRow], columns: Sequence[Column]) -> _Layout:
@@ -70,6 +76,8 @@ def _find_layout(rows: list[TableRow], columns: Sequence[Column]) -> _Layout:
             from_header_down.append(sheet[at:])
     if len(from_header_down) == 1:
         header, *below = from_header_down[0]
+        if below and _is_underline(below[0]):
+            del below[0]
         return _under_header(header, [row for row in below if not _is_comment(row)], columns)
     if len(sheets) > 1:
         raise InputError(
@@ -162,6 +170,8 @@ def _without_header(rows: list[TableRow], columns: Sequence[Column]) -> _Layout:
             f"{quote(', '.join(above.cells))}. {fix}"
         )
     body = rows[start:]
+    if len(body[0].cells) == 1 < len(columns):
+        raise InputError(f"{body[0].place} has one column, where {len(columns)} are needed. {fix}")
     if len(body[0].cells) != len(columns):
         raise InputError(
             f"{body[0].place} has {len(body[0].cells)} columns and no header, "

@@ -4,6 +4,7 @@ import math
 import re
 
 from cmsim.errors import InputError
+from cmsim.formats.tables.clock import is_clock_time, read_clock_times
 from cmsim.formats.tables.headings import Column
 from cmsim.formats.tables.model import UNCALCULATED, UNCALCULATED_MESSAGE, TableRow
 from cmsim.formats.values.quantity import (
@@ -19,6 +20,9 @@ from cmsim.formats.values.quantity import (
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
 _COMMA = re.compile(r"[+-]?\d*,\d[^,.]*")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}(?![\deE])")
+_THOUSANDS = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?P<mark>[,. '’])\d{3}(?P<rest>(?:(?P=mark)\d{3})*(?:(?!(?P=mark))[,.]\d+)?)"
+)
 
 
 def has_decimal_commas(body: list[TableRow], positions: list[int]) -> bool:
@@ -40,12 +44,15 @@ def read_numbers(
     body: list[TableRow], position: int, column: Column, suffix: Suffix, commas: bool
 ) -> tuple[float, ...]:
     """A column's values in base units. `suffix` is what its heading says of the unit."""
+    if column.unit == "s" and is_clock_time(body[0].cell(position)):
+        return read_clock_times(body, position)
+    marks = _thousands_marks(body, position)
     values: list[float] = []
     without_unit = []  # the places of the cells that have no unit of their own
     for row in body:
         cell = row.cell(position)
         try:
-            text = _with_point(cell, commas)
+            text = _without_thousands(cell, marks) or _with_point(cell, commas)
             if _NUMBER.fullmatch(text):
                 value, has_unit = scale(text, suffix), False
             else:
@@ -62,6 +69,31 @@ def read_numbers(
         for at in without_unit:
             values[at] = scale(repr(values[at]), Suffix("%", -2))
     return tuple(values)
+
+
+def _thousands_marks(body: list[TableRow], position: int) -> set[str]:
+    """The marks that certainly group thousands in a column.
+
+    `1,200` alone may be a decimal number. `1,200.5` or `1,200,000` in its column shows that it is
+    not.
+    """
+    marks = set()
+    for row in body:
+        cell = row.cell(position)
+        if _NUMBER.fullmatch(cell):
+            continue
+        found = _THOUSANDS.fullmatch(normalise(cell))
+        if found and (found["rest"] or found["mark"] not in ",."):
+            marks.add(found["mark"])
+    return marks
+
+
+def _without_thousands(cell: str, marks: set[str]) -> str:
+    """A number that one of these marks groups, in plain form. Any other cell gives ""."""
+    found = _THOUSANDS.fullmatch(normalise(cell)) if marks else None
+    if found and found["mark"] in marks:
+        return found[0].replace(found["mark"], "").replace(",", ".")
+    return ""
 
 
 def _with_point(cell: str, commas: bool) -> str:

@@ -124,7 +124,9 @@ def _xls_sheets(data: bytes) -> Sheets:
     )
 
     def text(cell: Any) -> str:
-        if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
+        if cell.ctype == xlrd.XL_CELL_DATE:  # its number is in days, and must not pass for seconds
+            return str(xlrd.xldate_as_datetime(cell.value, book.datemode))
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
             number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
             return _number_text(cell.value, number_format.format_str if number_format else "")
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:

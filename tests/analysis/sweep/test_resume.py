@@ -1,5 +1,7 @@
+import csv
 import io
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -42,6 +44,19 @@ def test_rows_are_on_the_disk_as_they_finish_and_ctrl_c_keeps_them(out, whole):
     assert out.read_bytes() == whole
 
 
+def as_a_spreadsheet_saves(data, separator, encoding):
+    """With decimal commas, exponents, capitals for true, and an empty column at the end."""
+    text = io.StringIO()
+    for row in csv.reader(data.decode().splitlines()):
+        for index, cell in enumerate(row):
+            with suppress(ValueError):
+                row[index] = f"{float(cell):.17E}".replace(".", ",")
+            if cell == "true":
+                row[index] = "TRUE"
+        csv.writer(text, delimiter=separator).writerow([*row, ""])
+    return text.getvalue().encode(encoding)
+
+
 @pytest.mark.parametrize(
     ("tear", "runs"),
     [
@@ -54,6 +69,8 @@ def test_rows_are_on_the_disk_as_they_finish_and_ctrl_c_keeps_them(out, whole):
         (lambda data: data[:40], 6),
         (lambda data: b"", 6),
         (lambda data: b"\xef\xbb\xbf" + data.replace(b"\n", b"\r\n"), 0),
+        (lambda data: as_a_spreadsheet_saves(data, ";", "utf-8"), 0),
+        (lambda data: as_a_spreadsheet_saves(data, "\t", "utf-16"), 0),
         (lambda data: b"".join(data.splitlines(True)[n] for n in (0, 5, 2, 2)), 4),
     ],
 )
@@ -107,6 +124,13 @@ def test_a_damaged_line_is_named(out, whole):
     with pytest.raises(InputError, match="line 2 is damaged"):
         counted(out, resume=True, **GRID)
     assert out.read_bytes() == damaged
+
+
+def test_a_column_that_the_user_added_is_not_lost(out, whole):
+    out.write_bytes(edited := whole.replace(b"\n", b",mine\n"))
+    with pytest.raises(InputError, match="column 'mine' was added"):
+        counted(out, resume=True, **GRID)
+    assert out.read_bytes() == edited
 
 
 def test_a_file_is_replaced_only_when_asked(out, whole):
