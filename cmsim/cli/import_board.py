@@ -23,12 +23,14 @@ _MOST_LISTED = 40  # references that are left out for one reason
 @set_option
 @click.option("--out", "-o", metavar="FILE.toml", help="Write a design file that points at FILE.")
 @click.option("--force", is_flag=True, help="Let --out replace a file that exists.")
+@click.option("--drawing", metavar="FILE.svg", help="Draw the circuit as it was understood.")
 @json_option
 def command(
     file: str,
     changes: dict[str, str],
     out: str | None,
     force: bool,
+    drawing: str | None,
     as_json: bool,
 ) -> None:
     """Show the protection circuit that is found in a schematic.
@@ -43,6 +45,8 @@ def command(
 
     if out is not None:
         _require_new_design(out, force, changes)
+    if drawing is not None:
+        format_of(drawing, ("svg",))
     if not board_format(Path(file)):
         from cmsim.formats.boards.reader import read_schematic
 
@@ -53,11 +57,15 @@ def command(
 
     if out is not None:
         write_text(out, summary.design_text(design, board, Path(out).parent))
+    if drawing is not None:
+        from cmsim.output.schematic.drawing import draw_circuit
+
+        write_text(drawing, draw_circuit(design))
     if as_json:
         print_json(summary.as_document(design, board))
         return
     _print(design, board)
-    for path in filter(None, (out,)):
+    for path in filter(None, (out, drawing)):
         click.echo(f"Wrote {path}")
 
 
