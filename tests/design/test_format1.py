@@ -1,4 +1,5 @@
 import pickle
+import re
 import shutil
 import tomllib
 from pathlib import Path
@@ -11,14 +12,29 @@ from cmsim.design.device_tables import DiodeTable, FetTable
 from cmsim.design.schema import SECTIONS, DesignFile
 
 
-def test_the_stored_file_has_every_key(folder):
-    content = tomllib.loads(Path("design.toml").read_text())
-    assert set(content) == set(DesignFile.model_fields)
+def stored_keys(*path):
+    """The keys that the stored files have in one table."""
+    keys = set()
+    for name in ("design.toml", "added-keys.toml"):
+        table = tomllib.loads(Path(name).read_text())
+        for key in path:
+            table = table.get(key, {})
+        keys |= set(table)
+    return keys
+
+
+def test_the_stored_files_have_every_key(folder):
+    # `chip` needs a schematic with two protectors, so the tests of importing hold it.
+    assert stored_keys() | {"chip"} == set(DesignFile.model_fields)
     for name, table in SECTIONS.items():
-        assert set(content[name]) == set(table.model_fields)
-    bom = content["bom"]
-    assert {*bom["QDSG"], *bom["QCHG"]} == set(FetTable.model_fields)
-    assert {*bom["D1"], "file", "pins"} == set(DiodeTable.model_fields)
+        only_for_set = {key for key in table.model_fields if re.fullmatch(r"cell\d", key)}
+        assert stored_keys(name) == set(table.model_fields) - only_for_set
+    assert stored_keys("bom", "QDSG") | stored_keys("bom", "QCHG") == set(FetTable.model_fields)
+    assert stored_keys("bom", "D1") | {"file", "section", "pins"} == set(DiodeTable.model_fields)
+
+
+def given_requirements(design):
+    return {key: value for key, value in design.requirements if value is not None}
 
 
 def test_every_key_keeps_its_meaning(folder):
@@ -44,7 +60,7 @@ def test_every_key_keeps_its_meaning(folder):
     assert (cell.rc_resistance, cell.rc_capacitance) == (0.004, 3000)
     assert (cell.min_voltage, cell.charge_voltage, cell.max_voltage) == (2.5, 4.2, 4.3)
     assert (design.wiring.resistance, design.wiring.inductance) == (0.004, 300e-9)
-    assert dict(design.requirements) == {
+    assert given_requirements(design) == {
         "ambient": (-20, 60),
         "load_current": 6,
         "peak_load": (12, 0.3),
@@ -52,6 +68,42 @@ def test_every_key_keeps_its_meaning(folder):
         "charger": (12.6, 2),
         "charge_temperature": (0, 45),
         "discharge_temperature": (-20, 60),
+    }
+
+
+def test_every_added_key_keeps_its_meaning(folder):
+    design = load_design("added-keys.toml")
+    out, back = design.fets["QDSG"], design.fets["QCHG"]
+    assert ("XY4002" in out.name, out.package, out.pulsed_current) == (True, "DFN5x6", 160)
+    assert (out.threshold_range, out.start_temperature) == ((1.5, 2.5), 60)
+    assert (out.threshold_shift, out.resistance_factor) == (-0.2, 1.2)
+    assert back.threshold == approx(2.6, abs=0.1)
+    cell = design.cell
+    assert (cell.capacity, cell.lead_resistance, cell.cold_factor) == (2, 0.002, 3)
+    assert (cell.max_current, cell.max_charge_current) == (20, 4)
+    assert dict(design.motor) == {
+        "resistance": 0.2,
+        "inductance": 100e-6,
+        "no_load_current": 1.5,
+        "spin_up": 0.02,
+        "freewheel": False,
+    }
+    assert given_requirements(design) == {
+        "ambient": (25, 25),
+        "charging_load": 0.08,
+        "charger_inductance": 1e-6,
+        "charger_capacitance": 220e-6,
+        "faulty_charger": (24, 3),
+        "braking": (10, 60),
+        "pwm": (20e3, 0.8),
+        "series_packs": 3,
+        "leakage": 100e6,
+        "connection_order": (("B-",), ("B1",), ("B2",), ("B3",), ("B+",)),
+        "off_load": 200e3,
+        "max_trip_current": 15,
+        "max_delay": {"overcharge": 5},
+        "charge_works": (5, 40),
+        "discharge_works": (-10, 55),
     }
 
 
