@@ -77,7 +77,7 @@ def test_every_added_key_keeps_its_meaning(folder):
     assert ("XY4002" in out.name, out.package, out.pulsed_current) == (True, "DFN5x6", 160)
     assert (out.threshold_range, out.start_temperature) == ((1.5, 2.5), 60)
     assert (out.threshold_shift, out.resistance_factor) == (-0.2, 1.2)
-    assert back.threshold == approx(2.6, abs=0.1)
+    assert "vto=2.6" in " ".join(back.body).lower()
     cell = design.cell
     assert (cell.capacity, cell.lead_resistance, cell.cold_factor) == (2, 0.002, 3)
     assert (cell.max_current, cell.max_charge_current) == (20, 4)
