@@ -1,0 +1,248 @@
+"""`cmsim.faults`: runs the probes on the whole board, and then on each faulty one."""
+
+import pickle
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import Any
+
+from cmsim.analysis.check.context import CheckContext
+from cmsim.analysis.check.trial import Trial
+from cmsim.analysis.faults import leakage
+from cmsim.analysis.faults.connection import Connection, judge_connection, usual_orders
+from cmsim.analysis.faults.leakage import LeakLimit, leak_paths, least_leakage
+from cmsim.analysis.faults.probes import CELL_KINDS, Probe, ProbeWriter
+from cmsim.analysis.faults.report import FaultReport
+from cmsim.analysis.faults.response import Response, respond
+from cmsim.analysis.faults.single import Fault, Mode, cells_to_try, judge
+from cmsim.design import Design, DesignSource, load_design
+from cmsim.design.breakable import Breakable, breakable_components, element_name, find_component
+from cmsim.design.connection import Order, write_order
+from cmsim.engine.cosimulation import TIME_LIMIT
+from cmsim.engine.library import find_library
+from cmsim.engine.workers import call_each
+from cmsim.errors import CmsimError, InputError, SimulationError
+from cmsim.formats.schema import located
+from cmsim.simulation.api import simulate
+from cmsim.simulation.arguments import Progress, require_limits
+
+MAX_COMPONENTS = 500
+
+_MODES: tuple[Mode, ...] = ("open", "short")
+_FIRST_SHARE = 0.03  # of the progress bar, for the whole board's runs
+
+Task = Callable[[Design], Any]
+
+
+def faults(
+    design: DesignSource,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    components: Sequence[str] | None = None,
+    jobs: int | None = None,
+    time_limit: float = TIME_LIMIT,
+    progress: Progress | None = None,
+) -> FaultReport:
+    """Open and short each component in turn, and find which protections are lost.
+
+    The report also has the least leakage that the board bears, and the safe order in which to
+    connect the cells. A fault whose simulation fails is never called safe.
+
+    Args:
+        design: A design file, a part number, a mapping with a design file's keys, or a Design.
+        changes: Values to replace, each named as for `--set`.
+        components: Try only these, and leave out the leakage and the orders of connection.
+        jobs: How many simulations run at once; by default, one on each core.
+        time_limit: Seconds of real time after which one simulation is given up.
+        progress: Is called now and then with the fraction done.
+
+    Raises:
+        InputError: The design is wrong, or it lacks one of the `components`.
+        SimulationError: ngspice is missing, or the board cannot be simulated even without a fault.
+
+    Example:
+        >>> report = cmsim.faults("CM1048-DT", components=["RVINI"])
+        >>> "short_circuit" in report.faults[0].lost
+        True
+    """
+    require_limits(time_limit, jobs)
+    given = load_design(design, changes=changes)
+    chosen = _choose(given, components)
+    find_library()
+    study = _Study(given, jobs, time_limit, progress)
+    study.run_whole_board()
+    return study.run_faults(chosen, everything=components is None)
+
+
+def _choose(design: Design, names: Sequence[str] | None) -> list[Breakable]:
+    if names is None:
+        chosen = [each for each in breakable_components(design).values() if each.fitted]
+    else:
+        names = [names] if isinstance(names, str) else names
+        if not isinstance(names, Sequence) or not names:
+            raise InputError('components: give a list of names, such as ["RVM", "QDSG"].')
+        with located("components"):
+            chosen = list(dict.fromkeys(find_component(design, str(name)) for name in names))
+    if len(chosen) > MAX_COMPONENTS:
+        raise InputError(
+            f"{design.name}: it has {len(chosen)} components, and one table takes "
+            f"{MAX_COMPONENTS} at most. Choose some with --only."
+        )
+    return chosen
+
+
+class _Study:
+    """The runs behind one report."""
+
+    def __init__(
+        self, design: Design, jobs: int | None, time_limit: float, progress: Progress | None
+    ) -> None:
+        self._given = design
+        self._cell_changes = CheckContext(design).cell_changes
+        self._design = design.with_changes(self._cell_changes)
+        self._jobs = jobs
+        self._time_limit = time_limit
+        self._progress = progress
+        self._whole: dict[Probe, Response] = {}
+        self._untried: dict[str, str] = {}
+        self._notices = list(design.notices)
+
+    def run_whole_board(self) -> None:
+        """Find how soon the board stops each hazard. Keep the probes that it passes."""
+        writer = ProbeWriter(self._design)
+        probes = [*writer.normal_use(), *writer.hazards()]
+        self._untried = dict(writer.unused)
+        tasks = [self._probe_task(probe, {}) for probe in probes]
+        for probe, response in zip(probes, self._run(tasks, 0.0, _FIRST_SHARE), strict=True):
+            name = probe.protection or "normal use"
+            if isinstance(response, InputError):
+                raise response
+            if isinstance(response, CmsimError):
+                raise SimulationError(
+                    f"{self._given.name} cannot be simulated even with no fault ({name}). "
+                    f"{response}"
+                )
+            if not probe.protection:
+                self._whole[probe] = response
+                if response.stop_time is not None:
+                    self._notices.append(
+                        f"With no fault, the board already stops a normal "
+                        f"{'charge' if probe.charging else 'load'}. Run `cmsim check` first."
+                    )
+            elif response.stop_time is None:
+                self._untried[name] = "it does not stop the current even with no fault"
+            elif not response.spans:
+                self._untried[name] = "no current flows even with no fault"
+            else:
+                self._whole[probe.lasting(2 * response.deadline + probe.recovery)] = response
+
+    def run_faults(self, chosen: Sequence[Breakable], everything: bool) -> FaultReport:
+        """Run each fault. With `everything`, run the leaks and the orders of connection too."""
+        design = self._design
+        cases = [(each, mode, self._probes_for(each)) for each in chosen for mode in _MODES]
+        first_probes = {probe.protection: probe for probe in reversed(self._whole)}
+        paths, orders = [], []
+        if everything:
+            paths = [path for path in leak_paths(design) if path.protection in first_probes]
+            orders = usual_orders(design)
+
+        searches: list[Task] = []
+        for path in paths:
+            probe = first_probes[path.protection]
+            limits = {"whole": self._whole[probe], "time_limit": self._time_limit}
+            searches.append(partial(least_leakage, path=path, probe=probe, **limits))  # type: ignore[arg-type]
+        tasks: list[Task] = [partial(_connect, order=order) for order in orders]
+        for component, mode, probes in cases:
+            tasks += [self._probe_task(probe, {mode: component.name}) for probe in probes]
+
+        search_runs = leakage.MOST_RUNS * len(searches)
+        middle = 1 - (1 - _FIRST_SHARE) * search_runs / (search_runs + len(tasks))
+        outcomes = iter(self._run(tasks, _FIRST_SHARE, middle))
+        connections = []
+        for order in orders:
+            if isinstance(connection := next(outcomes), CmsimError):
+                connection = Connection(order, "unknown", error=str(connection))
+            connections.append(connection)
+        rows = []
+        for component, mode, probes in cases:
+            responses = [(probe, next(outcomes)) for probe in probes]
+            row = judge(design, component.name, mode, responses, self._whole)
+            rows.append(replace(row, command=self._command(row)))
+        leaks = []
+        found = self._run(searches, middle, 1.0, runs_each=leakage.MOST_RUNS)
+        for path, limit in zip(paths, found, strict=True):
+            if isinstance(limit, CmsimError):
+                limit = LeakLimit((path.first, path.second), path.protection, None, str(limit))
+            leaks.append(limit)
+
+        return FaultReport(
+            design=self._given,
+            faults=tuple(rows),
+            protections=tuple(dict.fromkeys(p.protection for p in self._whole if p.protection)),
+            untried=self._untried,
+            leakage=tuple(leaks),
+            connections=tuple(connections),
+            notices=(*self._notices, *self._scope_notices(everything)),
+        )
+
+    def _probes_for(self, component: Breakable) -> list[Probe]:
+        cells, kinds = cells_to_try(self._design, component), self._design.part.kinds
+        probes = []
+        for probe in self._whole:
+            if kinds.get(probe.protection) not in CELL_KINDS or probe.cell in cells:
+                probes.append(probe)
+        return probes
+
+    def _probe_task(self, probe: Probe, broken: dict[str, str]) -> Task:
+        return partial(respond, probe=probe, faults=broken, time_limit=self._time_limit)
+
+    def _run(
+        self, tasks: Sequence[Task], begin: float, end: float, runs_each: int = 1
+    ) -> list[Any]:
+        """Each task's result or error, in order. The progress moves from `begin` to `end`."""
+        outcomes: dict[int, Any] = {}
+        work = partial(_perform, pickle.dumps(self._design))
+        time_limit = runs_each * self._time_limit
+        calls = call_each(work, enumerate(tasks), time_limit=time_limit, jobs=self._jobs)
+        for (index, _), outcome in calls:
+            outcomes[index] = outcome
+            if self._progress:
+                self._progress(begin + (end - begin) * len(outcomes) / len(tasks))
+        return [outcomes[index] for index in range(len(tasks))]
+
+    def _command(self, row: Fault) -> str | None:
+        names = (*row.lost, *row.retries)
+        if not names:
+            return None
+        changes = self._cell_changes | {f"start.{row.fault}": row.component}
+        return Trial(names[0], self._given.corner, tuple(changes.items())).command(self._given)
+
+    def _scope_notices(self, everything: bool) -> list[str]:
+        """What the table does not cover, or had to assume."""
+        design, notices = self._given, []
+        if self._cell_changes:
+            used = ", ".join(f"{key}={value}" for key, value in self._cell_changes.items())
+            notices.append(f"The runs use {used}, so that the cells can reach each trip current.")
+        known = {each.card for each in breakable_components(design).values()}
+        others = [element_name(design, e) for e in design.board.elements if e.name not in known]
+        if others and everything:
+            notices.append(
+                f"Not opened or shorted, since cmsim cannot tell which pins would fail: "
+                f"{', '.join(others)}."
+            )
+        return notices
+
+
+def _perform(pickled_design: bytes, numbered: tuple[int, Task]) -> Any:
+    return numbered[1](_unpickled(pickled_design))
+
+
+@lru_cache(maxsize=1)
+def _unpickled(design: bytes) -> Any:
+    """A design is read again when it is unpickled, so each worker keeps it."""
+    return pickle.loads(design)
+
+
+def _connect(design: Design, order: Order) -> Connection:
+    changes = {"connection_order": write_order(order)}
+    return judge_connection(order, simulate(design, "first_connection", changes=changes))

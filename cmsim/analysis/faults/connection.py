@@ -1,0 +1,117 @@
+"""The orders in which the cells' wires may meet the board, and what each does to the IC's pins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Literal
+
+from cmsim.circuit.wires import wire_names
+from cmsim.design import Design
+from cmsim.design.connection import ANY_ORDER, Order, write_order
+from cmsim.parts.family import Kind
+from cmsim.simulation.pins import Excursion
+from cmsim.simulation.result import Result
+from cmsim.simulation.scenarios.connection import whole_order
+
+Verdict = Literal["safe", "reversed taps", "overstress", "unknown"]
+
+_RANKS: tuple[Verdict, ...] = ("safe", "reversed taps", "overstress", "unknown")
+
+
+@dataclass(frozen=True)
+class Connection:
+    """One order of first connection.
+
+    Attributes:
+        order: The steps, each with the wires that close together.
+        verdict: `safe` if no pin passes a rating. `reversed taps` if only a tap that is not yet
+            connected or charged lies under the one below it. Otherwise `overstress`, or
+            `unknown` if the simulation failed.
+        excursions: Each rating that a pin passed.
+        error: The message of a simulation that failed.
+    """
+
+    order: Order
+    verdict: Verdict
+    excursions: tuple[Excursion, ...] = ()
+    error: str | None = None
+
+    @property
+    def worst(self) -> Excursion | None:
+        """The excursion that went furthest past its rating."""
+        return max(self.excursions, key=lambda each: abs(each.volts - each.limit), default=None)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `cmsim faults --json` prints it."""
+        return {
+            "order": write_order(self.order),
+            "verdict": self.verdict,
+            "excursions": [each._asdict() for each in self.excursions],
+            "error": self.error,
+        }
+
+
+def usual_orders(design: Design) -> list[Order]:
+    """The design's own order, and those that factories use or slip into. The likeliest is first."""
+    minus, *taps, plus = wire_names(design)
+
+    def one_by_one(*wires: str) -> Order:
+        return tuple((wire,) for wire in wires)
+
+    orders = [
+        one_by_one(minus, *taps, plus),
+        ((minus,), (*taps, plus)),
+        ((minus, *taps, plus),),
+        one_by_one(minus, plus, *taps),
+        one_by_one(minus, plus, *reversed(taps)),
+        one_by_one(*taps, plus, minus),
+        one_by_one(plus, *reversed(taps), minus),
+    ]
+    stated = design.requirements.connection_order
+    if stated and stated != ANY_ORDER:
+        orders.append(whole_order(design, stated))
+    return list(dict.fromkeys(orders))
+
+
+def judge_connection(order: Order, result: Result) -> Connection:
+    """The verdict on a run of the scenario `first_connection`, up to its last wire and a while."""
+    taps = result.design.part.family.taps.pins
+    neighbours = set(pairwise(taps))
+    # A charger that ends a lock-out comes later, and what it does is no part of the connection.
+    later = [step.at for step in result.scenario.steps if not step.close]
+    excursions = tuple(each for each in result.excursions if each.time < min(later, default=1e9))
+    verdict: Verdict = "safe"
+    for each in excursions:
+        if (each.reference, each.pin) not in neighbours or each.volts > each.limit:
+            return Connection(order, "overstress", excursions)
+        verdict = "reversed taps"
+    return Connection(order, verdict, excursions)
+
+
+def safest(connections: Sequence[Connection]) -> Connection | None:
+    """The first of the best. There is none if each overstresses a pin, or failed."""
+    usable = [each for each in connections if each.verdict in _RANKS[:2]]
+    return min(usable, key=lambda each: _RANKS.index(each.verdict), default=None)
+
+
+def factory_instruction(design: Design, connections: Sequence[Connection]) -> str:
+    """The order to print for the factory, in whole sentences."""
+    best = safest(connections)
+    if best is None:
+        return "No order that was tried keeps the IC's pins within their ratings."
+    sentences = [f"Connect {_in_words(best.order)}."]
+    if best.verdict != "safe":
+        sentences.append("Every order reverses a pair of taps for a while.")
+    by_hand = safest([each for each in connections if max(map(len, each.order)) == 1])
+    if by_hand and by_hand is not best:
+        sentences.append(f"If the wires are soldered one by one: {_in_words(by_hand.order)}.")
+    if design.part.protection(Kind.FIRST_CONNECTION):
+        sentences.append("Then connect a charger, or join P- to B-, to end the IC's lock-out.")
+    return " ".join(sentences)
+
+
+def _in_words(order: Order) -> str:
+    steps = []
+    for *others, last in order:
+        steps.append(f"{', '.join(others)} and {last} together" if others else last)
+    return ", then ".join(steps)

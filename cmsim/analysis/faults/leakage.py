@@ -1,0 +1,102 @@
+"""The least resistance of dirt or damp that a sensitive node bears without losing a protection."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from cmsim.analysis.faults.probes import Probe
+from cmsim.analysis.faults.response import Response, respond
+from cmsim.design import Design
+from cmsim.design.board import OUTPUT_OF
+from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
+
+LEAST_OHMS, MOST_OHMS = 1e3, 1e11  # the range that is searched
+MOST_RUNS = 11
+
+_HALVINGS = 9  # they find the limit to within 4 %
+_GUARDED_BY = {"QCHG": Kind.OVERCHARGE, "QDSG": Kind.OVERDISCHARGE}
+
+
+class LeakPath(NamedTuple):
+    """Two nodes between which a leak works against a protection."""
+
+    first: str
+    second: str
+    protection: str
+
+    def leak(self, ohms: float) -> str:
+        """The value of a scenario's `leak` key."""
+        return f"{self.first} {self.second} {format_value(ohms, 'Ohm', 3)}"
+
+
+@dataclass(frozen=True)
+class LeakLimit:
+    """The least leakage that one path bears.
+
+    Attributes:
+        nodes: The two ends of the path.
+        protection: What a lower resistance defeats, or makes over twice as slow.
+        least: In ohms. It is 1 kΩ if the path bears even that, and None if it is not known.
+        error: Why it is not known.
+    """
+
+    nodes: tuple[str, str]
+    protection: str
+    least: float | None
+    error: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `cmsim faults --json` prints it."""
+        return {
+            "nodes": list(self.nodes),
+            "protection": self.protection,
+            "least": self.least,
+            "error": self.error,
+        }
+
+
+def leak_paths(design: Design) -> list[LeakPath]:
+    """From B+ to each output and each gate, and from each delay capacitor to B-."""
+    part, board = design.part, design.board
+    paths = []
+    for role, kind in _GUARDED_BY.items():
+        protection, output = part.protection(kind), OUTPUT_OF[role]
+        if protection is None:
+            continue
+        names = {board.pins[output]: str(output)}
+        for fet in board.fets:
+            if fet.label == role:
+                names.setdefault(fet.terminals[1], board.written(fet.terminals[1]))
+        paths += [LeakPath("B+", name, protection) for name in names.values()]
+    slowest: dict[str, tuple[float, str]] = {}
+    for name, rule in part.family.protections.items():
+        if rule.delay and (pin := part.ramp_pins.get(rule.delay)):
+            slowest[pin] = max(slowest.get(pin, (0.0, "")), (design.values[rule.delay], name))
+    return paths + [LeakPath(pin, "B-", name) for pin, (_, name) in slowest.items()]
+
+
+def least_leakage(
+    design: Design, path: LeakPath, probe: Probe, whole: Response, time_limit: float
+) -> LeakLimit:
+    """Bisect for a path's limit. `whole` is the clean board's response to the probe."""
+    probe = probe.lasting(2 * whole.deadline)
+
+    def bears(ohms: float) -> bool:
+        response = respond(design, probe, {"leak": path.leak(ohms)}, time_limit)
+        return response.outcome(whole.deadline) != "lost"
+
+    nodes = path.first, path.second
+    low, high = LEAST_OHMS, MOST_OHMS
+    for _ in range(_HALVINGS):
+        middle = float(f"{math.sqrt(low * high):.3g}")
+        if bears(middle):
+            high = middle
+        else:
+            low = middle
+    if low == LEAST_OHMS and bears(low):
+        high = low
+    if high == MOST_OHMS and not bears(high):
+        error = f"it does not bear even {format_value(high, 'Ohm')}"
+        return LeakLimit(nodes, path.protection, None, error)
+    return LeakLimit(nodes, path.protection, high)

@@ -1,0 +1,113 @@
+"""What `cmsim.faults` gives back."""
+
+import json
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from cmsim.analysis.faults.connection import Connection, factory_instruction
+from cmsim.analysis.faults.leakage import LeakLimit
+from cmsim.analysis.faults.single import VERDICTS, Fault
+from cmsim.design import Design
+from cmsim.files import format_of, write_text
+from cmsim.scenario.input_files import require_no_input
+from cmsim.version import __version__
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FaultReport:
+    """The single-fault table of one design. `print(report)` shows it.
+
+    Attributes:
+        design: The design, with any changes made.
+        faults: An open and then a short for each component, in the netlist's order.
+        protections: Those that were tried with each fault.
+        untried: The reason for each protection that could not be tried in full.
+        leakage: The least leakage that each sensitive path bears.
+        connections: The verdict on each usual order of first connection.
+        notices: What the table assumes or leaves out.
+
+    Example:
+        >>> report = cmsim.faults("CM1003-BFS")
+        >>> report.save("faults.html")
+    """
+
+    design: Design
+    faults: tuple[Fault, ...]
+    protections: tuple[str, ...]
+    untried: dict[str, str]
+    leakage: tuple[LeakLimit, ...]
+    connections: tuple[Connection, ...]
+    notices: tuple[str, ...]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many faults have each verdict."""
+        verdicts = [fault.verdict for fault in self.faults]
+        return {verdict: verdicts.count(verdict) for verdict in VERDICTS}
+
+    @property
+    def complete(self) -> bool:
+        """Whether every simulation reached its end."""
+        if any(fault.errors for fault in self.faults):
+            return False
+        return not any(each.error for each in (*self.leakage, *self.connections))
+
+    @property
+    def factory_instruction(self) -> str | None:
+        """The order in which to connect the cells, in words. None if no order was tried."""
+        if not self.connections:
+            return None
+        return factory_instruction(self.design, self.connections)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `cmsim faults --json` prints."""
+        return {
+            "format": FORMAT,
+            "design": self.design.name,
+            "part": self.design.part.name,
+            "corner": self.design.corner,
+            "complete": self.complete,
+            "counts": self.counts,
+            "protections": list(self.protections),
+            "untried": dict(self.untried),
+            "faults": [fault.to_dict() for fault in self.faults],
+            "leakage": [limit.to_dict() for limit in self.leakage],
+            "connections": [connection.to_dict() for connection in self.connections],
+            "factory_instruction": self.factory_instruction,
+            "notices": list(self.notices),
+            "versions": {"cmsim": __version__},
+        }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the report as HTML or JSON, or the table of faults as CSV, by the extension.
+
+        Raises:
+            InputError: The path cannot be written, or is one of the design's own files.
+        """
+        from cmsim.output.faults import tables
+
+        require_no_input(path, self.design)
+        match format_of(path, ("html", "htm", "csv", "json")):
+            case "csv":
+                write_text(path, tables.csv_text(self))
+            case "json":
+                write_text(path, json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n")
+            case _:
+                write_text(path, tables.html_text(self, whole_page=True))
+
+    def __str__(self) -> str:
+        from cmsim.output.faults import tables
+
+        return tables.plain_text(self)
+
+    def __repr__(self) -> str:
+        unsafe = self.counts["unsafe"]
+        return f"<FaultReport of {self.design.name}: {unsafe} of {len(self.faults)} unsafe>"
+
+    def _repr_html_(self) -> str:
+        from cmsim.output.faults import tables
+
+        return tables.html_text(self, whole_page=False)

@@ -1,0 +1,110 @@
+"""Runs one probe, and reduces its waveforms to what became of the current."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from cmsim.analysis.faults.probes import Probe
+from cmsim.design import Design
+from cmsim.simulation.api import simulate
+from cmsim.simulation.result import Result
+from cmsim.simulation.stresses import Stress
+
+Outcome = Literal["stopped", "retries", "lost"]
+
+LATE = 2.0  # times the whole board's time to stop the current; a later stop counts as none
+
+_STOPPED = 0.01  # of the probe's current
+_LEAST_AMPS = 3e-3  # less than this may be the current of the chip's own pins
+_LEAST_GAP = 1e-4  # s; a shorter pause of the current is ringing, and a shorter pulse is a spike
+_SLACK = 5e-5  # s
+_DAMAGING = ("junction_temperature", "vgs", "avalanche", "shunt_power")
+
+
+class Response(NamedTuple):
+    """What the current did. Times count from the start of the hazard.
+
+    Attributes:
+        spans: When each spell of current began and ended.
+        duration: How long the run went on.
+        drain: The most that any cell gave before the current began, in amperes.
+        broken: The ratings of the FETs and the shunt that were passed.
+    """
+
+    spans: tuple[tuple[float, float], ...]
+    duration: float
+    drain: float
+    broken: tuple[Stress, ...]
+
+    @property
+    def stop_time(self) -> float | None:
+        """When the current first stopped: 0 if it never flowed, and None if it never stopped."""
+        if not self.spans:
+            return 0.0
+        end = self.spans[0][1]
+        return end if end < self.duration else None
+
+    @property
+    def deadline(self) -> float:
+        """If this is the whole board's response: when a faulty one must have stopped."""
+        return LATE * (self.stop_time or 0.0) + _SLACK
+
+    def outcome(self, deadline: float) -> Outcome:
+        """Whether the current stopped by a deadline, and stayed off."""
+        if self.stop_time is None:
+            return "lost"
+        if self.spans and self.spans[0][1] - self.spans[0][0] > deadline:
+            return "lost"
+        if any(end - begin > deadline for begin, end in self.spans[1:]):
+            return "lost"
+        return "retries" if len(self.spans) > 1 else "stopped"
+
+
+def respond(design: Design, probe: Probe, faults: Mapping[str, str], time_limit: float) -> Response:
+    """Simulate a probe on a board that has some faults, given as keys of [start]."""
+    content = probe.content | {"start": {**probe.content["start"], **faults}}
+    result = simulate(design, content, time_limit=time_limit)
+    time = result["time"]
+    before = int(np.searchsorted(time, probe.settled, "right")) - 1
+    flow = result["current"] - result["current"][before]
+    if probe.charging:
+        flow = -flow
+    level = max(_STOPPED * probe.amps, _LEAST_AMPS)
+    broken = [each for each in result.stresses if each.broken and each.kind in _DAMAGING]
+    return Response(
+        _spans(time - probe.hazard, flow - level),
+        float(time[-1] - probe.hazard),
+        _drain(result, before),
+        tuple(broken),
+    )
+
+
+def _spans(time: np.ndarray, excess: np.ndarray) -> tuple[tuple[float, float], ...]:
+    """Each spell, after time zero, in which a signal is positive."""
+    positive = excess > 0
+    edges = [float(time[0])] if positive[0] else []
+    for index in np.flatnonzero(positive[1:] != positive[:-1]):
+        share = excess[index] / (excess[index] - excess[index + 1])
+        edges.append(float(time[index] + share * (time[index + 1] - time[index])))
+    if positive[-1]:
+        edges.append(float(time[-1]))
+    spans: list[tuple[float, float]] = []
+    for begin, end in zip(edges[::2], edges[1::2], strict=True):
+        if end <= 0:
+            continue
+        if spans and begin - spans[-1][1] < _LEAST_GAP:
+            spans[-1] = spans[-1][0], end
+        else:
+            spans.append((max(begin, 0.0), end))
+    return tuple(spans)
+
+
+def _drain(result: Result, index: int) -> float:
+    """The greatest mean current out of any cell, up to a timepoint."""
+    design, seconds = result.design, result["time"][index]
+    amps = []
+    for number, cell in enumerate(design.cell.in_series(design.cells), 1):
+        charge = result[f"soc{number}"]
+        amps.append((charge[0] - charge[index]) * 3600 * cell.capacity / seconds)
+    return float(max(amps))

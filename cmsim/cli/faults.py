@@ -1,0 +1,67 @@
+"""`cmsim faults`: the single-fault table."""
+
+import click
+
+from cmsim.cli.options import jobs_option, set_option, time_limit_option
+from cmsim.cli.printing import console, json_option, print_json, progress_bar
+from cmsim.files import format_of
+
+
+@click.command("faults")
+@click.argument("design")
+@set_option
+@click.option("--report", "page", metavar="FILE.html", help="Write a self-contained HTML report.")
+@click.option("--out", metavar="FILE.csv", help="Write the table of faults as CSV.")
+@click.option(
+    "--only",
+    multiple=True,
+    metavar="NAME",
+    help="Try only this component, and no leaks or orders of connection. Repeatable.",
+)
+@jobs_option
+@time_limit_option
+@json_option
+def command(
+    design: str,
+    changes: dict[str, str],
+    page: str | None,
+    out: str | None,
+    only: tuple[str, ...],
+    jobs: int | None,
+    time_limit: float,
+    as_json: bool,
+) -> None:
+    """Open and short each component, and list the protections that are lost.
+
+    DESIGN is a design file or a part number. The output also gives the least leakage that the
+    board bears, and the order in which to connect the cells. Unsafe faults do not change the exit
+    status, since every board has some. It is 3 if a simulation failed.
+    """
+    from cmsim.analysis.faults import faults
+    from cmsim.design import load_design
+    from cmsim.output.faults.tables import plain_text
+    from cmsim.scenario.input_files import require_no_input
+
+    loaded = load_design(design, changes=changes)
+    targets = []
+    for path, formats in ((page, ("html", "htm")), (out, ("csv",))):
+        if path is not None:
+            format_of(path, formats)
+            require_no_input(path, loaded)
+            targets.append(path)
+    names = " ".join(only).replace(",", " ").split() if only else None
+    with progress_bar("Breaking components") as progress:
+        report = faults(
+            loaded, components=names, jobs=jobs, time_limit=time_limit, progress=progress
+        )
+    # The table is printed first, so that a file that cannot be written loses nothing.
+    if as_json:
+        print_json(report.to_dict())
+    else:
+        terminal = console()
+        click.echo(plain_text(report, terminal.width, terminal.is_terminal))
+    for target in targets:
+        report.save(target)
+        if not as_json:
+            click.echo(f"Wrote {target}")
+    raise SystemExit(0 if report.complete else 3)

@@ -1,0 +1,1 @@
+"""The single-fault table as text, CSV and HTML."""

@@ -1,0 +1,163 @@
+"""Built-in scenarios after the electrical abuse tests of the safety standards.
+
+Their conditions were read in public secondary sources, not in the standards. Each says so.
+"""
+
+from cmsim.design.board import FET_ROLES
+from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
+from cmsim.parts.kinds import TEMPERATURE_KINDS
+from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
+from cmsim.simulation.scenarios.registry import builtin
+
+_HOUR = 3600.0
+_SHORT_OHMS = 0.08  # in all, with the wiring
+_STOPPED_AMPS = 0.01
+_JUST_UNDER = 0.97  # of this chip's lowest trip current
+
+
+def _begin(builder: ScenarioBuilder, standard: str, celsius: float, soc: float = 1.0) -> None:
+    """Start charged, and wait for any temperature protection to act."""
+    design, part = builder.design, builder.part
+    volts = design.cell.ocv_at(soc)
+    if name := part.protection(Kind.OVERCHARGE):
+        volts = min(volts, builder.level(name).low - 0.02)
+    builder.begin(cells=format_value(volts, "V"), temperature=f"{celsius:g}C")
+    delays = [builder.delay(name).high for name in part.protections(*TEMPERATURE_KINDS)]
+    builder.wait(max(delays, default=0.0) + builder.turn_off("CO"))
+    builder.notices.append(
+        f"The conditions follow {standard} as secondary sources describe it; the standard itself "
+        "was not read. Only the board is judged. A pass does not show compliance."
+    )
+
+
+def _expect_whole_fets(builder: ScenarioBuilder) -> None:
+    """Hold each FET that the user chose to its junction temperature, if that can be worked out."""
+    for role in FET_ROLES:
+        fet = builder.design.fets[role]
+        if not fet.stand_in and fet.rth_jc and fet.rth_ja:
+            builder.expect(measure=f"{role.lower()}_peak_tj", max=f"{fet.max_temperature:g}C")
+
+
+def _short(builder: ScenarioBuilder, standard: str, celsius: float, seconds: float) -> None:
+    _begin(builder, standard, celsius)
+    design = builder.design
+    builder.step(load=format_value(max(_SHORT_OHMS - design.wiring.resistance, 1e-3), "Ohm"))
+    builder.now += seconds
+    builder.expect(measure="final_current", max=format_value(_STOPPED_AMPS, "A"))
+    # A board that turns on again and again, or never turns off, empties the cells.
+    builder.expect(measure="final_soc", min=f"{80 * design.cell.soc_at(min(builder.volts)):.0f}%")
+    _expect_whole_fets(builder)
+
+
+@builtin
+def un38_3_short(builder: ScenarioBuilder) -> None:
+    """After UN 38.3 T.5: a short of 80 mΩ at 57 °C, for an hour."""
+    _short(builder, "UN 38.3 T.5", 57, _HOUR)
+
+
+@builtin
+def un38_3_overcharge(builder: ScenarioBuilder) -> None:
+    """After UN 38.3 T.7: twice the greatest charge current at a raised voltage, for 24 hours."""
+    _begin(builder, "UN 38.3 T.7", 20)
+    design, cell = builder.design, builder.design.cell
+    charger = design.requirements.charger
+    volts = charger.voltage if charger else design.cells * cell.charge_voltage
+    amps = cell.max_charge_current or (charger.current if charger else 0.0)
+    if not amps:
+        amps = builder.light_charge
+        builder.notices.append(
+            f"The greatest charge current is taken as {format_value(amps, 'A')}. Give "
+            "cell.max_charge_current or a charger."
+        )
+    volts = min(2 * volts, 22.0) if volts <= 18 else 1.2 * volts
+    builder.step(charger=f"{format_value(volts, 'V')} {format_value(2 * amps, 'A')}")
+    builder.now += 24 * _HOUR
+    builder.expect(measure="final_soc", max=f"{100 * cell.soc_at(cell.max_voltage):.1f}%")
+    _expect_whole_fets(builder)
+
+
+@builtin
+def ul2054_short(builder: ScenarioBuilder) -> None:
+    """After UL 2054: a short of 80 mΩ at 20 °C. Add its one fault with --set start.short=QDSG."""
+    _short(builder, "UL 2054", 20, _HOUR)
+
+
+@builtin
+def ul2054_short_hot(builder: ScenarioBuilder) -> None:
+    """After UL 2054: the same short at 55 °C."""
+    _short(builder, "UL 2054", 55, _HOUR)
+
+
+@builtin
+def ul2054_overload(builder: ScenarioBuilder) -> None:
+    """After UL 2054: the greatest load that does not trip, until the cells are empty."""
+    builder.protection(Kind.OVERDISCHARGE)
+    if not builder.part.discharge_levels:
+        raise NotApplicable(f"{builder.part.name} has no overcurrent protection.")
+    _begin(builder, "UL 2054", 20)
+    design, lowest = builder.design, builder.part.discharge_levels[0]
+    amps = _JUST_UNDER * builder.sensing.current(design.values[builder.part.trips[lowest].level])
+    builder.step(load=format_value(amps, "A"))
+    builder.wait(1.1 * _HOUR * design.cell.capacity / amps)
+    builder.expect(measure="final_current", max=format_value(_STOPPED_AMPS, "A"))
+    emptiest = design.cell.soc_at(design.cell.min_voltage)
+    builder.expect(measure="final_soc", min=f"{100 * emptiest:.1f}%")
+    _expect_whole_fets(builder)
+
+
+@builtin
+def iec62133_short(builder: ScenarioBuilder) -> None:
+    """After IEC 62133:2012: a short of 80 mΩ at 55 °C, for 24 hours."""
+    _short(builder, "IEC 62133:2012", 55, 24 * _HOUR)
+
+
+@builtin
+def gb31241_reversed_charger(builder: ScenarioBuilder) -> None:
+    """After GB 31241: the charger is connected backwards, until the cells would be empty."""
+    _begin(builder, "GB 31241", 20, soc=0.2)
+    design, cell = builder.design, builder.design.cell
+    volts, amps = design.cells * cell.charge_voltage, builder.light_charge
+    if (charger := design.requirements.charger) and charger.current:
+        volts, amps = charger.voltage, charger.current
+    builder.step(charger=f"-{format_value(volts, 'V')} {format_value(amps, 'A')}")
+    builder.wait(_HOUR * cell.capacity * (cell.soc_at(max(builder.volts)) + 0.1) / amps)
+    builder.expect(measure="final_current", max=format_value(_STOPPED_AMPS, "A"))
+    builder.expect(measure="final_soc", min=f"{100 * cell.soc_at(cell.min_voltage):.1f}%")
+    _expect_whole_fets(builder)
+
+
+def _between_limits(builder: ScenarioBuilder, name: str, steps: list[dict[str, str]]) -> None:
+    """The rated current must flow on, and then the cell's greatest must be stopped."""
+    seconds = 1.5 * builder.delay(name).high + builder.sense_lag
+    first = builder.now
+    builder.step(**steps[0])
+    builder.wait(seconds)
+    builder.expect(never="any", between=[format_value(t, "s", 7) for t in (first, builder.now)])
+    builder.step(**steps[1])
+    builder.wait(seconds + builder.turn_off("CO" if "charger" in steps[1] else "DO"))
+    limit = format_value(_STOPPED_AMPS, "A")
+    builder.expect(measure="final_current", min=f"-{limit}", max=limit)
+
+
+@builtin
+def gb31241_discharge_current(builder: ScenarioBuilder) -> None:
+    """After GB 31241: the board carries load_current, and stops the cells' max_current."""
+    rated, most = builder.design.requirements.load_current, builder.design.cell.max_current
+    if not (rated and most and builder.part.discharge_levels):
+        raise NotApplicable("it needs load_current and cell.max_current. Add them.")
+    _begin(builder, "GB 31241", 20)
+    steps = [{"load": format_value(amps, "A", 7)} for amps in (rated, most)]
+    _between_limits(builder, builder.part.discharge_levels[0], steps)
+
+
+@builtin
+def gb31241_charge_current(builder: ScenarioBuilder) -> None:
+    """After GB 31241: the board carries the charger's current, and stops max_charge_current."""
+    charger, most = builder.design.requirements.charger, builder.design.cell.max_charge_current
+    if not (charger and charger.current and most):
+        raise NotApplicable("it needs a charger and cell.max_charge_current. Add them.")
+    name = builder.protection(Kind.CHARGE_OVERCURRENT)
+    _begin(builder, "GB 31241", 20, soc=0.3)
+    steps = [{"charger": builder.charger(amps)} for amps in (charger.current, most)]
+    _between_limits(builder, name, steps)

@@ -1,0 +1,69 @@
+"""The built-in scenario of the first connection of the cells to the board."""
+
+from cmsim.circuit.wires import Wires, wire_names
+from cmsim.design import Design
+from cmsim.design.connection import ANY_ORDER, Order
+from cmsim.errors import InputError, suggest
+from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
+from cmsim.simulation.scenarios.builder import ScenarioBuilder
+from cmsim.simulation.scenarios.registry import builtin
+from cmsim.simulation.windows import delay_window
+
+_PAUSE = 0.5  # s between two wires
+_TEST_AMPS = 0.05
+
+
+def whole_order(design: Design, order: Order) -> Order:
+    """An order that is known to close every wire. One name may stand for B+ and the top tap."""
+    switches = Wires(design, connected=False).by_name
+    closed = []
+    for name in (name for step in order for name in step):
+        if name not in switches:
+            raise InputError(
+                f"connection_order: this board has no wire `{name[:60]}`. {suggest(name, switches)}"
+            )
+        closed.append(switches[name])
+    missing = [name for name in wire_names(design) if switches[name] not in closed]
+    top = {"B+", f"B{design.cells}"}
+    if len(missing) == 1 and missing[0] in top and design.board.terminals.top:
+        (other,) = top - set(missing)
+        steps = []
+        for step in order:
+            together = switches[other] in [switches[name] for name in step]
+            steps.append((*step, *missing) if together else step)
+        return tuple(steps)
+    if missing:
+        raise InputError(f"connection_order: it leaves out {', '.join(missing)}. List every wire.")
+    return order
+
+
+@builtin
+def first_connection(builder: ScenarioBuilder) -> None:
+    """Charged cells meet the board, in the design's connection_order or from B- up."""
+    design, part = builder.design, builder.part
+    order = design.requirements.connection_order
+    if order is None or order == ANY_ORDER:
+        order = tuple((name,) for name in wire_names(design))
+    builder.begin(soc="90%")
+    charger = builder.charger(_TEST_AMPS)
+    builder.start["connected"] = False
+    builder.now = _PAUSE
+    for step in whole_order(design, order):
+        builder.step(close=list(step))
+        builder.now += _PAUSE
+
+    # A chip that had power before it had all its taps has tripped, or is about to.
+    rules = part.family.protections.values()
+    recovery = max(delay_window(design, rule.release_delay).high for rule in rules)
+    builder.wait(recovery + builder.unplug_lag + builder.port_lag(max))
+    if lock_out := part.protection(Kind.FIRST_CONNECTION):
+        builder.step(charger=charger)
+        builder.wait(_PAUSE)
+        builder.step(charger="off")
+        builder.wait(_PAUSE)
+        builder.expect(trip=lock_out)
+        builder.expect(release=lock_out)
+    builder.step(load=format_value(_TEST_AMPS, "A"))
+    builder.wait(_PAUSE)
+    builder.expect(measure="final_current", min=format_value(0.9 * _TEST_AMPS, "A"))
