@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 from cmsim.errors import InputError
 from cmsim.parts.packages import find_package, packages, require_package
+from cmsim.simulation.junction import fet_network
 
 NAMES = {
     "SOT-23": ["sot23", "SOT-23-3L", "Package_TO_SOT_SMD:SOT-23", "SOT-23_L2.9-W1.3", "TO-236AB"],
@@ -36,3 +38,26 @@ def test_every_package_is_found_by_its_own_name():
 def test_an_unknown_package_lists_the_known_ones(text):
     with pytest.raises(InputError, match=r"Choose from .*SOT-23.*or give rth_jc and rth_ja"):
         require_package(text)
+
+
+# Vishay's "R-C Thermal Model Parameters", junction to ambient: each term's K/W and J/K.
+VISHAY = {
+    # Si2323DS_RC, document 73620
+    "SOT-23": [(65.06, 1.166), (47.93, 17.35e-3), (41.17, 3.059e-3), (9.698, 582.8e-6)],
+    # Si3871DV_RC, document 74080
+    "SOT-23-6": [(14.41, 958.8e-6), (3.994, 879.9e-6), (73.01, 5.781e-3), (43.38, 1.117)],
+    # Si4952DY_RC, document 74688. It is a dual in SO-8, with a small die like an 8205A's.
+    "TSSOP-8": [(6.728, 347.9e-6), (29.61, 56.41e-3), (25.91, 6.751e-3), (47.75, 1.097)],
+    # Si4890DY_RC, document 74599
+    "SO-8": [(5.880, 2.296e-3), (14.85, 30.07e-3), (32.23, 213.5e-3), (47.05, 2.248)],
+}
+
+
+@pytest.mark.parametrize("name", VISHAY)
+def test_a_pulse_heats_a_small_package_as_in_a_makers_network(name):
+    package, seconds = require_package(name), np.array([1e-3, 0.01, 0.02, 0.1])
+    network = fet_network(package.rth_jc, package.rth_ja, package.thermal_time)
+    ours = (network.resistances * -np.expm1(-seconds / network.times)).sum(axis=0)
+    theirs = sum(ohms * -np.expm1(-seconds / (ohms * farads)) for ohms, farads in VISHAY[name])
+    assert ours[1:] == pytest.approx(theirs[1:], rel=0.3)
+    assert 0.9 < ours[0] / theirs[0] < 2.7
