@@ -236,7 +236,8 @@ def _report(
             verdicts.append(finding)
         elif finding.message not in notes:
             notes.append(finding.message)
-    verdicts.sort(key=lambda finding: STATUSES.index(finding.status))
+    # A failure that stops the board from working is the likely cause of the others.
+    verdicts.sort(key=lambda each: (STATUSES.index(each.status), not each.stops_simulation))
     return CheckReport(
         design,
         tuple(verdicts),

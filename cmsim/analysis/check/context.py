@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 
 from cmsim.analysis.check import assumptions
-from cmsim.analysis.check.trial import Trial
+from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import (
     TripWindow,
     cell_range,
@@ -180,8 +180,11 @@ class CheckContext:
         """Cells that the user did not size are put in parallel until they suit the board."""
         count = 1 if assumptions.cells_are_sized(self.design) else self.cells_needed
         changes = {"cell.parallel": str(count)} if count > 1 else {}
-        if self.design.cell.capacity < _LEAST_CAPACITY:
-            changes["cell.capacity"] = format_value(_LEAST_CAPACITY, "Ah")
+        capacity = self.design.cell.capacity
+        # They stand in for stiffer cells. The pack still holds what the user said it holds.
+        keeps_capacity = count > 1 and "capacity" in assumptions.given(self.design, "cell")
+        if keeps_capacity or capacity < _LEAST_CAPACITY:
+            changes["cell.capacity"] = format_value(max(capacity, _LEAST_CAPACITY) / count, "Ah")
         return changes
 
     @property
@@ -258,6 +261,13 @@ class CheckContext:
         """
         changed = trial.with_changes(changes)
         return self._once(changed, lambda: changed.run(self.design, self.time_limit))
+
+    def run_again(self, run: Run, changes: Mapping[str, str]) -> Run:
+        """The run with changes that show a finding better. If that fails, the run as it was."""
+        result = self.try_changes(run.trial, changes)
+        if result is None:
+            return run
+        return Run(run.trial.with_changes(changes), result)
 
     def try_design(self, key: Hashable, design: Design, scenario: Scenario) -> Result | None:
         """Simulate another design, once for each key. None if that gives no result."""

@@ -1,5 +1,7 @@
 """The verdicts on a FET's junction temperature, in a run and under a load that never ends."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,35 +14,34 @@ from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.retries import repeated_trips
 from cmsim.analysis.check.trial import Run
 from cmsim.analysis.check.windows import senses_across_fets
-from cmsim.circuit.waveforms import Array
 from cmsim.design.board import OUTPUT_OF
-from cmsim.parts.fets import Fet
-from cmsim.simulation.junction import RUNAWAY, device_count, network_of, settled, share_a_package
+from cmsim.parts.packages import packages
+from cmsim.simulation.junction import RUNAWAY, device_count, settled, share_a_package
 from cmsim.simulation.pins import time_weights
 from cmsim.simulation.result import Result
 from cmsim.simulation.stresses import Stress, junction_bounds
-from cmsim.simulation.thermal import temperature_rise
 
 WARNING_BAND = 25.0  # K over the limit, within which the assumed thermal impedance may be at fault
 
 _MAIN_CAUSE = 0.3  # of a pulse's heat
 _DIODE_DROP = 0.3  # V; a FET that is reversed by more, with its gate off, conducts as a diode
 _LARGER = "Fit a larger FET, or more in parallel."
+_LASTING = {"duration": "600s", "cell.capacity": "1000Ah"}  # until a FET on a board has settled
 
 
 class _Cause(NamedTuple):
-    """Where most of a pulse's heat comes from: words for the message, parts to blame, a fix."""
+    """What a FET does in a pulse, with the parts to blame for most of its heat, and the fix."""
 
     words: str
-    parts: tuple[str, ...]
-    fix: str
+    parts: tuple[str, ...] = ()
+    fix: str = _LARGER
 
 
 def judge_junction(context: CheckContext, run: Run, stress: Stress, when: str) -> Finding:
     """The peak temperature in a run. Only a narrow band over the limit is a warning."""
     role, limit = stress.part, context.design.fets[stress.part].max_temperature
     cause = _main_cause(context, run.result, stress)
-    message = f"{when}, {role} {_describe_pulse(context, stress, cause)}"
+    message = f"{when}, {role} {cause.words}"
     retries = ""
     if count := len(repeated_trips(context, run.result)):
         retries = f" The pack retries {count} times, and the heat of the pulses adds up."
@@ -64,15 +65,13 @@ def judge_junction(context: CheckContext, run: Run, stress: Stress, when: str) -
     finding = _too_hot(context, role, message)
     if context.design.fets[role].stand_in:
         return finding
-    finding = replace(
-        finding, components=(role, *cause.parts), fix=f"{_LARGER} {cause.fix}".strip()
-    )
+    finding = replace(finding, components=(role, *cause.parts), fix=cause.fix)
     if celsius > limit + WARNING_BAND:
         return finding
     message += (
         f" That is within {WARNING_BAND:g} K of it, which the assumed thermal model may explain."
     )
-    fix = f"Check the pulse against the maker's curves. {finding.fix}"
+    fix = f"{finding.fix} Or check the pulse against the maker's curves."
     return replace(finding, status="warn", message=message, fix=fix)
 
 
@@ -104,6 +103,19 @@ def judge_lasting(
     return replace(finding, value=celsius, limit=limit, unit="C", case=role, assumed=tuple(assumed))
 
 
+def in_best_package(context: CheckContext, run: Run, role: str) -> Run:
+    """The run again, with the best package for a FET that has none, so that it shows the heat."""
+    best = min(packages(), key=lambda package: (package.rth_jc, package.rth_ja))
+    return context.run_again(run, {f"{role}.package": best.name})
+
+
+def until_settled(context: CheckContext, run: Run, changes: Mapping[str, str]) -> Run:
+    """The run again, with its load or charger left on until the junctions have settled."""
+    ambient = f"{context.needs.ambient[1]:g}C"
+    rested = {f"{role}.start_temperature": ambient for role in OUTPUT_OF}
+    return context.run_again(run, {**rested, **_LASTING, **changes})
+
+
 def _watts_at(result: Result, role: str, time: float) -> float:
     """The power in the device of a role that takes the most."""
     watts = 0.0
@@ -126,54 +138,59 @@ def _unknown(role: str, message: str) -> Finding:
 
 
 def _reaches(celsius: float) -> str:
-    return f"reaches {celsius:.0f} °C" if celsius < RUNAWAY else "runs away"
+    return f"reaches {math.ceil(celsius - 1e-6)} °C" if celsius < RUNAWAY else "runs away"
 
 
 def _in_each(context: CheckContext, role: str) -> str:
     return " in each device" if device_count(context.design, role) > 1 else ""
 
 
-def _describe_pulse(context: CheckContext, stress: Stress, cause: _Cause) -> str:
-    """What the FET does in the one pulse that leads to its peak temperature."""
-    pulse = stress.pulse
-    if pulse is None:
-        return "carries no current"
-    amps, seconds = amount(pulse.peak_current, "A"), amount(pulse.duration, "s")
-    where = _in_each(context, stress.part)
-    return f"carries {amps}{where} for {seconds} and takes {amount(pulse.energy, 'J')}{cause.words}"
-
-
 def _main_cause(context: CheckContext, result: Result, stress: Stress) -> _Cause:
+    """Describes the one pulse that leads to the peak temperature."""
     role, pulse = stress.part, stress.pulse
     if pulse is None or pulse.energy <= 0:
-        return _Cause("", (), "")
+        return _Cause("carries no current")
     time, vds = result["time"], result[f"{role}_VDS"]
     within = (time >= pulse.start) & (time <= pulse.start + pulse.duration)
-    joules = time_weights(time) * vds * result[f"{role}_ID"] * within
-    threshold = context.design.fets[role].threshold or 1.0
+    seconds = time_weights(time) * within
+    joules = seconds * vds * result[f"{role}_ID"]
+    carries = f"carries {amount(pulse.peak_current, 'A')}{_in_each(context, role)}"
 
+    threshold = context.design.fets[role].threshold or 1.0
     as_diode = (vds < -_DIODE_DROP) & (result[f"{role}_VGS"] < threshold)
     if joules[as_diode].sum() > _MAIN_CAUSE * joules.sum():
-        fix = "A diode's drop hardly falls with the FET's size, so it is cooling that helps most."
-        return _Cause(", mostly in its body diode", (), fix)
+        lasted = float(seconds[as_diode].sum())
+        watts = float(joules[as_diode].sum()) / lasted
+        words = (
+            f"{carries}, and its body diode takes {amount(watts, 'W')} for {amount(lasted, 's')}"
+        )
+        fix = f"Give {role} a larger package or more copper, or put more in parallel."
+        if role == "QDSG":
+            fix += " Or charge flat cells with a smaller current, until DO is on again."
+        return _Cause(words, (), fix)
 
+    words = f"{carries} for {amount(pulse.duration, 's')} and takes {amount(pulse.energy, 'J')}"
     output = OUTPUT_OF[role]
-    trips = [event.time for event in result.events if output in event.outputs]
-    turn_off = min((at for at in trips if at >= pulse.start), default=np.inf)
-    resistors = context.gate_parts(output)[1:2]
-    if resistors and joules[time >= turn_off].sum() > _MAIN_CAUSE * joules.sum():
-        fix = f"Or lower {resistors[0]}, so that it turns off sooner."
-        return _Cause(", much of it as it turns off", resistors, fix)
+    trips = [event for event in result.events if output in event.outputs]
+    trip = next((event for event in trips if event.time >= pulse.start), None)
+    if trip is None:
+        return _Cause(words)
+    breakdown = context.design.fets[role].breakdown or math.inf
+    if joules[vds > breakdown].sum() > _MAIN_CAUSE * joules.sum():
+        fix = f"Give the current another path as {role} opens: a freewheel diode, or a TVS."
+        return _Cause(f"{words}, much of it in an avalanche at the end", (), fix)
+    if joules[time >= trip.time].sum() > _MAIN_CAUSE * joules.sum():
+        resistors = context.gate_parts(output)[1:2]
+        # More in parallel turn off more slowly, and the one with the lowest threshold takes most.
+        other = "a FET with a larger die or less gate charge; more in parallel help little."
+        fix = f"Fit {other}"
+        if resistors:
+            fix = f"Lower {resistors[0]}, so that it turns off sooner. Or fit {other}"
+        return _Cause(f"{words}, much of it as it turns off", resistors, fix)
 
-    trip = next((event for event in result.events if event.time == turn_off), None)
-    window = context.windows.get(trip.protection) if trip else None
+    window = context.windows.get(trip.protection)
     slow_parts = (window.delay_components if window else ()) or context.slow_sense_filter
-    if trip and slow_parts:
-        return _Cause("", slow_parts, f"Or lower {listed(slow_parts, 'or')}, to trip sooner.")
-    return _Cause("", (), "")
-
-
-def peak_rise(fet: Fet, time: Array, watts: Array) -> float:
-    """The junction's greatest rise over a record of power. It is 0 with no thermal figures."""
-    network = network_of(fet)
-    return float(temperature_rise(network, time, watts).max()) if network else 0.0
+    if slow_parts:
+        fix = f"{_LARGER} Or lower {listed(slow_parts, 'or')}, to trip sooner."
+        return _Cause(words, slow_parts, fix)
+    return _Cause(words)

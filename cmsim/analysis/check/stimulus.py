@@ -1,9 +1,11 @@
-"""Tells the user's own charger from one that a test made up.
+"""Tells the user's own charger and load from those that a test made up.
 
 A short or an overload can happen to any pack, so it is always a fair test. A charger is equipment:
 the pack meets only those that the design names.
 """
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +14,8 @@ from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.trial import Run
 from cmsim.design.requirements import Charger
+from cmsim.scenario import Step
+from cmsim.scenario.loads import Load
 
 _ROUNDING = 1.002  # a scenario's values have four digits
 _MOST_NAMED = 2  # loads
@@ -24,36 +28,33 @@ class MadeUpCharger(NamedTuple):
     higher_voltage: bool
 
 
-def _covers(own: float, used: float) -> bool:
-    """Whether the user's figure is as large as the one in the run, and has the same sign."""
-    return own * used >= 0 and abs(used) <= _ROUNDING * abs(own)
-
-
 def own_chargers(context: CheckContext) -> list[Charger]:
-    """The chargers that the pack can meet. If none is named, any that suits the cells can come."""
-    needs = context.needs
-    chargers = [needs.charger or Charger(context.highest_voltage, float("inf"))]
-    if needs.faulty_charger:
-        chargers.append(needs.faulty_charger)
-    return chargers
+    """The chargers that the design names."""
+    return [each for each in (context.needs.charger, context.needs.faulty_charger) if each]
 
 
-def made_up_charger(context: CheckContext, run: Run) -> MadeUpCharger | None:
-    """The charger in a run that the user does not have, if there is one."""
+def made_up_charger(
+    context: CheckContext, run: Run, time: float | None = None
+) -> MadeUpCharger | None:
+    """The charger that the user does not have, in a run or at one time of it, if there is one."""
+    own = own_chargers(context)
+    if context.needs.charger is None:
+        # Some charger fills the cells, so its voltage is known. Its current is not.
+        own.append(Charger(context.highest_voltage, 0.0))
     found = None
-    for step in run.result.scenario.steps:
+    for step in _steps_that_set(run, "charger", time):
         used = step.charger
         if used is None or not used.current:
             continue
-        by_voltage = [own for own in own_chargers(context) if _covers(own.voltage, used.voltage)]
+        by_voltage = [each for each in own if _covers(each.voltage, used.voltage)]
         if not by_voltage:
             return MadeUpCharger(used, higher_voltage=True)
-        if not any(_covers(own.current, used.current) for own in by_voltage):
+        if not any(_covers(each.current, used.current) for each in by_voltage):
             found = MadeUpCharger(used, higher_voltage=False)
     return found
 
 
-def fair_runs(context: CheckContext, runs: list[Run]) -> list[Run]:
+def fair_runs(context: CheckContext, runs: Iterable[Run]) -> list[Run]:
     """The runs in which no charger has a higher voltage than the user's."""
     fair = []
     for run in runs:
@@ -68,13 +69,37 @@ def describe_charger(charger: Charger) -> str:
     return f"{amount(charger.voltage, 'V')} {amount(charger.current, 'A')}"
 
 
-def from_run(context: CheckContext, run: Run, finding: Finding) -> Finding:
-    """The finding with its run: the command, the waveforms, and whatever the test made up."""
+def describe_moment(run: Run, time: float | None) -> str:
+    """The scenario, and what is attached to the pack at one time of it. It begins a sentence."""
+    words = f"In {run.trial.scenario}"
+    if time is None:
+        return words
+    attached = []
+    for step in _steps_that_set(run, "load", time):
+        if step.load and step.load.kind in ("current", "conductance"):
+            attached.append(f"a load of {step.load.describe()}")
+    attached += _charge_port_loads(run, time)
+    for step in _steps_that_set(run, "charger", time):
+        if step.charger and step.charger.current:
+            attached.append(f"a charger of {describe_charger(step.charger)}")
+    if not attached:
+        return words
+    return f"{words}, with {listed(attached)}"
+
+
+def from_run(
+    context: CheckContext, run: Run, finding: Finding, time: float | None = None
+) -> Finding:
+    """The finding with its run: the command, the waveforms, and whatever the test made up.
+
+    With a `time`, only what is attached at that moment is named.
+    """
     if finding.result is not None:
         return finding
-    source = run.trial.source + _test_loads(context, run)
-    message = finding.message
-    if made_up := made_up_charger(context, run):
+    source, message = run.trial.source, finding.message
+    if loads := _made_up_loads(context, run, time):
+        source += f", with a made-up load of {listed(loads)}"
+    if made_up := made_up_charger(context, run, time):
         source += f", with a made-up charger of {describe_charger(made_up.charger)}"
         if finding.status != "pass":
             message += f" This test uses a made-up charger of {describe_charger(made_up.charger)}."
@@ -82,26 +107,60 @@ def from_run(context: CheckContext, run: Run, finding: Finding) -> Finding:
     return replace(finding, message=message, source=source, command=command, result=run.result)
 
 
-def _test_loads(context: CheckContext, run: Run) -> str:
-    """The words for the loads in a run that are not the design's own."""
-    needs = context.needs
-    own = [needs.load_current, needs.peak_load.current if needs.peak_load else None]
+def _steps_that_set(run: Run, key: str, time: float | None) -> list[Step]:
+    """The steps that set a key. With a time, only the one that is in force then."""
+    steps = [step for step in run.result.scenario.steps if getattr(step, key) is not None]
+    if time is None:
+        return steps
+    # Heat peaks as its cause is taken away, so a step counts only once it has ended, or if it is
+    # the one that attaches something.
+    begun = [step for step in steps if step.at < time]
+    if len(begun) > 1 and time <= begun[-1].at + begun[-1].ramp and _removes(begun[-1], key):
+        begun.pop()
+    return begun[-1:]
+
+
+def _removes(step: Step, key: str) -> bool:
+    if key == "charger":
+        return step.charger is not None and not step.charger.current
+    if key == "load":
+        return step.load is not None and step.load.kind == "off"
+    return step.charge_port_load == math.inf
+
+
+def _charge_port_loads(run: Run, time: float | None) -> list[str]:
     described = []
-    for step in run.result.scenario.steps:
-        load = step.load
-        if load is None or load.kind not in ("current", "conductance"):
-            continue
-        if load.kind == "current" and any(_same(load.value, amps) for amps in own):
-            continue
-        if load.kind == "conductance" and _same(load.value, needs.off_load):
-            continue
-        if load.describe() not in described:
-            described.append(load.describe())
-    if not described:
-        return ""
+    for step in _steps_that_set(run, "charge_port_load", time):
+        if step.charge_port_load != math.inf:
+            described.append(f"{amount(step.charge_port_load, 'Ohm')} across the charge port")
+    return described
+
+
+def _made_up_loads(context: CheckContext, run: Run, time: float | None) -> list[str]:
+    """The words for each load that is not the design's own."""
+    described = _charge_port_loads(run, time)
+    for step in _steps_that_set(run, "load", time):
+        if step.load and _is_made_up(context, step.load):
+            described.append(step.load.describe())
+    described = list(dict.fromkeys(described))
     if len(described) > _MOST_NAMED:
-        described = [*described[:_MOST_NAMED], "others"]
-    return f", with a made-up load of {listed(described)}"
+        return [*described[:_MOST_NAMED], "others"]
+    return described
+
+
+def _is_made_up(context: CheckContext, load: Load) -> bool:
+    needs = context.needs
+    if load.kind == "conductance":
+        return not _same(load.value, needs.off_load)
+    if load.kind == "current":
+        peak = needs.peak_load.current if needs.peak_load else None
+        return not (_same(load.value, needs.load_current) or _same(load.value, peak))
+    return False
+
+
+def _covers(own: float, used: float) -> bool:
+    """Whether the user's figure is as large as the one in the run, and has the same sign."""
+    return own * used >= 0 and abs(used) <= _ROUNDING * abs(own)
 
 
 def _same(used: float, own: float | None) -> bool:

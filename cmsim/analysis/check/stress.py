@@ -7,15 +7,18 @@ those that its Run line prints.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from cmsim.analysis.check import assumptions, heat, shunt
 from cmsim.analysis.check.context import ROOM, CheckContext
 from cmsim.analysis.check.finding import STATUSES, Finding, Status, WorstStress
 from cmsim.analysis.check.formatting import amount, listed
-from cmsim.analysis.check.stimulus import fair_runs, from_run, made_up_charger
+from cmsim.analysis.check.stimulus import describe_moment, fair_runs, from_run, made_up_charger
 from cmsim.analysis.check.trial import Run
 from cmsim.analysis.check.windows import senses_across_fets
 from cmsim.design.board import OUTPUT_OF
-from cmsim.simulation.stresses import Kind, Stress
+from cmsim.simulation.pulses import find_pulses
+from cmsim.simulation.stresses import Kind, Stress, junction_bounds
 
 LABELS: dict[str, str] = {
     "junction_temperature": "junction, peak",
@@ -29,6 +32,7 @@ LABELS: dict[str, str] = {
 }
 
 _SLIGHT_AVALANCHE = 0.1  # of the rating; a FET bears this with a wide margin
+_LONGEST_AVALANCHE = 5e-3  # s; the energy in any wiring is spent sooner than this
 _SET_BY_VOLTAGE = ("vds", "vgs")  # a charger's current makes no difference to these
 _SOFTEN = "Shorten the wiring, clamp the spike with a TVS, raise RDO, or fit a stronger FET."
 
@@ -49,10 +53,10 @@ def judge(context: CheckContext, run: Run, kind: Kind, part: str, when: str = ""
         kind: The kind of stress.
         part: QDSG, QCHG or RSENSE.
         when: The words that begin the message, such as "In a dead short". By default they name
-            the scenario.
+            the scenario, and what is attached at the worst moment.
     """
     stress = stress_of(run, kind, part)
-    finding = _JUDGES[kind](context, run, stress, when or f"In {run.trial.scenario}")
+    finding = _JUDGES[kind](context, run, stress, when or describe_moment(run, stress.time))
     finding = replace(
         finding,
         value=stress.value,
@@ -61,9 +65,12 @@ def judge(context: CheckContext, run: Run, kind: Kind, part: str, when: str = ""
         case=part,
         assumed=(*finding.assumed, *stress.assumed, *_surroundings(context, run, stress)),
     )
-    finding = _allow_for_charger(context, run, kind, finding)
-    finding = _allow_for_cells(context, run, kind, finding)
-    return from_run(context, run, with_row(finding, run, kind, part, stress.origin))
+    finding = _allow_for_charger(context, run, stress, finding)
+    finding = _allow_for_cells(context, run, stress, finding)
+    finding = with_row(finding, run, kind, part, stress.origin)
+    if kind == "junction_temperature" and stress.value is None and finding.status != "skipped":
+        run = heat.in_best_package(context, run, part)
+    return from_run(context, run, finding, stress.time)
 
 
 def with_row(finding: Finding, run: Run, kind: str, part: str, origin: str | None) -> Finding:
@@ -91,14 +98,12 @@ def worst_of_runs(
     context: CheckContext, runs: Sequence[Run], kind: Kind, part: str
 ) -> Iterator[Finding]:
     """The worst verdict on one stress, over all the runs that the pack can really meet."""
-    candidates = [run for run in fair_runs(context, list(runs)) if run.result.stress(kind, part)]
+    candidates = [run for run in fair_runs(context, runs) if run.result.stress(kind, part)]
     if not candidates:
         return
     judged = [run for run in candidates if _is_broken(run, kind, part)]
     # Of the runs that break nothing, only the one that comes nearest needs a verdict.
-    judged.append(max(candidates, key=lambda run: _size(stress_of(run, kind, part))))
-    if kind == "junction_temperature" and stress_of(judged[-1], kind, part).value is None:
-        judged = candidates  # with no thermal figures, only the verdict shows which is the worst
+    judged.append(max(candidates, key=lambda run: _size(run, kind, part)))
     yield min((judge(context, run, kind, part) for run in judged), key=_severity)
 
 
@@ -119,6 +124,10 @@ def merged(findings: Iterable[Finding]) -> Iterator[Finding]:
         return
     worst, *others = sorted(each, key=_severity)
     components, assumed, stresses = worst.components, worst.assumed, worst.stresses
+    for_all: dict[str, str] = {}
+    if all(finding.fix_changes for finding in each):
+        for finding in each:
+            for_all |= finding.fix_changes[0]
     for other in others:
         components += other.components[:1]
         assumed += other.assumed
@@ -130,7 +139,7 @@ def merged(findings: Iterable[Finding]) -> Iterator[Finding]:
         components=components,
         assumed=assumed,
         stresses=stresses,
-        fix_changes=(),
+        fix_changes=(for_all,) if for_all else (),
         case="FETs",
     )
 
@@ -141,12 +150,14 @@ def _is_broken(run: Run, kind: Kind, part: str) -> bool:
     return stress_of(run, kind, part).broken
 
 
-def _size(stress: Stress) -> float:
-    """Orders the runs by one stress. One whose value is not known comes last."""
-    for figure in (stress.usage, stress.value):
-        if figure is not None:
-            return figure
-    return float("-inf")
+def _size(run: Run, kind: Kind, part: str) -> tuple[float, ...]:
+    """Orders the runs by how near one stress comes to its rating."""
+    stress = stress_of(run, kind, part)
+    if kind == "junction_temperature" and stress.value is None:
+        return junction_bounds(run.result.design, run.result.waveforms, part)
+    if kind == "avalanche":  # most runs have none, and the highest spike comes nearest to one
+        return stress.value or 0.0, stress_of(run, "vds", part).value or 0.0
+    return (stress.usage or stress.value or 0.0,)
 
 
 def _severity(finding: Finding) -> tuple[int, float]:
@@ -163,30 +174,35 @@ def _surroundings(context: CheckContext, run: Run, stress: Stress) -> tuple[str,
     return assumed
 
 
-def _allow_for_charger(context: CheckContext, run: Run, kind: Kind, finding: Finding) -> Finding:
+def _allow_for_charger(
+    context: CheckContext, run: Run, stress: Stress, finding: Finding
+) -> Finding:
     """A charger that the user does not have never causes a failure."""
-    made_up = made_up_charger(context, run)
+    made_up = made_up_charger(context, run, stress.time)
     if made_up is None or finding.status not in ("fail", "warn"):
         return finding
     if made_up.higher_voltage:
         fix = "If the pack can meet such a charger, give it as requirements.faulty_charger."
         return replace(finding, status="skipped", fix=fix, fix_changes=())
-    if kind in _SET_BY_VOLTAGE:
+    if stress.kind in _SET_BY_VOLTAGE:
         return finding
+    if context.needs.charger is None:
+        finding = replace(finding, fix=f"Give requirements.charger. {finding.fix}")
     return replace(finding, status="warn")
 
 
-def _allow_for_cells(context: CheckContext, run: Run, kind: Kind, finding: Finding) -> Finding:
+def _allow_for_cells(context: CheckContext, run: Run, stress: Stress, finding: Finding) -> Finding:
     """Says so where a fault's current comes from cells that the user did not describe.
 
     With a sense resistor, those cells are just strong enough to reach the trip currents, so any
     pack that works is as hard on the parts. A one-cell board may meet a cell ten times weaker.
     """
     design = context.design
-    if finding.status not in ("fail", "warn") or kind == "vgs" or not context.discharge_levels:
+    if finding.status not in ("fail", "warn") or stress.kind == "vgs":
         return finding
-    is_fault = run.result["current"].max() > context.levels[context.discharge_levels[0]].low
-    if not is_fault or assumptions.cells_are_sized(design):
+    if assumptions.cells_are_sized(design) or not context.discharge_levels:
+        return finding
+    if run.result["current"].max() <= context.levels[context.discharge_levels[0]].low:
         return finding
     ohms = amount(run.result.design.cell.resistance, "Ohm")
     message = f"{finding.message} No cell.resistance is given, so this is with cells of {ohms}."
@@ -223,6 +239,10 @@ def _vds(context: CheckContext, run: Run, stress: Stress, when: str) -> Finding:
         message += f", within its {amount(stress.rating, 'V')}."
         return _drain_finding(context, role, "pass", message)
     message += f", over its {amount(stress.rating, 'V')}"
+    if (seconds := _time_over(run, role, stress.rating)) > _LONGEST_AVALANCHE:
+        message += f", for {amount(seconds, 's')}. No avalanche rating covers so long a time."
+        status: Status = "warn" if context.design.fets[role].stand_in else "fail"
+        return Finding(status, message, (role,), f"Fit a {role} with a higher VDS rating.")
     avalanche = stress_of(run, "avalanche", role)
     is_shown = context.design.fets[role].breakdown is not None  # and not only estimated
     if avalanche.rating is not None and not avalanche.broken:
@@ -234,6 +254,13 @@ def _vds(context: CheckContext, run: Run, stress: Stress, when: str) -> Finding:
     status, note = _spike_status(context, role)
     lack = "has no avalanche rating" if avalanche.rating is None else "cannot bear the avalanche"
     return _drain_finding(context, role, status, f"{message}, and it {lack}.{note}")
+
+
+def _time_over(run: Run, role: str, rating: float) -> float:
+    """The longest time for which a FET's VDS stays over its rating."""
+    time, volts = run.result["time"], np.abs(run.result[f"{role}_VDS"])
+    pulses = find_pulses(time, volts, np.zeros(len(time) - 1), volts > rating)
+    return max((pulse.duration for pulse in pulses), default=0.0)
 
 
 def _avalanche(context: CheckContext, run: Run, stress: Stress, when: str) -> Finding:

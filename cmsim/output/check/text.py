@@ -104,7 +104,11 @@ def _verdict(report: CheckReport) -> str:
 
 def _counted(report: CheckReport) -> Iterator[str]:
     yield f"pass  {report.counts['pass']} passed. --verbose shows each."
-    if skipped := _with_status(report, "skipped"):
+    skipped = _with_status(report, "skipped")
+    for finding in [each for each in skipped if each.rule == "simulation"]:
+        skipped.remove(finding)  # it lacks no data, and must be seen
+        yield _in_brief(finding)
+    if skipped:
         rules = ", ".join(dict.fromkeys(finding.rule for finding in skipped))
         text = f"{len(skipped)} skipped for lack of data, which --verbose names: {rules}."
         yield _wrapped(text, "skip  ", _INDENT)

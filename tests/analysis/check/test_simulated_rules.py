@@ -7,6 +7,7 @@ from tests.analysis.check.helpers import FETS, edited, findings, worst
 STRONG = {"cell.resistance": "5m"}
 SMALL = {"QDSG": "nmos-30v-7m", "QCHG": "nmos-30v-7m"}
 SPLIT = {"part": "CM1044-DY", "circuit": "split-port"}
+FAST = {"charger": "16.8V 20A"}
 # test_every_rule.py runs these.
 FAILING = [
     ("protection", {"RVINI": "open"}, "RVINI"),
@@ -20,7 +21,7 @@ FAILING = [
     ("supply_droop", {"CVCC": "100p"}, "CVCC"),
     ("lasting_overload", {**SMALL, "RSENSE": "2m"}, "QDSG"),
     ("lasting_overload", {"RSENSE": "5m 0.25W"}, "RSENSE"),
-    ("lasting_charge", {**SPLIT, "RSENSE": "2m", "QCHG": "nmos-30v-7m"}, "QCHG"),
+    ("lasting_charge", {**SPLIT, "RSENSE": "2m", "QCHG": "nmos-30v-7m", **FAST}, "QCHG"),
     ("timed_overload", {**SMALL, "CTEC": "1u", "RSENSE": "3.5m", **STRONG}, "QDSG"),
     ("timed_overload", {"RSENSE": "5m 0.05W"}, "RSENSE"),
     ("charge_turn_off", {**FETS, "RSENSE": "1m", "charger": "30V 40A"}, "RCO"),

@@ -35,6 +35,7 @@ FAILING = [
     ("pulsed_current short_current", {**FETS, "QCHG.pulsed_current": "60A"}, "QCHG"),
     ("rsense_pulse lasting_overload", {"RSENSE": "5m 0.02W"}, "RSENSE"),
     ("fault_retry short_current", {"RVM": "1M", "TECR": "2ms"}, "RVM"),
+    ("body_diode fault_state", {**SMALL, "RSENSE": "2m", "charger": "16.8V 8A"}, "QDSG"),
     ("gate_drive", {"cells": 3, "QDSG.threshold": "5V..7V"}, "QDSG"),
     ("delay_capacitor", {"part": "CM1040-DT-A", "CTEC": "dnp"}, "CTEC"),
 ]

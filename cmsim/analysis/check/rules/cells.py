@@ -37,6 +37,8 @@ def charger_voltage(context: CheckContext) -> Iterator[Finding]:
     volts, usual = charger.voltage / design.cells, design.cell.charge_voltage
     finding = partial(finding, value=volts)
     share = f"The charger's {amount(charger.voltage, 'V')} is {amount(volts, 'V')} a cell"
+    if design.cells == 1:
+        share = f"The charger gives {amount(volts, 'V')}"
 
     safe = level.low / (1 + _CHARGER_TOLERANCE)
     knows_cell = assumptions.knows_cell(design, "charge_voltage")

@@ -1,5 +1,6 @@
 """The windows of the trip currents against the load and the charger."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -7,7 +8,7 @@ from cmsim.analysis.check import assumptions, shunt
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.fixes import with_value
-from cmsim.analysis.check.formatting import amount, round_down, round_up, span
+from cmsim.analysis.check.formatting import amount, listed, round_down, round_up, span
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
 from cmsim.parts.family import Kind
@@ -16,6 +17,7 @@ from cmsim.simulation.sensing import sense_pin
 _ABSURD = 0.05  # A; a lower trip current usually means that Ω was typed for mΩ
 _LOOSE = 5.0  # times the load; a trip above this does little for the cells and the wiring
 _LOOSE_ACROSS_FETS = 10.0  # the FETs are chosen for their own heat too, so they leave less choice
+_MOST_FETS = 8  # in parallel
 _EASY_RATE = 2.0  # C; any cell bears this
 
 
@@ -24,12 +26,27 @@ def _raise_level(context: CheckContext, name: str, amps: float) -> tuple[str, di
     share, fitted = context.levels[name].low / amps, context.design.components.get("RSENSE")
     percent = f"{round_down(100 * share):g} %"
     if senses_across_fets(context.design):
-        return f"Fit FETs with under {percent} of the on-resistance, or more in parallel", {}
+        fix = f"Fit FETs with under {percent} of the on-resistance"
+        counts = _more_in_parallel(context, share)
+        if not counts:
+            return f"{fix} at this gate drive", {}
+        words = listed(f"{count} of {role}" for role, count in counts.items())
+        changes = {f"{role}.parallel": str(count) for role, count in counts.items()}
+        return f"{fix}, or {words} in parallel", changes
     if fitted is None or context.shunt_share < 1:
         return f"Lower the sense resistance to under {percent} of its value", {}
     ohms = round_down(fitted.value * share, 3)
     changes = with_value(context.design, "RSENSE", ohms)
     return f"Lower RSENSE to under {amount(ohms, 'Ohm')}", changes
+
+
+def _more_in_parallel(context: CheckContext, share: float) -> dict[str, int]:
+    """How many of each FET have this share of their resistance, if that is a usual number."""
+    design = context.design
+    if "RSENSE" in design.components or not design.board.builtin:
+        return {}  # the trip current may then rest on more than the FETs
+    counts = {role: math.ceil(1.02 * fet.parallel / share) for role, fet in design.fets.items()}
+    return counts if max(counts.values()) <= _MOST_FETS else {}
 
 
 def _steady(context: CheckContext, name: str, what: str, amps: float | None, key: str) -> Finding:

@@ -56,8 +56,11 @@ def _gate_drive(context: CheckContext, role: str) -> Finding:
         message += " Its on-resistance may then be several times the datasheet's."
     allowed = round_down(drive - _SAFE_OVERDRIVE - rise)
     fix = f"Fit a FET whose threshold is {amount(allowed, 'V')} at most."
+    changes = [{f"{role}.threshold": f"{allowed / 2:g}V..{allowed:g}V"}]
     if allowed <= _LEAST_OVERDRIVE:
-        fix = "Check the resistors on the gate, and the cell count."
+        fix, changes = "Check the resistors on the gate, and the cell count.", []
+    if assumptions.has_own_model(design, role):
+        changes = []  # no option changes its threshold
     # A typical FET that is hardly on makes the protections trip and release without end.
     typical_is_off = drive - (fet.threshold or highest) < _LEAST_OVERDRIVE
     return Finding(
@@ -71,6 +74,7 @@ def _gate_drive(context: CheckContext, role: str) -> Finding:
         "the output's level at the least VOD",
         tuple(assumed),
         role,
+        fix_changes=tuple(changes),
         stops_simulation=status == "fail" and typical_is_off,
     )
 

@@ -9,17 +9,20 @@ from cmsim.analysis.check import assumptions, shunt
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding, Status
 from cmsim.analysis.check.formatting import amount
-from cmsim.analysis.check.heat import judge_lasting
+from cmsim.analysis.check.heat import judge_lasting, until_settled
 from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.rules.protections import not_stopped
-from cmsim.analysis.check.stimulus import own_chargers
+from cmsim.analysis.check.stimulus import from_run, own_chargers
 from cmsim.analysis.check.stress import judge, merged, with_row
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.design.board import FET_ROLES
+from cmsim.formats.values import format_value
 from cmsim.parts.family import Kind
 from cmsim.simulation.result import Result
 from cmsim.simulation.stresses import SHUNT
 from cmsim.simulation.windows import delay_window
+
+_JUST_UNDER = 0.99  # of a trip current
 
 
 def _under(context: CheckContext, name: str, case: str = "") -> Trial:
@@ -59,9 +62,21 @@ def lasting_overload(context: CheckContext, run: Run) -> Iterator[Finding]:
     for role in FET_ROLES:
         finding = judge_lasting(context, run.result, role, when, end)
         findings.append(_lasting_row(context, run, finding, role))
-    yield from merged(findings)
+    findings = list(merged(findings))
     if SHUNT in context.design.components:
-        yield with_row(_lasting_shunt(context, when, amps), run, "shunt_power", SHUNT, "user")
+        finding = _lasting_shunt(context, when, amps)
+        findings.append(with_row(finding, run, "shunt_power", SHUNT, "user"))
+    for finding in findings:
+        yield _with_long_run(context, run, finding, {})
+
+
+def _with_long_run(
+    context: CheckContext, run: Run, finding: Finding, changes: dict[str, str]
+) -> Finding:
+    """A failure or a warning gets a run that lasts long enough to show the heat."""
+    if finding.status not in ("fail", "warn"):
+        return finding
+    return from_run(context, until_settled(context, run, changes), finding)
 
 
 def _lasting_shunt(context: CheckContext, when: str, amps: float) -> Finding:
@@ -124,16 +139,21 @@ def lasting_charge(context: CheckContext, run: Run) -> Iterator[Finding]:
         return replace(finding, case="")
 
     most = context.levels[name].high
-    own = max(charger.current for charger in own_chargers(context) if charger.voltage > 0)
+    currents = [charger.current for charger in own_chargers(context) if charger.voltage > 0]
+    own, amps = max(currents, default=0.0), most
     finding = at(most, f"Charging at {amount(most, 'A')}, which some chips never cut off")
-    if finding.status == "fail" and own < most:
+    if finding.status == "fail" and not own:
+        finding = replace(finding, status="warn", fix=f"Give requirements.charger. {finding.fix}")
+    elif finding.status == "fail" and own < most:
         with_own = at(own, f"Charging at {amount(own, 'A')}")
         if with_own.status == "fail":
-            finding = with_own
+            finding, amps = with_own, own
         else:
             message = f"{finding.message} It does bear the charger's {amount(own, 'A')}."
             finding = replace(finding, status="warn", message=message)
-    yield _lasting_row(context, run, finding, "QCHG")
+    volts = format_value(context.highest_voltage, "V")
+    charger = {"step1.charger": f"{volts} {format_value(min(amps, _JUST_UNDER * most), 'A')}"}
+    yield _with_long_run(context, run, _lasting_row(context, run, finding, "QCHG"), charger)
 
 
 @simulated_rule(_slowest_gate)

@@ -48,7 +48,7 @@ class _Seen(NamedTuple):
 @survey_rule
 def pin_rating(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
     """No pin stays past its absolute maximum, or goes further than in the datasheet's circuit."""
-    runs = fair_runs(context, list(runs))
+    runs = fair_runs(context, runs)
     if not runs:
         return
     worst = _worst_of_each_pin(context, runs)
@@ -123,7 +123,8 @@ def _worst_of_each_pin(context: CheckContext, runs: Sequence[Run]) -> dict[_Sort
 
 def _sort_of(context: CheckContext, seen: _Seen) -> _Sort:
     result, family = seen.run.result, context.family
-    if any(pin in family.taps.pins for step in result.scenario.steps for pin in step.open):
+    is_open = any(pin in family.taps.pins for step in result.scenario.steps for pin in step.open)
+    if is_open and {seen.excursion.pin, seen.excursion.reference} & set(family.taps.pins):
         return "open tap"
     filtered = (family.supply.pin, *family.taps.pins[: context.design.cells])
     slowest = max(filter_window(context.design, pin).high for pin in filtered)
@@ -218,7 +219,7 @@ def _blame(context: CheckContext, worse: Sequence[_Seen]) -> Finding:
         pins = dict.fromkeys(excursion.pin for _, excursion in worse)
         fix = f"Compare what is wired to {listed(pins)} with the datasheet, or clamp these pins."
         finding = Finding("warn", message, ("U1", *sorted(nearby)), fix)
-    return _finding(context, worse, replace(finding, case="passing"))
+    return _finding(context, worse, replace(finding, case="briefly over its rating"))
 
 
 def _typical(context: CheckContext, name: str) -> str:
@@ -250,7 +251,7 @@ def _finding(context: CheckContext, found: Sequence[_Seen], finding: Finding) ->
         assumed=(_NO_CLAMPS,),
         stresses=_rows(context, found, finding.status),
     )
-    finding = from_run(context, run, finding)
+    finding = from_run(context, run, finding, worst.time)
     table = context.source(context.family.ratings.source)
     return replace(finding, source=f"{table}; {finding.source}")
 

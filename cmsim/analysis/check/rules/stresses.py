@@ -10,7 +10,7 @@ from cmsim.analysis.check.formatting import amount
 from cmsim.analysis.check.registry import survey_rule
 from cmsim.analysis.check.retries import repeated_trips
 from cmsim.analysis.check.stimulus import fair_runs, from_run
-from cmsim.analysis.check.stress import merged, worst_of_runs
+from cmsim.analysis.check.stress import judge, merged, worst_of_runs
 from cmsim.analysis.check.trial import Run
 from cmsim.analysis.check.windows import names_on_pin
 from cmsim.design.board import FET_ROLES
@@ -18,6 +18,7 @@ from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
 from cmsim.protector.events import Event
 from cmsim.simulation.stresses import SHUNT, Kind
 
+_CHARGES_A_FLAT_PACK = "while_overdischarged"  # a scenario of the rule fault_state
 _JUDGES_ITS_OWN_RETRIES = "short_held"  # the scenario of short_hold and load_release
 
 
@@ -26,6 +27,25 @@ def _both_fets(context: CheckContext, runs: Sequence[Run], kind: Kind) -> Iterat
     for role in FET_ROLES:
         findings += worst_of_runs(context, runs, kind, role)
     return merged(findings)
+
+
+@survey_rule
+def body_diode(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
+    """QDSG bears the charge of a flat pack, which passes through its body diode until DO is on."""
+    for run in runs:
+        if run.trial.scenario != _CHARGES_A_FLAT_PACK:
+            continue
+        if context.needs.charger is None:
+            message = "No charger is given. A flat pack is charged through QDSG's body diode."
+            yield Finding("skipped", message, ("QDSG",), "Give requirements.charger.")
+            return
+        when = f"In charging from {amount(float(run.result['cell1'][0]), 'V')} a cell"
+        finding = judge(context, run, "junction_temperature", "QDSG", when)
+        if "capacity" not in assumptions.given(context.design, "cell"):
+            capacity = amount(run.result.design.cell.capacity, "Ah")
+            guess = f"the cells hold {capacity} (no cell.capacity is given)"
+            finding = replace(finding, assumed=(*finding.assumed, guess))
+        yield replace(finding, case="")
 
 
 @survey_rule
@@ -69,7 +89,7 @@ def rsense_pulse(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding
 @survey_rule
 def fault_retry(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
     """The pack never turns on again into a short or an overload that is still there."""
-    judged = [run for run in fair_runs(context, list(runs)) if _has_steady_faults(run)]
+    judged = [run for run in fair_runs(context, runs) if _has_steady_faults(run)]
     if not judged:
         return
     findings: list[Finding] = []

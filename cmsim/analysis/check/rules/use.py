@@ -10,6 +10,7 @@ from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
 from cmsim.protector.events import Event, first_trip
 
 _MONTH = 730.5  # hours
@@ -54,7 +55,7 @@ def inrush(context: CheckContext, run: Run) -> Iterator[Finding]:
         fix = f"Precharge the load, raise the trip current{slower}."
         yield _tripped(context, run, trip, said, fix)
     else:
-        window = context.windows.get("short_circuit")
+        window = context.windows.get(context.part.protection(Kind.SHORT_CIRCUIT) or "")
         parts = (*(window.components if window else ()), *parts)
         assumed = assumptions.of_loop(run.result.design)
         message = f"{said} trips nothing."
@@ -84,7 +85,7 @@ def ride_through(context: CheckContext, run: Run) -> Iterator[Finding]:
     parts = (
         context.windows[context.discharge_levels[0]].components if context.discharge_levels else ()
     )
-    drawn = result.measures["peak_current"] or 0.0
+    drawn = float(result["current"].max())
     finding = partial(Finding, components=parts, assumed=assumptions.of_loop(result.design))
     if trip := first_trip(run.result.events):
         yield _tripped(context, run, trip, said, "Raise the trip current, or its delay.")
@@ -106,7 +107,7 @@ def _idle(context: CheckContext) -> Iterator[Trial]:
 @simulated_rule(_idle)
 def standby(context: CheckContext, run: Run) -> Iterator[Finding]:
     """The board's own current leaves a half-charged pack months on the shelf."""
-    design, amps = context.design, max(run.result.measures["final_current"] or 0.0, 1e-12)
+    design, amps = context.design, max(float(run.result["current"][-1]), 1e-12)
     months = _STORED * design.cell.capacity / amps / _MONTH
     capacity = amount(design.cell.capacity, "Ah")
     assumed = ["the cells do not discharge themselves"]
