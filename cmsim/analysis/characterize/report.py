@@ -114,9 +114,17 @@ class ReadingLog:
         entry = _Entry(what, unit, (low, parameter.typ + offset, high), expected, parameter.assumed)
         self._entries.setdefault(name, entry)
 
-    def add(self, name: str, what: str, unit: str, low: float | None, typ: float | None) -> None:
+    def add(
+        self,
+        name: str,
+        what: str,
+        unit: str,
+        low: float | None,
+        typ: float | None,
+        assumed: bool = False,
+    ) -> None:
         """Add a row that no parameter stands for."""
-        self._entries.setdefault(name, _Entry(what, unit, (low, typ, None), typ))
+        self._entries.setdefault(name, _Entry(what, unit, (low, typ, None), typ, assumed))
 
     def take(
         self,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache, partial
 
-from cmsim.analysis.characterize.plan import View, view_of
+from cmsim.analysis.characterize.plan import LOG, View, view_of
 from cmsim.analysis.characterize.report import ReadingLog
 from cmsim.analysis.characterize.rig import WIRE, Phase, PinRecording, Rig
 from cmsim.analysis.characterize.sheet import SHORTEST_WAIT, ExpectedValues
@@ -12,6 +12,7 @@ from cmsim.parts.family import SizedSink
 from cmsim.units import engineering
 
 _STRAY = 1e-14  # F on a tap where the datasheet's test names no capacitor
+_USUAL_FILTER = 1e-7  # F on a tap, in every datasheet's BOM
 
 
 def measure_open_wire(sheet: ExpectedValues, rig: Rig, notebook: ReadingLog, state: str) -> None:
@@ -44,6 +45,29 @@ def measure_open_wire(sheet: ExpectedValues, rig: Rig, notebook: ReadingLog, sta
             if symbol:
                 method = f"a {event} of the wire to {pin}, with {fitted} on the pin"
                 notebook.take(symbol, method, partial(_time, run, view, phase), seen_on=view.where)
+    if isinstance(sink, str) and sheet.values[sink] > 0:
+        _measure_whole_time(sheet, rig, notebook, state, sheet.values[sink])
+
+
+def _measure_whole_time(
+    sheet: ExpectedValues, rig: Rig, notebook: ReadingLog, state: str, amps: float
+) -> None:
+    """The time from the break on a real board, where the tap's capacitor must empty first."""
+    pin, delay = sheet.family.taps.pins[0], sheet.rules[state].delay
+    if pin == sheet.family.supply.pin or delay is None:
+        return
+    fall = sheet.rest["cell1"] - sheet.values[sheet.part.trips[state].level]
+    seconds = _USUAL_FILTER * fall / amps + sheet.delay(delay)
+    name, fitted = f"{state}: whole time", engineering(_USUAL_FILTER, "F")
+    what = f"Break to trip: {fitted} empties, then {delay} runs"
+    notebook.add(name, what, "s", None, seconds, assumed=True)
+    phases = [
+        Phase({**sheet.rest, WIRE + pin: 1.0}, SHORTEST_WAIT),
+        Phase({**sheet.rest, WIRE + pin: 0.0}, max(2 * seconds, SHORTEST_WAIT)),
+    ]
+    measure = partial(_time, partial(rig.run, phases, _USUAL_FILTER), View(state, LOG), 1)
+    method = f"a break of the wire to {pin}, with {fitted} on the pin, seen on {LOG}"
+    notebook.take(name, method, measure)
 
 
 def _time(run: Callable[[], PinRecording], view: View, phase: int) -> float:

@@ -67,6 +67,10 @@ def test_a_typical_chip_measures_as_the_datasheet_says(code, temperatures):
     assert measured(report, *temperatures) == approx(list(temperatures.values()), abs=1)
     logged = [row.name for row in report.rows if row.event_log]
     assert logged == (["TOW", "TOWR"] if code == "CM1048-HT" else [])
+    if code[:6] in ("CM1040", "CM1044", "CM1051"):
+        # The assumed 100 nA takes 0.1 µF from 3.5 V to 0.5 V in 3 s. Only then does TOW start.
+        whole, last_part = measured(report, "open_wire: whole time", "TOW")
+        assert whole == approx(3 + last_part, rel=0.01) and last_part < 1
     adapted = {row.name for row in report.rows if row.adapted} & {"TOC", "TOD", "TEC1", "TEC2"}
     fitting = {"CM1048-HT": {"TOD", "TEC1", "TEC2"}, "CM1051-MS/MT": {"TEC1", "TEC2"}}
     assert adapted == fitting.get(code, set())
@@ -184,3 +188,17 @@ def test_a_set_up_that_does_not_suit_an_order_code_is_adapted(tmp_path):
 def test_a_failed_simulation_is_no_verdict(broken):
     with pytest.raises(SimulationError, match=r"CM1003-BFS: .*without end"):
         broken("CM1003-BFS", '[states.flicker]\ntrip = "VM > VEC"\nrelease = "VM > VEC"')
+
+
+@pytest.mark.parametrize(
+    ("name", "voc", "tshort"), [("DW01A", 4.3, 50e-6), ("DW01-P", 4.25, 500e-6)]
+)
+def test_the_slowest_dw01_measures_at_its_datasheets_limits(name, voc, tshort):
+    report = measure(name, corner="latest")
+    assert report.passed and not report.having("not measured")
+    assert measured(report, "VOC", "VOD", "VEC", "VSHORT") == approx(
+        [voc + 0.05, 2.3, 0.18, 1.7], abs=1e-3
+    )
+    assert measured(report, "TOC", "TOD", "TEC", "TSHORT") == approx(
+        [0.2, 0.1, 0.02, tshort], rel=0.01
+    )
