@@ -184,6 +184,8 @@ class ScenarioBuilder:
             e.name.upper() for e in design.board.elements if e.kind == "C" and port & {*e.nodes}
         )
         farads = sum(fitted[name].high for name in names if name in fitted)
+        if pull is max:  # so weak a pull takes long to empty even the FETs' own capacitance
+            farads += _GATE_FARADS * design.fets["QCHG"].parallel
         pulls = (name for name, each in self.part.family.pulls.items() if each.to == "VSS")
         ohms = pull([level_window(design, name).high for name in pulls] or [0.0])
         ohms += min((each.high for each in on_pin(design, "VM", "R")), default=0.0)

@@ -90,7 +90,8 @@ def while_overdischarged(builder: ScenarioBuilder) -> None:
     seconds = 1.1 * 3600 * cell.capacity * max(charge, 0.0) / actions.charger.current
     actions.plug_charger(min(seconds, _LONG_ENOUGH))
     if seconds > _LONG_ENOUGH:  # the rest of a slow charge would show nothing new
-        actions.set_cells(cells=format_value(released, "V"))
+        reached = min(released, actions.charger.voltage / builder.design.cells)
+        actions.set_cells(cells=format_value(reached, "V"))
         actions.wait_for_releases()
     actions.recover()
 

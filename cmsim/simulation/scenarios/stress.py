@@ -68,7 +68,7 @@ def short_held(builder: ScenarioBuilder) -> None:
     """A short stays on after the trip; then its resistance rises until the pack is released."""
     name = builder.protection(Kind.SHORT_CIRCUIT)
     builder.begin(soc="80%")
-    short = steady_short(builder)
+    short = steady_short(builder, dead=True)
     builder.step(load=format_value(short, "Ohm"))
     builder.trips(name, builder.sense_lag, hold=False)
     builder.wait(max(short_trip_time(builder, short), 1e-3))

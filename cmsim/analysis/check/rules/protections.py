@@ -259,7 +259,8 @@ def protection(context: CheckContext, run: Run) -> Iterator[Finding]:
     if any(_is_not_held(result, event) for event in result.events[:1]):
         yield part_note(
             "On a split port, the one VM pin watches P- and cannot see the charger. A charge "
-            "overcurrent is not held: the chip lets pulses through until the charger is removed."
+            "overcurrent is not held: the chip lets pulses through until the charger is removed. "
+            "A light load does not end an overcharge either, since it does not cross QCHG's diode."
         )
 
 
