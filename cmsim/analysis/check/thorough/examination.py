@@ -6,9 +6,9 @@ from dataclasses import replace
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import STATUSES, Finding
 from cmsim.analysis.check.names import with_references
-from cmsim.analysis.check.registry import Rules
+from cmsim.analysis.check.registry import Rules, all_rules
 from cmsim.analysis.check.report import CheckReport
-from cmsim.analysis.check.thorough.parameters import ParameterStudy
+from cmsim.analysis.check.thorough.parameters import ParameterStudy, plausible_ranges
 from cmsim.analysis.check.thorough.search import EventSearch
 from cmsim.design import Design
 from cmsim.simulation.arguments import Progress
@@ -45,10 +45,10 @@ def examine(
 
         return tell
 
-    study = ParameterStudy(report, apply_rules)
-    findings = study.findings(part_of_progress(0.0, _PARAMETERS_SHARE))
+    study = ParameterStudy(report, apply_rules, all_rules())
+    findings = study.findings(plausible_ranges(design), part_of_progress(0.0, _PARAMETERS_SHARE))
     search = EventSearch(CheckContext(design, time_limit), jobs)
-    findings += search.findings(part_of_progress(_PARAMETERS_SHARE, 1.0))
+    findings += search.findings(search.planned(), part_of_progress(_PARAMETERS_SHARE, 1.0))
     return _with_findings(report, findings, study.runs + search.runs)
 
 

@@ -6,132 +6,111 @@ parameters move together. Where a verdict then changes, each of them is tried al
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount, listed
-from cmsim.analysis.check.registry import Rules, all_rules
+from cmsim.analysis.check.registry import Rules
 from cmsim.analysis.check.report import CheckReport
+from cmsim.analysis.check.thorough.comparison import VerdictChange, verdict_changes
 from cmsim.analysis.check.trial import Trial
 from cmsim.design import Design
-from cmsim.errors import InputError
 from cmsim.formats.values import format_value
-from cmsim.parts.limits import Parameter, plausible_range
+from cmsim.parts.limits import plausible_range
 from cmsim.simulation.arguments import Progress
 
 RULE = "assumed_parameter"
 
-_MOST_GROUPS = 8
-_RANKS = {"fail": 2, "warn": 1}
-_VERBS = {2: "fail", 1: "warn", 0: "pass"}
+_MOST_GROUPS = 10
 
-Values = Mapping[str, float]
+Values = Mapping[str, float]  # by symbol
 
 
-class VerdictChange(NamedTuple):
-    """A rule whose verdict differs between two checks, with the finding that shows it."""
+class Effect(NamedTuple):
+    """The verdicts that change with some values. There is one value, unless it takes several."""
 
-    rule: str
-    before: int  # the ranks of the two verdicts
-    after: int
-    finding: Finding
+    values: Values
+    changes: list[VerdictChange]
 
 
-def verdict_changes(before: CheckReport, after: CheckReport) -> list[VerdictChange]:
-    """The rules that fail or warn in more, or in fewer, cases than they did."""
-    changes = []
-    for rule in dict.fromkeys(finding.rule for finding in (*before.findings, *after.findings)):
-        old, new = _complaints(before, rule), _complaints(after, rule)
-        old_ranks, new_ranks = ([_RANKS[each.status] for each in side] for side in (old, new))
-        if old_ranks == new_ranks:
-            continue
-        more, fewer = (new, old) if new_ranks > old_ranks else (old, new)
-        others = {finding.case: _RANKS[finding.status] for finding in fewer}
-        differing = (each for each in more if others.get(each.case) != _RANKS[each.status])
-        finding = next(differing, more[0])
-        ranks = others.get(finding.case, 0), _RANKS[finding.status]
-        if more is old:
-            ranks = ranks[1], ranks[0]
-        changes.append(VerdictChange(rule, *ranks, finding))
-    return changes
-
-
-def _complaints(report: CheckReport, rule: str) -> list[Finding]:
-    """A rule's failures, then its warnings."""
-    return [each for each in report.findings if each.rule == rule and each.status in _RANKS]
+def plausible_ranges(design: Design) -> dict[str, tuple[float, float]]:
+    """The range of each assumed parameter that the design does not give itself."""
+    ranges = {}
+    for symbol, parameter in design.parameters.items():
+        if parameter.assumed and symbol not in design.overrides:
+            ranges[symbol] = plausible_range(design.part.family, parameter)
+    return ranges
 
 
 class ParameterStudy:
-    """The checks of one design on other plausible chips. `runs` counts their simulations."""
+    """The checks of one design on other plausible chips. `runs` counts their simulations.
+
+    `report` is what `apply_rules` gave for the design as it is, with these `rules`.
+    """
 
     def __init__(
-        self,
-        report: CheckReport,
-        apply_rules: Callable[[Design, Rules], CheckReport],
-        rules: Rules | None = None,
+        self, report: CheckReport, apply_rules: Callable[[Design, Rules], CheckReport], rules: Rules
     ) -> None:
         self.runs = 0
         self._report = report
         self._design = report.design
         self._apply_rules = apply_rules
-        self._rules = rules or all_rules()
+        self._rules = rules
 
-    def findings(self, progress: Progress) -> list[Finding]:
-        """One finding for each assumed parameter that the design does not give itself."""
-        design, family = self._design, self._design.part.family
-        assumed = [each for each in design.parameters.values() if each.assumed]
-        ranges = {
-            each.symbol: plausible_range(family, each)
-            for each in assumed
-            if each.symbol not in design.overrides
-        }
+    def findings(
+        self, ranges: Mapping[str, tuple[float, float]], progress: Progress
+    ) -> list[Finding]:
+        """One finding for each parameter."""
         # Related parameters stand side by side in a family file, so this separates them.
         count = min(len(ranges), _MOST_GROUPS)
-        groups = [list(ranges)[first::count] for first in range(count)]
-        sentences: dict[str, list[str]] = {symbol: [] for symbol in ranges}
-        settings = [
-            {name: ranges[name][end] for name in group} for group in groups for end in (0, 1)
-        ]
-        for number, values in enumerate(settings, 1):
-            for symbols, change in self._causes(values):
-                for symbol in symbols:
-                    chosen = {name: values[name] for name in symbols}
-                    sentences[symbol].append(self._sentence(chosen, change))
-            progress(number / len(settings))
-        return [self._finding(design.parameters[s], ranges[s], sentences[s]) for s in ranges]
+        settings = []
+        for first in range(count):
+            group = list(ranges)[first::count]
+            settings.append({symbol: ranges[symbol][0] for symbol in group})
+            settings.append({symbol: ranges[symbol][1] for symbol in group})
+        effects = []
+        for done, values in enumerate(settings, 1):
+            effects += self._effects(values)
+            progress(done / len(settings))
+        return [self._finding(symbol, ends, effects) for symbol, ends in ranges.items()]
 
-    def _causes(self, values: Values) -> list[tuple[list[str], VerdictChange]]:
-        """Each verdict that these values change, with the parameters that it takes."""
+    def _effects(self, values: Values) -> list[Effect]:
+        """What these values change, traced to each one that is enough by itself."""
         values = {s: v for s, v in values.items() if not math.isclose(v, self._design.values[s])}
         if not values:
             return []
         changes = verdict_changes(self._report, self._check(values, self._rules))
-        if len(values) == 1 or not changes:
-            return [(list(values), change) for change in changes]
-        rules = self._rules_behind(changes)
-        baseline, changed = self._check({}, rules), {change.rule for change in changes}
-        causes = []
+        if not changes:
+            return []
+        if len(values) == 1:
+            return [Effect(values, changes)]
+
+        rules, titles = self._rules_behind(changes), {each.finding.title for each in changes}
+        baseline = self._check({}, rules)
+        effects, explained = [], set()
         for symbol, value in values.items():
             alone = verdict_changes(baseline, self._check({symbol: value}, rules))
-            causes += [([symbol], change) for change in alone if change.rule in changed]
-        explained = {change.rule for _, change in causes}
-        return causes + [(list(values), c) for c in changes if c.rule not in explained]
+            if alone := [each for each in alone if each.finding.title in titles]:
+                effects.append(Effect({symbol: value}, alone))
+                explained |= {each.finding.title for each in alone}
+        if together := [each for each in changes if each.finding.title not in explained]:
+            effects.append(Effect(values, together))
+        return effects
 
     def _rules_behind(self, changes: Iterable[VerdictChange]) -> Rules:
         """The rules that changed, and those that make the runs in which a survey saw a change."""
-        names, scenarios = set(), set()
-        for change in changes:
-            names.add(change.rule)
-            if change.rule in self._rules.surveys and change.finding.result:
-                scenarios.add(change.finding.result.scenario.name)
-        context = CheckContext(self._design)
-        for name, (plan, _) in self._rules.simulated.items() if scenarios else ():
-            if any(
-                isinstance(step, Trial) and step.scenario in scenarios for step in plan(context)
-            ):
-                names.add(name)
         tables, simulated, surveys = self._rules
+        names, scenarios = set(), set()
+        for _, _, finding in changes:
+            names.add(finding.rule)
+            if finding.rule in surveys and finding.result:
+                scenarios.add(finding.result.scenario.name)
+        context = CheckContext(self._design)
+        for name, (plan, _) in simulated.items():
+            if scenarios and any(_is_trial_of(step, scenarios) for step in plan(context)):
+                names.add(name)
         return Rules(
             {name: rule for name, rule in tables.items() if name in names},
             {name: rule for name, rule in simulated.items() if name in names},
@@ -141,51 +120,51 @@ class ParameterStudy:
     def _check(self, values: Values, rules: Rules) -> CheckReport:
         parameters = self._design.parameters
         changes = {s: format_value(value, parameters[s].unit, 6) for s, value in values.items()}
-        try:
-            report = self._apply_rules(self._design.with_changes(changes), rules)
-        except InputError as error:
-            raise InputError(
-                f"With {self._named(values)}: {error} Give a narrower range under [plausible] in "
-                "the part file."
-            ) from None
+        report = self._apply_rules(self._design.with_changes(changes), rules)
         self.runs += report.runs
         return report
 
-    def _named(self, values: Values) -> str:
+    def _sentences(self, effect: Effect) -> str:
+        """Which verdicts change, and the message of the worst one that is new."""
         parameters = self._design.parameters
-        return listed(f"{s} = {amount(value, parameters[s].unit)}" for s, value in values.items())
+        values = [f"{s} = {amount(v, parameters[s].unit)}" for s, v in effect.values.items()]
+        verdicts = []
+        for before, after, finding in effect.changes:
+            verdicts.append(f"{finding.title} would {after}, not {before}")
+        text = f"With {listed(values)}, {'; '.join(verdicts)}."
+        if effect.changes[0].is_worse:
+            text += f" {effect.changes[0].finding.message}"
+        return text
 
-    def _sentence(self, values: Values, change: VerdictChange) -> str:
-        finding = change.finding
-        sentence = (
-            f"With {self._named(values)}, {finding.title} would {_VERBS[change.after]}, "
-            f"not {_VERBS[change.before]}."
-        )
-        return f"{sentence} {finding.message}" if change.after > change.before else sentence
-
-    def _finding(
-        self, parameter: Parameter, ends: tuple[float, float], sentences: list[str]
-    ) -> Finding:
-        symbol, unit = parameter.symbol, parameter.unit
-        message = (
-            f"{symbol} is assumed to be {amount(parameter.typ, unit)}, and may be "
-            f"{amount(ends[0], unit)} to {amount(ends[1], unit)}."
-        )
-        fix = ""
-        if sentences:
-            entry = self._design.part.family.plausible.get(symbol)
-            how = entry.measure if entry and entry.measure else f"It is: {parameter.what}."
-            fix = f"Measure {symbol} on the bench, and give it under [ic] in the design. {how}"
-        return Finding(
-            "warn" if sentences else "pass",
-            " ".join([message, *(sentences or ["No verdict changes."])]),
+    def _finding(self, symbol: str, ends: tuple[float, float], effects: list[Effect]) -> Finding:
+        parameter = self._design.parameters[symbol]
+        usual, low, high = (amount(each, parameter.unit) for each in (parameter.typ, *ends))
+        message = f"{symbol} is assumed to be {usual}, and may be {low} to {high}."
+        finding = Finding(
+            "pass",
+            f"{message} No verdict changes.",
             ("U1",),
-            fix,
-            parameter.typ,
-            unit=unit,
+            value=parameter.typ,
+            unit=parameter.unit,
             source="the whole check, at both ends of the range",
-            assumed=(f"{symbol} is {amount(parameter.typ, unit)} ({parameter.source})",),
+            assumed=(f"{symbol} is {usual} ({parameter.source})",),
             case=symbol,
             rule=RULE,
             has_references=True,
         )
+        own = [effect for effect in effects if symbol in effect.values]
+        if not own:
+            return finding
+        entry = self._design.part.family.plausible.get(symbol)
+        how = entry.measure if entry and entry.measure else f"It is: {parameter.what}."
+        return replace(
+            finding,
+            status="warn",
+            message=" ".join([message, *map(self._sentences, own)]),
+            fix=f"Measure {symbol} on the bench, and give it under [ic] in the design. {how}",
+            command=own[0].changes[0].finding.command if own[0].changes[0].is_worse else None,
+        )
+
+
+def _is_trial_of(step: Trial | Finding, scenarios: set[str]) -> bool:
+    return isinstance(step, Trial) and step.scenario in scenarios
