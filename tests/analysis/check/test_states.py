@@ -1,4 +1,4 @@
-"""A pack in a fault state meets shorts, loads and the charger. Split ports and taps are here too."""
+"""A pack in a fault state meets shorts, loads and the charger; split ports; mended taps."""
 
 import pytest
 from pytest import approx
