@@ -137,6 +137,19 @@ def test_a_doubtful_rating_is_never_read_too_high(read, cell, description, watts
     assert bom.notices_for("R1")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ref,Value\nR1,5m/1206/125W",
+        "Ref,Value,Footprint,Power\nR1,5m,R_1206_3216Metric,250",
+    ],
+)
+def test_a_power_that_no_chip_resistor_bears_is_not_used(read, text):
+    bom = read(text)
+    assert bom.component("R1", "Ohm").power is None
+    assert "no part of size 1206 bears" in bom.notices[0]
+
+
 @pytest.mark.parametrize("text, unit", [("2m 0500W", "Ohm"), ("047uF", "F"), ("1u 063V", "F")])
 def test_a_leading_zero_is_ambiguous_in_a_design(text, unit):
     with pytest.raises(InputError, match=r"ambiguous\. Write 0\."):

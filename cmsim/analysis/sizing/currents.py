@@ -20,6 +20,8 @@ RULES = ("load_current", "peak_load", "charge_current")
 
 _MARGIN = 1.05  # on each required current and on the peak's duration, besides the worst case
 _MOST_ON_RESISTANCE = 1.0  # Ω
+_FINE = "E96"  # the series for a narrow gap between the load and the ceiling
+_LIKE_MODEL = 1.45  # a model keeps its ratings while its on-resistance moves by this factor
 _SPARE_FETS = 1.2  # a lower trip current is worth up to this many times the fewest FETs
 # A motor is sized as a load of this share of its stall current, so that a stall still trips...
 _MOTOR_LOAD = 0.4
@@ -40,7 +42,7 @@ def size_currents(draft: Draft, from_present: bool = False) -> None:
     attempts = [
         (_loads(draft.design, _MARGIN, with_estimates=True), "E24"),
         (_loads(draft.design, _MARGIN), "E24"),
-        (_loads(draft.design, 1.0), "E96"),
+        (_loads(draft.design, 1.0), _FINE),
     ]
     fallback: Change | None = None
     for loads, series in attempts:
@@ -67,6 +69,8 @@ def sense_choices(draft: Draft, from_present: bool, series: str = "E24") -> list
     """The ways to set the trip currents, lowest current first."""
     design = draft.design
     if senses_across_fets(design):
+        if series == _FINE and draft.fets_are_free("model", "parallel"):
+            return _fine_fet_choices(draft)
         return _fet_choices(draft)
     if not draft.is_free("RSENSE"):
         return []
@@ -92,7 +96,7 @@ def _lower_trip_to_ceiling(draft: Draft) -> None:
         if draft.is_free("RSENSE"):
             values = draft.resistors("E24", design["RSENSE"], SHUNTS[1])
             choices = [draft.value("RSENSE", ohms) for ohms in values]
-    elif all(draft.is_free(f"{role}.model") for role in FET_ROLES):
+    elif draft.fets_are_free("model"):
         fet = design.fets["QDSG"]
         for ohms in preferred_values("E12", fet.on_resistance or 1e-3, _MOST_ON_RESISTANCE):
             # A die of more resistance is smaller. Its package stays, for the thermal figures.
@@ -136,9 +140,9 @@ def _with_few_fets(draft: Draft, choices: list[Change]) -> Change:
 def _fet_choices(draft: Draft) -> list[Change]:
     """From the present FETs on. A larger die of the same rating comes before a third device."""
     fet = draft.design.fets["QDSG"]
-    if not all(draft.is_free(f"{role}.parallel") for role in FET_ROLES):
+    if not draft.fets_are_free("parallel"):
         return []
-    if not all(draft.is_free(f"{role}.model") for role in FET_ROLES):
+    if not draft.fets_are_free("model"):
         counts = range(fet.parallel, MOST_FETS + 1)
         return [_for_both_fets({"parallel": count}) for count in counts]
     if fet.origin("on_resistance") == "user":
@@ -155,6 +159,20 @@ def _fet_choices(draft: Draft) -> list[Change]:
             if ohms <= present:
                 options.append((ohms, {"model": model.name, "parallel": count}))
     options.sort(key=lambda option: -option[0])
+    return [_for_both_fets(table) for _, table in options]
+
+
+def _fine_fet_choices(draft: Draft) -> list[Change]:
+    """The present model with other on-resistances, for a gap that lies between two models."""
+    fet = draft.design.fets["QDSG"]
+    present = fet.on_resistance or 1e-3
+    falling = preferred_values(_FINE, present / _LIKE_MODEL, present * _LIKE_MODEL)[::-1]
+    options: list[tuple[float, Change]] = []
+    for count in range(1, MOST_FETS + 1):
+        for ohms in falling:
+            if ohms / count <= present and (not options or ohms / count < options[-1][0]):
+                table = {"on_resistance": file_text(ohms, ""), "parallel": count}
+                options.append((ohms / count, table))
     return [_for_both_fets(table) for _, table in options]
 
 

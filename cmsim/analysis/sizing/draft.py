@@ -10,6 +10,7 @@ from cmsim.analysis.check import Finding, apply_rules
 from cmsim.analysis.check.registry import Rules, all_rules
 from cmsim.analysis.preferred_values import preferred_values
 from cmsim.design import Design, load_design
+from cmsim.design.board import FET_ROLES
 from cmsim.design.cell_table import CellTable
 from cmsim.design.content import as_content
 from cmsim.errors import InputError
@@ -55,6 +56,10 @@ class Draft:
         if key == "model":  # a device of which the user gave any figure is theirs
             return not (given_keys - {"parallel"} or self.given.board.has_model(table))
         return key not in given_keys
+
+    def fets_are_free(self, *keys: str) -> bool:
+        """Whether these keys of both FETs are for us to pick."""
+        return all(self.is_free(f"{role}.{key}") for role in FET_ROLES for key in keys)
 
     @property
     def cell_is_described(self) -> bool:

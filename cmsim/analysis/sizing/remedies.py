@@ -15,8 +15,10 @@ from cmsim.analysis.sizing.delays import meets_max_delay
 from cmsim.analysis.sizing.draft import Change, Draft, cells_in_parallel
 from cmsim.analysis.sizing.ratings import WATTS, next_higher_vds, usual_rating
 from cmsim.design.board import FET_ROLES
+from cmsim.parts.packages import require_package
 
 _GROWTH = 1.5  # of a count of FETs or cells, in one step
+_COOL_PACKAGES = ("DFN2x2", "DFN3x3", "DFN5x6")  # each has a pad, and is larger than the last
 
 Remedy = Callable[[Draft, Finding], Change]
 
@@ -114,6 +116,17 @@ def _more_fets(draft: Draft, finding: Finding) -> Change:
     return changes
 
 
+def _cooler_package(draft: Draft, finding: Finding) -> Change:
+    """For FETs that sense the current. Unlike more FETs, this leaves the trip currents alone."""
+    if not (senses_across_fets(draft.design) and draft.fets_are_free("model")):
+        return {}
+    present = draft.design.fets["QDSG"].rth_jc or math.inf
+    for name in _COOL_PACKAGES:
+        if require_package(name).rth_jc < present:
+            return {f"{role}.package": name for role in FET_ROLES}
+    return {}
+
+
 def _more_cells(draft: Draft, finding: Finding) -> Change:
     """More cells, against a failure that comes of cells that are too weak."""
     if finding.status != "fail":
@@ -180,14 +193,14 @@ def _smaller_tap_capacitors(draft: Draft, finding: Finding) -> Change:
     return changes
 
 
-_AGAINST_HEAT = (_scaled("RCO", 1 / 3), _more_fets)
+_AGAINST_HEAT = (_scaled("RCO", 1 / 3), _cooler_package, _more_fets)
 _AGAINST_A_SPIKE = (_scaled("RDO", 3), _higher_vds, _more_fets)
 _AGAINST_WEAK_CELLS = (_lower_trip, _more_cells)
 _AGAINST_RETRIES = (_scaled("RVM", 1 / 2), _scaled("R2", 1 / 2))
 
 _BY_STRESS: dict[str, tuple[Remedy, ...]] = {
     "junction_temperature": _AGAINST_HEAT,
-    "lasting_junction": (_more_fets,),
+    "lasting_junction": (_cooler_package, _more_fets),
     "pulsed_current": (_more_fets,),
     "vds": _AGAINST_A_SPIKE,
     "avalanche": _AGAINST_A_SPIKE,

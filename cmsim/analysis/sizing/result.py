@@ -80,7 +80,14 @@ class Sized:
 
 def power_path(design: Design) -> str:
     """The sense resistor and the FETs, in words."""
-    fitted = [f"{role} {fet.parallel} × {fet.name}" for role, fet in design.fets.items()]
+    fitted = []
+    for role, fet in design.fets.items():
+        words = f"{role} {fet.parallel} × {fet.name}"
+        if fet.on_resistance and fet.origin("on_resistance") == "user":
+            words += f" of {amount(fet.on_resistance, 'Ohm')}"
+        if fet.origin("package") == "user":
+            words += f" in {fet.package}"
+        fitted.append(words)
     if shunt := design.components.get("RSENSE"):
         fitted.insert(0, f"RSENSE {amount(shunt.value, 'Ohm')}")
     return listed(fitted)

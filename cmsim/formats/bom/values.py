@@ -21,6 +21,9 @@ from cmsim.formats.values.quantity import normalise, quote
 from cmsim.units import engineering
 
 _SHUNT = re.compile(r"shunt|sens[ei]|alloy|2512|2728|3920|5930|采样|合金", re.IGNORECASE)
+# Our own bounds, several times the usual rating of a high-power part of each size.
+_MOST_CHIP_WATTS = {"0402": 2, "0603": 4, "0805": 6, "1206": 9, "1210": 9, "2010": 20, "2512": 24}
+_CHIP_SIZE = re.compile(rf"(?<![\d.])(?:{'|'.join(_MOST_CHIP_WATTS)})(?!\d)")
 _PLACEHOLDER = re.compile(r"#.*|TB[ACD]|todo|\?+", re.IGNORECASE)  # #REF! and its like too
 
 
@@ -67,6 +70,7 @@ def read_value(row: TableRow, layout: Layout, kind: str | None, notices: list[st
             )
         else:
             _add_described(text, unit or "Ohm", ratings, notices)
+    _drop_impossible_power(row, layout, ratings, notices)
     return RowValue(cell, own.value if own else None, unit, ratings)
 
 
@@ -130,6 +134,20 @@ def _add_described(text: str, unit: str, ratings: dict[str, float], notices: lis
             ratings[name] = rating
             high, low = (engineering(each, RATING_UNITS[name]) for each in (known, rating))
             notices.append(f"the row gives both {high} and {low}, so the lower rating is used.")
+
+
+def _drop_impossible_power(
+    row: TableRow, layout: Layout, ratings: dict[str, float], notices: list[str]
+) -> None:
+    """A chip resistor of 250 W has lost its decimal point, or the m of mW."""
+    about = " ".join(filled(row, layout.of("value", "description", "footprint")))
+    size = _CHIP_SIZE.search(about)
+    if size and ratings.get("power", 0.0) > _MOST_CHIP_WATTS[size[0]]:
+        watts = engineering(ratings.pop("power"), "W")
+        notices.append(
+            f"no part of size {size[0]} bears {watts}, so that rating is not used. Write it with "
+            "its point and its unit, as in 0.25W or 250mW."
+        )
 
 
 def _may_be_milliohms(row: TableRow, layout: Layout, cell: str, ratings: dict[str, float]) -> bool:

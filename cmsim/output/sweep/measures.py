@@ -43,6 +43,9 @@ def chosen_measures(record: SweepRecord, asked: str | Sequence[str]) -> list[str
     moving = [name for name, change in changes.items() if change > _LEAST_CHANGE]
     if any(variable.key == "start.soc" for variable in record.job.variables):
         moving = [name for name in moving if name != "final_soc"]
+    if isinstance(record.job.scenario, str):
+        # A built-in scenario is scaled to each point, so its fault ends at another time in each.
+        moving = [name for name in moving if name != "release_time"]
     chosen = [name for name in _expected_measures(record) if values[name]]
     for name in sorted(moving, key=lambda name: -changes[name]):
         better = _SECOND_BEST.get(name, "")

@@ -104,11 +104,18 @@ def test_one_cell_is_sized_by_its_fets():
     assert 4 * sum(fet.on_resistance / fet.parallel for fet in fets) < 0.14
 
 
-def test_a_simulated_failure_is_mended():
+def test_hot_fets_that_sense_get_a_cooler_package_and_keep_their_trip_currents():
     stiff = {"cell.resistance": "15m"}
-    start = cmsim.check("CM1003-BFS", changes=stiff | {"QDSG": "nmos-20v-20m"})
-    assert "short_heating" in {each.rule for each in start.findings if each.status == "fail"}
-    assert cmsim.size("CM1003-BFS", changes=stiff).design.fets["QDSG"].parallel > 1
+    assert not drafted("DW01A", {}, stiff).passes("timed_overload")
+    fet = cmsim.size("DW01A", changes=stiff, jobs=1).design.fets["QDSG"]
+    assert (fet.on_resistance, fet.parallel) == (0.02, 1) and fet.package.startswith("DFN")
+
+
+def test_hot_fets_of_the_users_model_get_more_in_parallel():
+    given = {"cell.resistance": "15m", "QDSG": "nmos-20v-20m", "QCHG": "nmos-20v-20m"}
+    assert not drafted("CM1003-BFS", {}, given).passes("short_heating")
+    fet = cmsim.size("CM1003-BFS", changes=given, jobs=1).design.fets["QDSG"]
+    assert fet.parallel > 1 and fet.package == "TSSOP-8"
 
 
 @pytest.mark.parametrize(
@@ -199,6 +206,21 @@ def test_fets_that_sense_get_more_resistance_for_a_low_ceiling():
     draft = drafted("CM1003-BFS", {"load_current": "100mA", "max_trip_current": "1A"})
     assert 0.16 < sum(fet.on_resistance for fet in draft.design.fets.values()) < 0.32
     assert draft.passes("max_trip_current", "load_current")
+
+
+def test_fets_that_sense_get_a_resistance_between_two_models_for_a_narrow_gap():
+    # One 20 mΩ FET trips under the load, and two trip over the ceiling.
+    draft = drafted("DW01A", {"load_current": "2A", "max_trip_current": "8A"})
+    assert draft.passes("max_trip_current", "load_current")
+    # VEC is 120 to 180 mV, across both FETs.
+    ohms = sum(fet.on_resistance / fet.parallel for fet in draft.design.fets.values())
+    assert 0.18 / 8 < ohms < 0.12 / 2
+
+
+def test_an_off_load_raises_the_resistor_on_vm():
+    result = cmsim.size("CM1048-DT", {"off_load": "330k"}, jobs=1)
+    assert result.design["RVM"] > 20e3
+    assert [each.status for each in result.report.findings if each.rule == "off_load"] == ["pass"]
 
 
 def test_a_delay_capacitor_is_the_largest_that_is_quick_enough():
