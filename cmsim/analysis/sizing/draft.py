@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from typing import Any, TypeVar
 
-from cmsim.analysis.check import Finding, apply_rules
+from cmsim.analysis.check import CheckReport, apply_rules
 from cmsim.analysis.check.registry import Rules, all_rules
 from cmsim.analysis.preferred_values import preferred_values
 from cmsim.design import Design, load_design
@@ -110,16 +110,16 @@ class Draft:
         value = self.given[name]
         return value / 10, value * 10
 
-    def findings(self, *names: str) -> tuple[Finding, ...]:
+    def report(self, *names: str) -> CheckReport:
         """What some rules of the check find in the design so far."""
         every = all_rules()
         tables = {name: every.tables[name] for name in names if name in every.tables}
         simulated = {name: every.simulated[name] for name in names if name not in tables}
-        return apply_rules(self.design, Rules(tables, simulated, {}), jobs=1).findings
+        return apply_rules(self.design, Rules(tables, simulated, {}), jobs=1)
 
     def passes(self, *names: str) -> bool:
         """Whether the design so far fails none of some rules of the check."""
-        return all(finding.status != "fail" for finding in self.findings(*names))
+        return all(finding.status != "fail" for finding in self.report(*names).findings)
 
     def as_saved(self) -> Design:
         """The design as its file will have it."""

@@ -100,6 +100,8 @@ class Bom:
                 f"{describe(unit)}. Check the reference."
             )
         ratings = listing.ratings
+        if listing.value is not None:  # the row's ratings have taken in the cell's, or refused them
+            component = replace(component, power=None)
         return replace(
             component,
             tolerance=ratings.get("tolerance", component.tolerance),

@@ -12,7 +12,7 @@ from cmsim.analysis.sizing import Conflict
 from cmsim.analysis.sizing.api import pick_values
 from cmsim.analysis.sizing.currents import RULES
 from cmsim.analysis.sizing.draft import Draft
-from cmsim.analysis.sizing.remedies import BY_RULE
+from cmsim.analysis.sizing.remedies import BY_RULE, apply_remedies
 from cmsim.analysis.sizing.unusual import unusual_choices
 
 CASES = {
@@ -33,6 +33,7 @@ CASES = {
         },
         {"cell.resistance": "15m"},
     ),
+    "DW01A": ({"load_current": "1A", "off_load": "1M"}, {"cell.resistance": "80m"}),
     "CM1051-DT": ({"charger": "20.8V 6A", "discharge_temperature": "..65"}, {"RVM": "100k 5%"}),
 }
 
@@ -48,12 +49,19 @@ def is_preferred(value, series):
 
 
 @pytest.mark.parametrize("part", CASES)
-def test_the_file_passes_the_real_check(part, tmp_path):
+def test_the_file_holds_the_design_that_passed_the_check(part, tmp_path):
     sized(part).save(tmp_path / "d.toml")
-    report = cmsim.check(tmp_path / "d.toml")
-    report.assert_passed()
-    assert report.design.requirements.model_fields_set == set(CASES[part][0])
-    assert report.design.components == sized(part).design.components
+    saved, checked = cmsim.load_design(tmp_path / "d.toml"), sized(part).report.design
+    sized(part).report.assert_passed()
+    assert saved.requirements.model_fields_set == set(CASES[part][0])
+    for name in ("components", "fets", "diode", "cell", "wiring", "requirements", "values"):
+        assert getattr(saved, name) == getattr(checked, name)
+    assert saved.board.path == checked.board.path
+
+
+def test_the_file_passes_a_check_of_its_own(tmp_path):
+    sized("CM1003-BFS").save(tmp_path / "d.toml")
+    assert cmsim.check(tmp_path / "d.toml").counts == sized("CM1003-BFS").report.counts
 
 
 def test_rsense_is_the_largest_that_carries_the_load():
@@ -105,16 +113,14 @@ def test_one_cell_is_sized_by_its_fets():
 
 
 def test_hot_fets_that_sense_get_a_cooler_package_and_keep_their_trip_currents():
-    stiff = {"cell.resistance": "15m"}
-    assert not drafted("DW01A", {}, stiff).passes("timed_overload")
-    fet = cmsim.size("DW01A", changes=stiff, jobs=1).design.fets["QDSG"]
+    draft = drafted("DW01A", {}, {"cell.resistance": "15m"})
+    fet = mended(draft, "timed_overload").fets["QDSG"]
     assert (fet.on_resistance, fet.parallel) == (0.02, 1) and fet.package.startswith("DFN")
 
 
 def test_hot_fets_of_the_users_model_get_more_in_parallel():
     given = {"cell.resistance": "15m", "QDSG": "nmos-20v-20m", "QCHG": "nmos-20v-20m"}
-    assert not drafted("CM1003-BFS", {}, given).passes("short_heating")
-    fet = cmsim.size("CM1003-BFS", changes=given, jobs=1).design.fets["QDSG"]
+    fet = mended(drafted("CM1003-BFS", {}, given), "short_heating").fets["QDSG"]
     assert fet.parallel > 1 and fet.package == "TSSOP-8"
 
 
@@ -188,6 +194,16 @@ def drafted(part, requirements, changes=None):
     return draft
 
 
+def mended(draft, rule):
+    """The design after the remedies have cleared a rule that it failed."""
+    report = draft.report(rule)
+    assert not report.passed
+    while not report.passed:
+        assert apply_remedies(draft, report)
+        report = draft.report(rule)
+    return draft.design
+
+
 def test_rsense_rises_to_the_trip_ceiling_and_no_further():
     # VEC1 is at most 55 mV: 55 mV / (6 A × 0.99) is 9.26 mΩ.
     assert drafted("CM1048-DT", {"max_trip_current": "6A"}).design["RSENSE"] == 0.01
@@ -218,9 +234,7 @@ def test_fets_that_sense_get_a_resistance_between_two_models_for_a_narrow_gap():
 
 
 def test_an_off_load_raises_the_resistor_on_vm():
-    result = cmsim.size("CM1048-DT", {"off_load": "330k"}, jobs=1)
-    assert result.design["RVM"] > 20e3
-    assert [each.status for each in result.report.findings if each.rule == "off_load"] == ["pass"]
+    assert mended(drafted("CM1048-DT", {"off_load": "330k"}), "off_load")["RVM"] > 20e3
 
 
 def test_a_delay_capacitor_is_the_largest_that_is_quick_enough():
