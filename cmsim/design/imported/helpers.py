@@ -4,6 +4,7 @@ A schematic has no models, so each gets a generic one of its kind. A clamp's vol
 its value. Every figure here is assumed.
 """
 
+import math
 import re
 from typing import NamedTuple
 
@@ -37,6 +38,7 @@ class Helper(NamedTuple):
     card: str
     taken_as: str
     two_way: bool = False
+    breakdown: float = math.inf  # V, of a clamp
 
 
 def as_helper(item: Item) -> Helper | None:
@@ -96,8 +98,8 @@ def _clamp(item: Item) -> Helper | None:
     card = f"D(IS=1p N=1.2 RS={ohms / (1 + two_way):.3g} CJO={'1n' if is_tvs else '50p'} "
     card += f"BV={volts:.4g} IBV=1m)"
     name = "a TVS" if is_tvs else "a Zener diode"
-    taken_as = f"{name} that breaks down at {engineering(volts, 'V')}"
-    return Helper("D", diode_nets(item), card, taken_as, two_way)
+    taken_as = f"{name} that breaks down at {engineering(volts, 'V', 3)}"
+    return Helper("D", diode_nets(item), card, taken_as, two_way, volts)
 
 
 def _bipolar(item: Item) -> Helper | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from cmsim.design.board import THERMISTOR
 from cmsim.design.imported import protector
 from cmsim.design.imported.elements import Elements
+from cmsim.design.imported.labels import is_named_for_cell
 from cmsim.design.imported.mistakes import find_mistakes
 from cmsim.design.imported.model import ImportedBoard
 from cmsim.design.imported.power_path import NotSwitching, find_power_path
@@ -76,6 +77,7 @@ def import_board(
         built.add_other(item)
     notices = [*schematic.notices, *matched.notices, *finder.notices]
     notices += _thermistor_on_leads(layout, finder, built)
+    notices += _switches_at_cell(layout)
     notices += _assumptions(layout, built, others, ignored)
     doubt = "" if part_is_given else protector.identify_part(component)[1]
     pin_nodes = {pin: built.node(net) for pin, net in pins.items()}
@@ -111,7 +113,7 @@ def import_board(
             for each in channels
         },
         ignored=ignored,
-        mistakes=(*find_mistakes(layout, finder.played), *matched.mistakes),
+        mistakes=(*find_mistakes(finder), *matched.mistakes),
     )
 
 
@@ -164,6 +166,21 @@ def _thermistor_on_leads(layout: Layout, finder: RoleFinder, built: Elements) ->
                 f"{connectors[0].reference}. For another, give RNTC under [bom]."
             )
             return
+
+
+def _switches_at_cell(layout: Layout) -> Iterator[str]:
+    """Tell of a switch or a FET between a cell and its terminal, since the cell is put after it."""
+    wiring, pack = layout.wiring, layout.pack
+    ours = [each.reference for fets in layout.path.fets.values() for each in fets]
+    for name, other in (("B+", "B-"), ("B-", "B+")):
+        terminal, opposite = pack.by_name()[name], pack.by_name()[other]
+        holders = [item for item in wiring.on(opposite, *OUTSIDE) if is_named_for_cell(item)]
+        if any(terminal in item.nets for item in holders):
+            continue
+        for item in wiring.on(terminal, "switch", "FET"):
+            leads_there = any(set(item.outlets) & set(each.nets) - {opposite} for each in holders)
+            if terminal in item.outlets and leads_there and item.reference not in ours:
+                yield f"{item.reference} lies between the cell and {name}, and is taken as a wire."
 
 
 def _assumptions(

@@ -6,7 +6,7 @@ These are only hints. They choose among nets that the wiring allows, and never o
 import re
 from collections.abc import Iterator
 
-from cmsim.design.imported.wiring import OUTSIDE, Wiring
+from cmsim.design.imported.wiring import OUTSIDE, Item, Wiring
 
 _CELL = r"V?(?:B|BAT|BATT|BATTERY|CELL|LIPO)"
 _PACK = r"V?(?:P|EB|PACK|OUT|OUTPUT|LOAD|DSG)"
@@ -23,6 +23,7 @@ _NAMES = {
         ("C-", _CHARGER, _MINUS),
     )
 }
+_POLES = {"+": "+", "P": "+", "POS": "+", "-": "-", "N": "-", "NEG": "-"}
 _TAP = re.compile(rf"(?:{_CELL}|TAP)(\d\d?)\+?")
 
 
@@ -38,10 +39,25 @@ def _names(wiring: Wiring, net: str) -> Iterator[str]:
         yield re.sub(r"[\s_]", "", name.upper().replace("−", "-"))
 
 
+def poles(item: Item) -> tuple[str, str] | None:
+    """The nets at the plus and the minus of a cell's symbol, if its pins say which is which."""
+    nets = {}
+    for pin in item.component.pins if item.kind == "battery" else ():
+        for text in (pin.number, pin.name):
+            nets[_POLES.get(text.upper())] = pin.net
+    return (nets["+"], nets["-"]) if {"+", "-"} <= nets.keys() else None
+
+
+def is_named_for_cell(item: Item) -> bool:
+    """Whether a connector's reference or value says that the cell goes there."""
+    words = f"{item.reference} {item.component.value}"
+    return item.kind == "battery" or bool(re.search(r"(?i)\bbat|cell|li-?(?:po|ion)", words))
+
+
 def suggests(wiring: Wiring, net: str, terminal: str) -> bool:
     """Whether a net is named like a terminal (B-, B+, P-, P+ or C-), or has a cell's symbol."""
     for battery in wiring.on(net, "battery"):
-        if any(pin.net == net and f"B{pin.name}" == terminal for pin in battery.component.pins):
+        if (terminal, net) in zip(("B+", "B-"), poles(battery) or (), strict=False):
             return True
     return any(_NAMES[terminal].fullmatch(name) for name in _names(wiring, net))
 

@@ -113,15 +113,10 @@ def _drivers(wiring: Wiring, pins: Mapping[str, str]) -> dict[Channel, str]:
         return item.kind in (*IN_SERIES, "bipolar", "FET") and len(item.nets) <= 3
 
     # A gate resistor's far end is the FET's own source, where the search must end.
-    gates = wiring.steps_from([pins["CO"], pins["DO"]], lambda item: item.kind in IN_SERIES, most=1)
-    power = {each.source for each in wiring.channels if each.gate in gates} - {
-        pins["CO"],
-        pins["DO"],
-    }
-    power |= {each.source for each in wiring.channels if not each.p_channel} - {
-        pins["CO"],
-        pins["DO"],
-    }
+    outputs = [pins["CO"], pins["DO"]]
+    gates = wiring.steps_from(outputs, lambda item: item.kind in IN_SERIES, most=1)
+    power = {each.source for each in wiring.channels if each.gate in gates or not each.p_channel}
+    power -= set(outputs)
     steps = {
         output: wiring.steps_from([pins[output]], drives, most=_MOST_STEPS, stop=is_rail)
         for output in OUTPUT_OF.values()
@@ -169,9 +164,11 @@ def _in_series(
         ]
         return _Pair(first, second, ends[0], ends[1])
     # Their drains are not joined, or both their ends are. Only the gates tell that they are a pair.
-    if (driver[first], driver[second]) == ("DO", "CO"):
-        return _Pair(first, second, first.source, second.source)
-    return None
+    if (driver[first], driver[second]) != ("DO", "CO"):
+        return None
+    if len(shared) == 2:
+        return _Pair(first, second, first.source, first.drain)
+    return _Pair(first, second, first.source, second.source)
 
 
 def _score(wiring: Wiring, pair: _Pair, driver: Mapping[Channel, str], ground: str) -> int:
@@ -211,7 +208,7 @@ def _is_swapped(wiring: Wiring, pins: Mapping[str, str], pair: _Pair, ground: st
 def _high_side(chip: str, fets: Iterable[Channel]) -> NotSwitching:
     names = " and ".join(sorted({each.reference for each in fets}))
     return NotSwitching(
-        f"{chip} switches the high side: {names} lie in the pack's plus lead. cmsim simulates "
+        f"{chip} switches the high side, with {names} in the pack's plus lead. cmsim simulates "
         "only protectors that switch the minus lead with two N-channel FETs."
     )
 
@@ -222,6 +219,9 @@ def _refuse_high_side(
     groups = _ends(wiring, pair.first) | _ends(wiring, pair.second)
     supply = pins.get("VDD") or pins.get("VCC") or ""
     fed = wiring.steps_from([supply], lambda item: item.kind in IN_SERIES, most=2)
+    # With the supply pin straight on N-channel FETs, it is more likely swapped with VSS.
+    if wiring.group(supply) in groups and not pair.first.p_channel:
+        return
     if ground not in groups and any(wiring.group(net) in groups for net in fed):
         raise _high_side(chip, (pair.first, pair.second))
 

@@ -143,7 +143,8 @@ def identify_part(chip: Component) -> tuple[Part, str]:
     by_symbol = [each.parts[0] for each in markings if each.exact and each.parts[0] in parts]
     part = by_symbol[0] if by_symbol else _nearest(markings[0].text, parts)
     reason = ", as its symbol says" if by_symbol else ""
-    return part, f"{about}, and is taken as {part.name}{reason}. --part chooses among {names}."
+    choice = f" --part chooses among {names}." if len(parts) > 1 else ""
+    return part, f"{about}, and is taken as {part.name}{reason}.{choice}"
 
 
 def _nearest(text: str, parts: Sequence[Part]) -> Part:

@@ -100,7 +100,7 @@ class RoleFinder:
         for fet in typical.fets:
             _, gate, source = fet.terminals
             if element.kind == "R" and set(element.nodes) == {gate, source}:
-                return self._pull_downs(fet.role)
+                return self._pull_downs(fet.role, pins)
         if not pins:
             return []
         if pins[0] in FET_OF and element.kind == "R":
@@ -171,10 +171,14 @@ class RoleFinder:
             stop=lambda net: self.wiring.group(net) in power,
         )
 
-    def _pull_downs(self, role: str) -> list[list[Item]]:
+    def _pull_downs(self, role: str, pins: Sequence[str]) -> list[list[Item]]:
+        """`pins` has the output, if the datasheet puts the resistor on that pin."""
         fets = self.layout.path.fets[role]
         sources = {self.wiring.group(each.source) for each in fets}
         steps = self._drive_nets(role)
+        for pin in pins:
+            if self.layout.pins[pin] in steps:
+                steps[self.layout.pins[pin]] = -1
         ranks = {}
         for net, count in steps.items():
             for item in self._free([net], "resistor"):

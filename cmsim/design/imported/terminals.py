@@ -1,17 +1,18 @@
 """Finds the nets where the cells, the load and the charger are attached."""
 
 from collections.abc import Collection, Mapping, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 from cmsim.design.imported.kinds import Kind
 from cmsim.design.imported.labels import suggests, tap_number
 from cmsim.design.imported.power_path import PowerPath
+from cmsim.design.imported.tap_order import in_stack_order
 from cmsim.design.imported.wiring import IN_SERIES, OUTSIDE, Item, Wiring
 from cmsim.errors import InputError
 from cmsim.parts.part import Part
 
 _MOST_STEPS = 4  # components between a pin and its cell
+_FILTER = ("resistor", "capacitor", "zener")
 
 
 class Feed(NamedTuple):
@@ -76,10 +77,10 @@ def find_terminals(
         net = feeds[pin].net
         # A pin that leads nowhere, or to another pin's cell, still needs a cell of its own.
         taps.append(net if net and net not in taps else f"no net for B{number}")
-    taps = _in_stack_order(wiring, taps)
+    supply = feeds[family.supply.pin].net
+    taps = in_stack_order(wiring, taps, supply)
 
-    read_at, supply = taps[-1], feeds[family.supply.pin].net
-    top = None
+    read_at, top = taps[-1], None
     if supply and supply not in taps and not wiring.linked(supply, read_at):
         top = _outer_net(wiring, supply, "B+", [supply])
     else:
@@ -94,9 +95,15 @@ def _outer_net(
     """Of the nets that links join to `start`, the one that is most like a terminal."""
     steps = wiring.linked_nets(start)
 
-    def likeness(net: str) -> tuple[bool, ...]:
-        has_connector = bool(wiring.on(net, "connector", "battery"))
-        return net != taken, suggests(wiring, net, terminal), has_connector, net in sensed
+    def likeness(net: str) -> tuple[bool, int]:
+        signs = (
+            3 * bool(wiring.on(net, "battery") and terminal[0] == "B"),
+            3 * suggests(wiring, net, terminal),
+            2 * bool(wiring.on(net, "connector", "battery")),
+            2 * (net in sensed) if terminal == "B+" else net in sensed,
+            -3 * (terminal == "B+" and suggests(wiring, net, "P+")),
+        )
+        return net != taken, sum(signs)
 
     return max(steps, key=likeness)  # of equals, the nearest
 
@@ -142,7 +149,8 @@ def _feed(
             break
         through.append(onward[0])
         net = onward[0].other_end(net)
-    alone = all(item.kind == "capacitor" or item.reference == chip for item in wiring.on(net))
+    # Any resistor that is left on the pin leads to the minus lead, or to another pin.
+    alone = all(item.kind in _FILTER or item.reference == chip for item in wiring.on(net))
     if not through and alone and not _is_cell_net(wiring, net):
         return Feed(None, ())
     return Feed(net, tuple(through))
@@ -194,34 +202,6 @@ def _used_tap_pins(
     if count not in part.family.cells:
         raise InputError(f"{chip} is wired for {count} cells, which {part.name} does not take.")
     return tap_pins[:count]
-
-
-def _in_stack_order(wiring: Wiring, taps: list[str]) -> list[str]:
-    """The taps in the pins' order, unless the cells' symbols or the labels prove another."""
-    above = {}
-    for net in taps:
-        for battery in wiring.on(net, "battery"):
-            poles = {pin.name: pin.net for pin in battery.component.pins}
-            if poles.keys() == {"+", "-"}:
-                above[poles["-"]] = poles["+"]
-    chain = [net for net in above if net not in above.values()][:1]
-    while chain and chain[-1] in above and len(chain) <= len(taps):
-        chain.append(above[chain[-1]])
-    if sorted(chain[1:]) == sorted(taps):
-        return chain[1:]
-
-    numbers = {}
-    for net in taps:
-        number = 100 if suggests(wiring, net, "B+") else tap_number(wiring, net)
-        if number is None:
-            return taps
-        numbers[net] = number
-    # Some boards count from the top cell down, so labels that only fall prove nothing.
-    counted = [number for number in numbers.values() if number != 100]
-    falling = all(lower > upper for lower, upper in pairwise(counted))
-    if falling and numbers[taps[0]] != 100 and len(counted) > 2:
-        return taps
-    return sorted(taps, key=lambda net: numbers[net])
 
 
 def _positive(wiring: Wiring, top: str, supply: str) -> str | None:

@@ -1,9 +1,11 @@
 """A component's value, ratings and DNP mark. Its fields are read as one row of a BOM is."""
 
 import re
+from dataclasses import replace
 from functools import lru_cache
 
 from cmsim.design.imported.kinds import UNITS, Kind
+from cmsim.design.imported.part_codes import value_in_number
 from cmsim.formats.boards.model import Component
 from cmsim.formats.bom import line
 from cmsim.formats.bom.layout import Layout, read_layout
@@ -13,6 +15,7 @@ from cmsim.formats.tables import TableRow
 
 # Values that a library gives a symbol before anyone has chosen the part.
 _PLACEHOLDER = re.compile(r"(?:Q_|D_|MOSFET|[NP]MOS|[NP]FET|Thermistor).*|[DQ]?", re.IGNORECASE)
+_VALUE_FIELDS = {"resistance": "Ohm", "capacitance": "F", "inductance": "H"}
 _LINK = re.compile(r"zero(?: ?ohms?)?|jumper|link|short|wire", re.IGNORECASE)
 
 
@@ -26,6 +29,11 @@ def read_listing(component: Component, kind: Kind, file: str) -> Listing:
     ratings: dict[str, float] = {}
     if unit:
         cell, value, _, ratings = read_value(row, layout, unit, notices)
+    if unit and value is None and (written := _value_elsewhere(component, unit)):
+        notices.clear()
+        row, layout = _as_row(replace(component, value=written))
+        _, value, _, ratings = read_value(row, layout, unit, notices)
+        cell = written
     if value is None:
         notices.clear()  # an unreadable value is an error later, if the value is needed
     if not component.in_bom and unit:
@@ -48,6 +56,15 @@ def part_numbers(component: Component) -> list[str]:
     """What the fields for a maker's part number hold."""
     row, layout = _as_row(component)
     return line.filled(row, layout.of("number"))
+
+
+def _value_elsewhere(component: Component, unit: str) -> str:
+    """The value in a field such as `Resistance`, or else in a maker's part number."""
+    for name, text in component.fields.items():
+        if _VALUE_FIELDS.get(name.casefold()) == unit:
+            return text
+    found = [value_in_number(text, unit) for text in (component.value, *part_numbers(component))]
+    return next(filter(None, found), "")
 
 
 def _name(component: Component) -> str:

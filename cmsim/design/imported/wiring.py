@@ -36,6 +36,13 @@ class Item:
         return self.component.nets
 
     @property
+    def outlets(self) -> tuple[str, ...]:
+        """The nets that it can drive, which are all but a FET's gates."""
+        if self.package is None:
+            return self.nets
+        return tuple(net for each in self.package.channels for net in (each.drain, each.source))
+
+    @property
     def is_link(self) -> bool:
         """Whether it is a fuse, a shunt, a coil or a 0 Ω resistor."""
         ohms = self.listing.value
@@ -53,11 +60,13 @@ class Wiring:
     Attributes:
         items: Every component, by its reference.
         channels: Every FET that is fitted.
+        is_partial: Whether the file is only one sheet of a schematic.
     """
 
     def __init__(self, schematic: Schematic, chip: Component, outputs: Collection[str]) -> None:
         """`outputs` has the nets at the chip's CO and DO, which tell a nameless FET's gates."""
         self.file = schematic.path.name
+        self.is_partial = schematic.is_partial
         items = [self._item(component, chip) for component in schematic.components]
         self._index(items)
         steps = self.steps_from(outputs, lambda item: item.kind in IN_SERIES, most=3)
@@ -133,13 +142,14 @@ class Wiring:
     ) -> dict[str, int]:
         """How many components lie between `start` and each net that can be reached, nearest first.
 
-        The search crosses the components that `through` accepts, and never enters a `stop` net.
+        The search crosses the components that `through` accepts. It never enters a `stop` net, and
+        never leaves a FET by its gate.
         """
         steps = dict.fromkeys(start, 0)
         waiting = list(steps)
         for net in waiting:  # the list grows as nets are reached
             for item in self.on(net) if steps[net] < most else ():
-                for other in item.nets if through(item) else ():
+                for other in item.outlets if through(item) else ():
                     if other not in steps and not stop(other):
                         steps[other] = steps[net] + 1
                         waiting.append(other)
@@ -148,6 +158,16 @@ class Wiring:
     def linked_nets(self, net: str) -> dict[str, int]:
         """The nets that links join to this one, with how many links lie between."""
         return self.steps_from([net], lambda item: item.is_link)
+
+    def switched_nets(self, net: str, without: Collection[str]) -> list[str]:
+        """The nets that links, switches and FETs can join to this one, except those `without`."""
+        nets = [net]
+        for near in nets:  # the list grows as nets are reached
+            for item in self.on(near):
+                conducts = item.is_link or item.kind == "switch" or item.package
+                if conducts and near in item.outlets and item.reference not in without:
+                    nets += [other for other in dict.fromkeys(item.outlets) if other not in nets]
+        return nets
 
     def links_between(self, first: str, second: str) -> Iterator[Item]:
         """The links on the shortest ways from one net to another, so also those in parallel."""

@@ -49,7 +49,9 @@ def read_eagle_schematic(path: Path, text: str) -> Schematic:
 def _add_nets(builder: SchematicBuilder, prefix: str, block: Node) -> None:
     for net in block.all("sheets", "sheet", "nets", "net"):
         name = net.text("name")
-        if not _UNLABELLED.fullmatch(name):
+        if _UNLABELLED.fullmatch(name):
+            builder.name((prefix, name), prefix + name)
+        else:
             builder.label((prefix, name), name, rank=len(prefix))
         for pin in net.all("segment", "pinref"):
             builder.join(

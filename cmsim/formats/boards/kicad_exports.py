@@ -25,7 +25,7 @@ def read_kicad_netlist(path: Path, text: str) -> Schematic:
         _label(builder, index, net.text("name"))
         for node in net.all("node"):
             number = node.text("pin")
-            connected[node.text("ref")][number] = PlacedPin(number, node.text("pinfunction"), index)
+            connected[node.text("ref")][number] = PlacedPin(number, _pin_name(node, number), index)
     symbols = {(each.text("lib"), each.text("part")): each for each in _library_parts(root)}
     for node in root.all("components", "comp"):
         source = node.first("libsource")
@@ -81,7 +81,7 @@ def read_kicad_board(path: Path, text: str) -> Schematic:
                 net = pad.first("net").words  # its number, then its name
                 name = net[-1] if net else ""
                 _label(builder, name, name)
-                pins.append(PlacedPin(number, pad.text("pinfunction"), name or (index, number)))
+                pins.append(PlacedPin(number, _pin_name(pad, number), name or (index, number)))
         if pins:
             builder.add(_placed_component(footprint), pins)
     return builder.finish(path, "KiCad board")
@@ -104,8 +104,15 @@ def _placed_component(footprint: Node) -> Component:
     )
 
 
+def _pin_name(pin: Node, number: str) -> str:
+    """KiCad 10 adds the pin's number to its name."""
+    return pin.text("pinfunction").removesuffix(f"_{number}")
+
+
 def _label(builder: SchematicBuilder, place: str | int, net: str) -> None:
     """Label a net, without its sheet's path, unless KiCad made up its name."""
-    if not _UNLABELLED.match(net):
+    if _UNLABELLED.match(net):
+        builder.name(place, net)
+    else:
         name = net.rpartition("/")[2] if net.startswith("/") else net
         builder.label(place, name.replace("{slash}", "/"))

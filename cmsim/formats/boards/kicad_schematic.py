@@ -81,12 +81,16 @@ class _Reader:
                 self._add_wires(sheet)
                 self._add_labels(sheet)
                 self._add_symbols(sheet)
-        if self.root.all("hierarchical_label") and not self.root.all("sheet_instances"):
+        # Only a top sheet lists the uses of its sheets.
+        labels = self.root.all("hierarchical_label") + self.root.all("global_label")
+        is_partial = bool(labels) and not self.root.all("sheet_instances")
+        if is_partial:
             self.builder.notices.append(
                 f"{self.path.name} is one sheet of a larger schematic. Give the top sheet, so "
                 "that what the other sheets connect to it is seen too."
             )
-        return self.builder.finish(self.path, "KiCad schematic", list(self.contents)[1:])
+        schematic = self.builder.finish(self.path, "KiCad schematic", list(self.contents)[1:])
+        return replace(schematic, is_partial=is_partial)
 
     def _children(self, parent: _Sheet) -> Iterator[_Sheet]:
         for node in parent.content.all("sheet"):

@@ -58,6 +58,7 @@ class Schematic:
         format: What kind of file it is, such as "KiCad schematic".
         labels: Every label that a net bears, by the net's name. A net with none is not listed.
         sheets: The other files that were read with it.
+        is_partial: Whether it is only one sheet of a larger schematic.
     """
 
     path: Path
@@ -66,6 +67,7 @@ class Schematic:
     labels: dict[str, tuple[str, ...]]
     sheets: tuple[Path, ...] = ()
     notices: tuple[str, ...] = ()
+    is_partial: bool = False
 
 
 def require_few_components(count: int) -> None:

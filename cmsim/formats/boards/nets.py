@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -85,11 +85,16 @@ class SchematicBuilder(Groups):
         self._units: set[tuple[str, int]] = set()
         self._copies: Counter[str] = Counter()
         self._labels: list[tuple[int, str, Hashable]] = []
+        self._names: dict[Hashable, str] = {}
 
     def label(self, place: Hashable, name: str, rank: int = 0) -> None:
         """Name the net at a place. Of several names, the one of lowest rank is used."""
         if name := plain_text(name):
             self._labels.append((rank, name, place))
+
+    def name(self, place: Hashable, name: str) -> None:
+        """Keep the name that the CAD tool made up for a net with no label."""
+        self._names[place] = plain_text(name)
 
     def add(self, component: Component, pins: Iterable[PlacedPin], unit: int = 1) -> None:
         """Add a component, or one more unit of it. Its own `pins` are not used."""
@@ -114,29 +119,42 @@ class SchematicBuilder(Groups):
         labels: dict[Hashable, dict[str, None]] = defaultdict(dict)
         for _, name, place in sorted(self._labels, key=lambda label: label[:2]):
             labels[self.root(place)][name] = None
-
-        names: dict[Hashable, str] = {}
-        uses: Counter[str] = Counter()
-
-        def net_of(reference: str, pin: PlacedPin) -> str:
-            root = self.root(pin.place)
-            if root not in names:
-                name = next(iter(labels.get(root, ())), f"Net-({reference}-{pin.number})")
-                uses[name] += 1  # two sheets may use one label for different nets
-                names[root] = name if uses[name] == 1 else f"{name} ({uses[name]})"
-            return names[root]
+        names = self._net_names(labels)
 
         components = []
         for reference in sorted(self._components, key=natural_order):
             named: dict[Pin, None] = {}
             for pin in sorted(self._pins[reference], key=lambda pin: natural_order(pin.number)):
                 number, name = plain_text(pin.number), plain_text(pin.name)
-                named[Pin(number, name, net_of(reference, pin), pin.unit)] = None
+                named[Pin(number, name, names[self.root(pin.place)], pin.unit)] = None
             components.append(_finished(self._components[reference], reference, tuple(named)))
         labelled = {names[root]: tuple(labels[root]) for root in names if root in labels}
         return Schematic(
             path, format, tuple(components), labelled, tuple(sheets), self._all_notices()
         )
+
+    def _net_names(self, labels: Mapping[Hashable, Iterable[str]]) -> dict[Hashable, str]:
+        """Each net's label, or else its name in the file, or else one made as KiCad makes it."""
+        made_up: dict[Hashable, list[str]] = defaultdict(list)
+        for reference in sorted(self._pins, key=natural_order):
+            for pin in self._pins[reference]:
+                name = plain_text(pin.name)
+                if name in ("", pin.number):
+                    name = f"Pad{plain_text(pin.number)}"
+                made_up[self.root(pin.place)].append(f"Net-({reference}-{name})")
+        given = {self.root(place): name for place, name in self._names.items()}
+        names = {}
+        taken: Counter[str] = Counter()
+        for root, choices in made_up.items():
+            name = next(iter(labels.get(root, ())), None) or given.get(root)
+            name = name or min(choices, key=lambda choice: ("-Pad" in choice, choice))
+            first = name
+            while name in taken:  # two sheets may use one label for different nets
+                taken[first] += 1
+                name = f"{first} ({taken[first]})"
+            taken[name] = 1
+            names[root] = name
+        return names
 
     def _all_notices(self) -> tuple[str, ...]:
         if not self._copies:

@@ -39,8 +39,8 @@ C6 100n _v5 GND
 C7 100n _toc GND
 C8 100n _tod GND
 C9 100n _tec GND
-R7 20k _rtv _rts
-TH1 "10k B3435" _rts GND
+R7 110k _rtv _rts
+TH1 "100k B3950" _rts GND
 R8 1k _sense _vini
 C10 10n _vini GND
 R9 200k _pack _vm

@@ -1,8 +1,8 @@
 """Writes a board in each CAD format, from a few lines of text.
 
 A line has a reference, a value and the pins' nets. A pin is `net`, `NAME=net` or `3:NAME=net`.
-`@symbol` names the symbol, `+Field=text` adds a field, and `DNP` marks it as not fitted. A net whose
-name begins with `_` bears no label.
+`@symbol` names the symbol, `+Field=text` adds a field, and `DNP` marks it as not fitted. A net
+whose name begins with `_` bears no label.
 
     R1 100 B+ _vcc +Tolerance=1%
     Q1 AO3400A G=_do S=B- D=_drains
@@ -60,7 +60,7 @@ def _xml(tag, *content, **attributes):
 
 
 def _kicad_name(net):
-    return f"Net-({net})" if net.startswith("_") else f"/{net}"
+    return f"Net-({net[1:]})" if net.startswith("_") else f"/{net}"
 
 
 def kicad_netlist(parts):

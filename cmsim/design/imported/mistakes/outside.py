@@ -1,0 +1,124 @@
+"""Mistakes in where the cell, the load, the charger and the clamps are attached."""
+
+import re
+from collections.abc import Iterator
+
+from cmsim.design.imported.helpers import as_helper, has_named_poles
+from cmsim.design.imported.labels import is_named_for_cell, poles, suggests
+from cmsim.design.imported.mistakes.found import Found, listed, references
+from cmsim.design.imported.model import Mistake
+from cmsim.design.imported.wiring import OUTSIDE, Item
+from cmsim.units import engineering
+
+_CHARGER_PIN = re.compile(r"PROG\d?|ISET\d?|ICHG", re.IGNORECASE)  # sets a charger's current
+_GROUND_PIN = re.compile(r"[AP]?GND|V_?\{?SS\}?", re.IGNORECASE)
+
+
+def cell_poles(found: Found) -> Iterator[Mistake]:
+    """A cell's symbol must lie between the chip's taps and the cells' side of the FETs."""
+    wiring, pack = found.wiring, found.pack
+    bottom = wiring.switched_nets(pack.taps[0], found.fets())
+    for item in () if found.bypassed else wiring.items.values():
+        if not (item.listing.fitted and (ends := poles(item))):
+            continue
+        plus, minus = ends
+        if found.on_pack_side(minus) and plus in bottom:
+            problem = f"has its minus on {minus}, the pack's side of the FETs, so it is unprotected"
+            fix = f"Connect its minus to {pack.minus}, and to nothing else."
+        elif found.on_cell_side(plus) and minus in bottom:
+            problem, fix = "is drawn the wrong way round", f"Connect its minus to {pack.minus}."
+        elif found.on_cell_side(minus) and len(pack.taps) == 1 and plus not in bottom:
+            if pack.feeds[found.part.family.supply.pin].net is None:
+                continue  # that mistake is reported already
+            problem = f"has its plus on {plus}, but {found.chip} watches {pack.taps[0]}"
+            fix = f"Feed {found.chip} from {plus}."
+        else:
+            continue
+        yield Mistake("cell", f"The cell {item.reference} {problem}.", fix, (item.reference,))
+
+
+def unattached_terminals(found: Found) -> Iterator[Mistake]:
+    """If one side of the FETs leads nowhere, the cell and the load are both on the other."""
+    wiring, pack = found.wiring, found.pack
+    if found.bypassed or wiring.is_partial:
+        return
+    on_cells, on_pack = _attached(found, pack.minus), _attached(found, pack.load)
+    if not on_cells and not _is_named(found, pack.minus, "B-"):
+        connectors = [item for item in on_pack if item.kind in ("connector", "battery")]
+        if connectors and not any(map(poles, connectors)):
+            named = list(filter(is_named_for_cell, connectors))
+            is_certain = bool(named) or _is_named(found, pack.load, "B-")
+            names = references(named or connectors)[:6]
+            yield Mistake(
+                "B-",
+                f"No connector is on {pack.minus}, where the cells' minus belongs. A cell on "
+                f"{listed(names)} is on the pack's side of the FETs, and is unprotected.",
+                f"Connect the cells' minus to {pack.minus}, and to nothing else.",
+                names,
+                is_certain,
+                is_certain,
+            )
+    elif len(on_cells) > 1 and not on_pack and not wiring.labels.get(pack.load):
+        names = references(on_cells)[:6]
+        yield Mistake(
+            "P-",
+            f"Nothing is attached to {pack.load}, the pack's minus. {listed(names)} are on the "
+            f"cells' minus, so their current does not pass {listed(found.fets())}.",
+            f"Connect the minus of the load and of the charger to {pack.load}.",
+            names,
+        )
+
+
+def _attached(found: Found, terminal: str) -> list[Item]:
+    """The connectors, cells and other ICs on a terminal, or behind a switch from it."""
+    nets = found.wiring.switched_nets(terminal, found.fets())
+    items = dict.fromkeys(item for net in nets for item in found.wiring.on(net, *OUTSIDE, "other"))
+    return [item for item in items if item.reference != found.chip]
+
+
+def _is_named(found: Found, terminal: str, name: str) -> bool:
+    return any(suggests(found.wiring, net, name) for net in found.wiring.linked_nets(terminal))
+
+
+def unprotected_charger(found: Found) -> Iterator[Mistake]:
+    """A charger IC whose ground is the cells' minus charges past the FETs."""
+    for item in () if found.bypassed else found.wiring.on(found.pack.minus, "other"):
+        pins = item.component.pins
+        grounds = [pin.net for pin in pins if _GROUND_PIN.fullmatch(pin.name)]
+        is_charger = any(_CHARGER_PIN.fullmatch(pin.name) for pin in pins)
+        if is_charger and item.reference != found.chip and found.pack.minus in grounds:
+            yield Mistake(
+                "charger",
+                f"The charger {item.reference} ({item.listing.text}) has its ground on the cells' "
+                f"minus, so {found.named('QCHG')} cannot cut it off. The simulated charger is on "
+                "the pack's minus.",
+                f"Connect its ground, and that of its supply, to {found.pack.charger}.",
+                (item.reference,),
+                certain=False,
+                blocks_runs=False,
+            )
+
+
+def clamps(found: Found) -> Iterator[Mistake]:
+    """A diode across the pack must not conduct at the voltage of full cells."""
+    wiring, pack, part = found.wiring, found.pack, found.part
+    trip = part.trips.get("overcharge")
+    full = len(pack.taps) * part.tables[part.table_for()][trip.level].typ if trip else 0.0
+    for plus in wiring.linked_nets(pack.top or pack.taps[-1]):
+        for item in wiring.on(plus, "diode", "zener"):
+            minus, helper = item.other_end(plus), as_helper(item)
+            if not helper or not (found.on_cell_side(minus) or found.on_pack_side(minus)):
+                continue
+            name = f"{item.reference} ({item.listing.text})"
+            if helper.nets[0] == plus and not helper.two_way and has_named_poles(item):
+                message = f"{name} is in backwards, so it shorts the pack."
+                fix = f"Turn it round, with its cathode on {plus}."
+            elif helper.breakdown < full:
+                message = (
+                    f"{name} conducts from about {engineering(helper.breakdown, 'V', 3)}, but the "
+                    f"cells reach {engineering(full, 'V', 3)}."
+                )
+                fix = "Fit a clamp that stands off the voltage of full cells."
+            else:
+                continue
+            yield Mistake("clamp", message, fix, (item.reference,))

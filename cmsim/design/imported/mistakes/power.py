@@ -1,0 +1,207 @@
+"""Mistakes around the FETs and the sense resistor."""
+
+from collections.abc import Iterator
+
+from cmsim.design.board import OUTPUT_OF
+from cmsim.design.imported.helpers import as_helper
+from cmsim.design.imported.mistakes.found import Found, listed, references
+from cmsim.design.imported.model import Mistake
+
+_JOBS = {"QDSG": "discharge", "QCHG": "charge"}
+_LEAK_OHMS = 1e3  # a resistor under this, across the FETs, passes milliamperes
+
+
+def mixed_pins(found: Found) -> Iterator[Mistake]:
+    """An output on a drain or a source, as when a symbol has another part's pinout."""
+    for role, output in OUTPUT_OF.items():
+        net = found.pins[output]
+        for fet in found.path.fets[role]:
+            terminals = {fet.source: "source", fet.drain: "drain"}
+            if found.path.driver[fet] or len(found.wiring.on(fet.gate)) == 1:
+                continue
+            near = [net, *(each.other_end(net) for each in found.wiring.on(net, "resistor"))]
+            for wrong in [each for each in near if each in terminals][:1]:
+                if len(found.wiring.on(wrong)) <= 3:  # a real source has much more on it
+                    yield Mistake(
+                        f"{role} pins",
+                        f"{found.pin(output)} goes to the {terminals[wrong]} of {fet.reference} "
+                        f"({role}), and its gate is on {fet.gate}.",
+                        f"Compare the symbol's pins with the FET's datasheet, and connect {output} "
+                        "to the gate.",
+                        (fet.reference, found.chip),
+                    )
+
+
+def bypass(found: Found) -> Iterator[Mistake]:
+    """A wire or a link across one FET, or across both."""
+    wiring, path = found.wiring, found.path
+    if found.bypassed:
+        spans = [(listed(found.fets()), path.cell_side, path.pack_side)]
+        fix = "Keep the cells' minus and the pack's minus apart. Only one of them may be GND."
+    else:
+        spans = [(found.named(r), fets[0].source, fets[0].drain) for r, fets in path.fets.items()]
+        fix = "Remove that connection. If it is an option, mark it DNP."
+    for what, first, second in spans:
+        if wiring.linked(first, second):
+            links = references(wiring.links_between(first, second))
+            cause = f"The net {first} is on both sides"
+            if links:
+                cause = f"{listed(links)} joins {first} to {second}"
+            yield Mistake(
+                "bypassed FET",
+                f"{cause}, which bypasses {what}, so the current cannot be stopped.",
+                fix,
+                (*links, *found.fets()),
+            )
+
+
+def leaks(found: Found) -> Iterator[Mistake]:
+    """A diode or a small resistor across both FETs."""
+    wiring, path = found.wiring, found.path
+    for net in () if found.bypassed else wiring.linked_nets(path.cell_side):
+        for item in wiring.on(net, "resistor", "diode", "zener"):
+            if not wiring.linked(item.other_end(net), path.pack_side):
+                continue
+            if item.kind == "resistor":
+                is_chips = any(item in items for items in found.roles.played.values())
+                conducts = not is_chips and 0 < (item.listing.value or 0) < _LEAK_OHMS
+            else:
+                helper = as_helper(item)
+                conducts = bool(helper and not helper.two_way)
+            if conducts:
+                yield Mistake(
+                    "bypassed FET",
+                    f"{item.reference} ({item.listing.text}) lies across {listed(found.fets())}, "
+                    "and conducts when they are off.",
+                    "Remove it. A clamp there must block in both directions.",
+                    (item.reference,),
+                    certain=False,
+                    blocks_runs=False,
+                )
+
+
+def series(found: Found) -> Iterator[Mistake]:
+    """The FETs must be N-channel ones in series, with their sources outwards."""
+    wiring, path = found.wiring, found.path
+    discharge, charge = path.fets["QDSG"][0], path.fets["QCHG"][0]
+    ends = [{wiring.group(each.drain), wiring.group(each.source)} for each in (discharge, charge)]
+    both = f"{found.named('QDSG')} and {found.named('QCHG')}"
+    if len(ends[0] & ends[1]) == 2 and not found.bypassed:
+        yield Mistake(
+            "parallel FETs",
+            f"{both} are in parallel, not in series, so each carries the current that the other "
+            "should stop.",
+            "Join only their drains. One source goes to the cells' minus, and the other to the "
+            "pack's.",
+            found.fets(),
+        )
+        return
+    if not ends[0] & ends[1]:
+        yield Mistake(
+            "drains",
+            f"The drains of {both} are not joined, so no current can flow.",
+            f"Connect {discharge.drain} to {charge.drain}.",
+            found.fets(),
+        )
+    for role, outer in (("QDSG", path.cell_side), ("QCHG", path.pack_side)):
+        for fet in path.fets[role]:
+            if fet.p_channel:
+                yield Mistake(
+                    f"{role} channel",
+                    f"{fet.reference} ({role}) is a P-channel FET, which {found.chip} cannot turn "
+                    "on.",
+                    "Fit an N-channel FET.",
+                    (fet.reference,),
+                )
+            elif not wiring.linked(fet.source, outer):
+                yield Mistake(
+                    f"{role} backwards",
+                    f"{fet.reference} ({role}) is in backwards: its drain is on {fet.drain}. Its "
+                    f"body diode carries the {_JOBS[role]} current that it should stop.",
+                    f"Swap its drain and source, so that its source is on {outer}.",
+                    (fet.reference,),
+                )
+
+
+def gates(found: Found) -> Iterator[Mistake]:
+    """Each output must drive the gates of its own FETs."""
+    path = found.path
+    drivers = {role: {path.driver[each] for each in fets} for role, fets in path.fets.items()}
+    if drivers == {"QDSG": {"CO"}, "QCHG": {"DO"}}:
+        yield Mistake(
+            "swapped gates",
+            f"The gates are swapped: {found.pin('CO')} drives {found.named('QDSG')}, on the cells' "
+            f"side, and {found.pin('DO')} drives {found.named('QCHG')}. A body diode then carries "
+            "the current that each should stop.",
+            f"Connect DO to the gate of the FET whose source is on {path.cell_side}, and CO to the "
+            "other.",
+            (found.chip, *found.fets()),
+        )
+        return
+    if found.wiring.linked(found.pins["CO"], found.pins["DO"]):
+        message = f"CO and DO of {found.chip} are joined."
+        yield Mistake("joined outputs", message, "Give each its own gate.", (found.chip,))
+        return
+    for role, output in OUTPUT_OF.items():
+        for fet in path.fets[role]:
+            if found.on_cell_side(fet.gate) or found.on_pack_side(fet.gate):
+                problem = f"is shorted to {fet.gate}, so the FET is never on"
+            elif path.driver[fet] == output:
+                continue
+            else:
+                other = path.driver[fet]
+                problem = f"is driven by {found.pin(other)}" if other else "is not driven"
+                problem += f", so {found.pin(output)} cannot stop the {_JOBS[role]}"
+            yield Mistake(
+                f"{role} gate",
+                f"The gate of {fet.reference} ({role}) {problem}.{found.gaps(fet.gate)}",
+                f"Connect the gate, now on {fet.gate}, to {output}.",
+                (fet.reference, found.chip),
+            )
+
+
+def pull_down(found: Found) -> Iterator[Mistake]:
+    """A CO that cannot pull low needs a resistor from its gate to that FET's source."""
+    fet = found.path.fets["QCHG"][0]
+    if "RCO" not in found.part.bom or "RCO" in found.roles.played or found.bypassed:
+        return
+    if found.part.family.outputs["CO"].low or found.path.driver[fet] != "CO":
+        return
+    nets = dict.fromkeys((found.pins["CO"], fet.gate))
+    items = [item for net in nets for item in found.wiring.on(net, "resistor", "FET", "bipolar")]
+    if any(item.kind != "resistor" and item.reference not in found.fets() for item in items):
+        return  # a helper may turn it off, which the simulation shows
+    astray = [item for item in items if item.kind == "resistor" and set(item.nets) - set(nets)]
+    cause = found.gaps(fet.gate)
+    for item in astray[:1]:
+        far = next(net for net in item.nets if net not in nets)
+        cause += f" {item.reference} goes to {far} instead."
+    yield Mistake(
+        "RCO",
+        f"No resistor pulls the gate of {found.named('QCHG')} to its source, and "
+        f"{found.pin('CO')} cannot pull low, so the charge is not cut off.{cause}",
+        f"Fit the datasheet's RCO between CO and {fet.source}.",
+        (*found.fets("QCHG"), *references(astray[:1])),
+    )
+
+
+def shunt_bypass(found: Found) -> Iterator[Mistake]:
+    """All the current must pass the sense resistor."""
+    wiring, shunts = found.wiring, found.roles.played.get("RSENSE")
+    if not shunts or found.bypassed:
+        return
+    first, *others = shunts[0].nets
+    around = [item for item in wiring.on(first, "resistor") if item.listing.value == 0]
+    names = list(references(item for item in around if set(item.nets) == {first, *others}))
+    for fet in found.path.fets["QDSG"]:
+        on_the_way = wiring.links_between(found.pack.minus, fet.source)
+        if found.on_cell_side(fet.source) and not any(item.listing.value for item in on_the_way):
+            names.append(fet.reference)
+    if names:
+        yield Mistake(
+            "bypassed shunt",
+            f"{listed(names)} carries current around {found.named('RSENSE')}, so the chip reads "
+            "too little of it.",
+            "Lead all the current through the sense resistor.",
+            (*names, *references(shunts)),
+        )
