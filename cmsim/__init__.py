@@ -8,6 +8,7 @@ from cmsim.version import __version__
 
 if TYPE_CHECKING:
     from cmsim.analysis.check import CheckReport, check
+    from cmsim.analysis.faults import FaultReport, faults
     from cmsim.analysis.sizing import Sized, size
     from cmsim.analysis.sweep import SweepResult, sweep
     from cmsim.design import Design, load_design
@@ -18,6 +19,7 @@ __all__ = [
     "CheckReport",
     "CmsimError",
     "Design",
+    "FaultReport",
     "InputError",
     "Result",
     "SimulationError",
@@ -25,6 +27,7 @@ __all__ = [
     "SweepResult",
     "__version__",
     "check",
+    "faults",
     "load_design",
     "simulate",
     "size",
@@ -35,10 +38,12 @@ __all__ = [
 _HOMES = {
     "CheckReport": "cmsim.analysis.check",
     "Design": "cmsim.design",
+    "FaultReport": "cmsim.analysis.faults",
     "Result": "cmsim.simulation.result",
     "Sized": "cmsim.analysis.sizing",
     "SweepResult": "cmsim.analysis.sweep",
     "check": "cmsim.analysis.check",
+    "faults": "cmsim.analysis.faults",
     "load_design": "cmsim.design",
     "simulate": "cmsim.simulation.api",
     "size": "cmsim.analysis.sizing",

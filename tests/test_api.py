@@ -14,8 +14,8 @@ import cmsim
 PAGE = Path(__file__).parents[1] / "docs" / "python.md"
 
 NAMES = (
-    "CheckReport CmsimError Design InputError Result SimulationError Sized SweepResult "
-    "__version__ check load_design simulate size sweep"
+    "CheckReport CmsimError Design FaultReport InputError Result SimulationError Sized SweepResult "
+    "__version__ check faults load_design simulate size sweep"
 )
 
 SIGNATURES = {
@@ -25,6 +25,8 @@ SIGNATURES = {
     "seed=None, distribution=None, expect=(), changes=None, corner=None, out=None, resume=False, "
     "overwrite=False, jobs=None, scheduler=None, time_limit=120.0, progress=None",
     "size": "part, requirements=None, *, changes=None, series=None, jobs=None, progress=None",
+    "faults": "design, *, changes=None, components=None, jobs=None, time_limit=120.0, "
+    "progress=None",
     "load_design": "source, *, changes=None",
 }
 
@@ -45,6 +47,10 @@ MEMBERS = {
     "sweep": f"{SHARED}; columns; summary; report(measures=()); "
     "plot(path=None, *, measures=(), waveforms=False)",
     "sized": "design; report; text; save(path, *, overwrite=False)",
+    "faults": "faults; counts; complete; protections; notices; factory_instruction; design; "
+    "to_dict(); save(path)",
+    "fault": "component; fault; verdict; fails_safe; lost; retries; discharges; charges; effects; "
+    "errors; references; command",
     "design": "with_changes(changes)",
 }
 
@@ -63,7 +69,10 @@ def objects():
     result = cmsim.simulate("CM1003-BFS", "current_ramp")
     sized = cmsim.size("CM1003-BFS", {"load_current": "1A"})
     window = sized.report.windows["overcurrent1"]
+    table = cmsim.faults("CM1003-BFS", components=["C1"])
     return {
+        "faults": table,
+        "fault": table.faults[0],
         "result": result,
         "waveforms": result.waveforms,
         "event": result.events[0],
@@ -108,6 +117,7 @@ def test_each_function_returns_its_public_type(objects):
     assert type(objects["result"]) is cmsim.Result
     assert type(objects["report"]) is cmsim.CheckReport
     assert type(objects["sweep"]) is cmsim.SweepResult
+    assert type(objects["faults"]) is cmsim.FaultReport
     assert type(objects["sized"]) is cmsim.Sized
     assert type(objects["design"]) is type(objects["sized"].design) is cmsim.Design
 

@@ -2,12 +2,14 @@
 
 Each is a resistor whose track holds the logarithm of its resistance. Its card gives the voltage
 from the current, since a conductance that is large enough for a power FET's path would drown the
-nanoamperes of a floating node in rounding error.
+nanoamperes of a floating node in rounding error. An open outside the power path is the one
+exception: it gives the current from the voltage, so that it can be large enough to isolate a pin.
 """
 
 import math
 from collections.abc import Iterator
 
+from cmsim.circuit.chip import across
 from cmsim.design import Design
 from cmsim.design.board import GROUND
 from cmsim.design.breakable import Breakable, find_node
@@ -20,6 +22,10 @@ MAX_FAULTS = 100  # different opens, shorts and leaks in one scenario
 # Each of these is assumed, and docs/faults.md says so.
 _APART = 15.0  # the logarithm of the ohms in an open, and in a short that has not happened
 _JOINED = -6.0  # likewise, in a component that is whole
+# A fault can leave both FETs off, or the power path open, for the whole run. Each then leaks as a
+# real FET does. Without that, nothing would set the voltage of the drains, and ngspice would crawl.
+_POWER_APART = 9.0
+_SIGNAL_JOINED = -3.0
 _SHORT_OHMS = 1e-3
 _SHORT_SHARE = 1e-3  # of a resistor's own value, if that is less
 _LOOSE_FARADS = 1e-12  # at each end of an open; it holds a pin that nothing else loads
@@ -52,7 +58,8 @@ class BoardFaults:
         self.end_short(component, at, ramp)
         if at is None:
             at, ramp = 0.0, EDGE
-        self._move(self._opens.setdefault(component, Track(_JOINED)), at, ramp, _APART)
+        joined, apart = _open_range(component)
+        self._move(self._opens.setdefault(component, Track(joined)), at, ramp, apart)
 
     def short(self, component: Breakable, at: float | None, ramp: float) -> None:
         """Bridge a component."""
@@ -63,7 +70,7 @@ class BoardFaults:
         """Make a component whole again."""
         self.end_short(component, at, ramp)
         if component in self._opens:
-            self._move(self._opens[component], at, ramp, _JOINED)
+            self._move(self._opens[component], at, ramp, _open_range(component)[0])
 
     def end_short(self, component: Breakable, at: float | None, ramp: float) -> None:
         """Take away the bridge across a component, if it has one."""
@@ -89,9 +96,14 @@ class BoardFaults:
 
     def cards(self) -> Iterator[str]:
         """The resistors that make the faults."""
+        if self.broken:
+            for fet in self._design.board.fets:
+                drain, _, source = fet.terminals
+                yield f"Rsim_off_{fet.label.lower()} {drain} {source} {10**_POWER_APART:g}"
         for number, (component, track) in enumerate(self._opens.items(), 1):
             yield f"* {component.name} opens"
-            yield from _resistor(f"open{number}", component.nodes[0], f"sim_inside{number}", track)
+            write = _resistor if component.power else _conductance
+            yield from write(f"open{number}", component.nodes[0], f"sim_inside{number}", track)
             for end, node in zip("ab", component.nodes, strict=True):
                 if node != GROUND:
                     yield f"Csim_loose{number}{end} {node} 0 {_LOOSE_FARADS:g}"
@@ -116,6 +128,13 @@ def set_track(track: Track, at: float | None, ramp: float, value: float) -> None
         track.move(at, ramp, value)
 
 
+def _open_range(component: Breakable) -> tuple[float, float]:
+    """The logarithm of the ohms in series with a component that is whole, and one that is open."""
+    if component.power:
+        return _JOINED, _POWER_APART
+    return _SIGNAL_JOINED, _APART
+
+
 def _logarithm(ohms: float) -> float:
     return min(math.log10(max(ohms, 10**_JOINED)), _APART)
 
@@ -127,3 +146,8 @@ def _resistor(name: str, first: str, second: str, track: Track) -> Iterator[str]
         return
     yield track.source(name)
     yield f"Bsim_{name} {first} {second} V=i(Bsim_{name})*pow(10,v(sim_{name}))"
+
+
+def _conductance(name: str, first: str, second: str, track: Track) -> Iterator[str]:
+    yield track.source(name)
+    yield f"Bsim_{name} {first} {second} I={across(first, second)}*pow(10,-v(sim_{name}))"

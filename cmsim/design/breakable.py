@@ -11,18 +11,21 @@ from cmsim.formats.spice import Element
 
 _TWO_PINS = "RCLDSW"  # a switch's first two nodes are its contacts
 _TRANSISTORS = "QMJZ"  # the first node and the third carry the current
+_POWER_OHMS = 1.0
 
 
 class Breakable(NamedTuple):
     """One component. An open breaks it at the first of its `nodes`, and a short joins the two.
 
     `card` is its element's name in the netlist. `ohms` is its resistance, if it is a resistor.
+    `power` says whether it is a power FET, a shunt or another resistor as small as one.
     """
 
     name: str
     card: str
     nodes: tuple[str, str]
     ohms: float | None = None
+    power: bool = False
 
     @property
     def fitted(self) -> bool:
@@ -35,13 +38,14 @@ def breakable_components(design: Design) -> dict[str, Breakable]:
     found = {}
     for fet in design.board.fets:
         drain, _, source = fet.terminals
-        found[fet.label] = Breakable(fet.label, fet.element.name, (drain, source))
+        found[fet.label] = Breakable(fet.label, fet.element.name, (drain, source), power=True)
     for element in design.board.elements:
         if nodes := _current_path(element):
             name = element_name(design, element)
             fitted = design.components.get(name)
             ohms = fitted.value if fitted and element.kind == "R" else None
-            found[name] = Breakable(name, element.name, nodes, ohms)
+            power = ohms is not None and 0 < ohms < _POWER_OHMS
+            found[name] = Breakable(name, element.name, nodes, ohms, power)
     return found
 
 

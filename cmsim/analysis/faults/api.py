@@ -8,13 +8,13 @@ from typing import Any
 
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.trial import Trial
-from cmsim.analysis.faults import leakage
-from cmsim.analysis.faults.connection import Connection, judge_connection, usual_orders
-from cmsim.analysis.faults.leakage import LeakLimit, leak_paths, least_leakage
-from cmsim.analysis.faults.probes import CELL_KINDS, Probe, ProbeWriter
 from cmsim.analysis.faults.report import FaultReport
-from cmsim.analysis.faults.response import Response, respond
 from cmsim.analysis.faults.single import Fault, Mode, cells_to_try, judge
+from cmsim.analysis.probing import leakage
+from cmsim.analysis.probing.connection import Connection, judge_connection, usual_orders
+from cmsim.analysis.probing.leakage import LeakLimit, leak_paths, least_leakage
+from cmsim.analysis.probing.probes import CELL_KINDS, Probe, ProbeWriter
+from cmsim.analysis.probing.response import Response, respond
 from cmsim.design import Design, DesignSource, load_design
 from cmsim.design.breakable import Breakable, breakable_components, element_name, find_component
 from cmsim.design.connection import Order, write_order

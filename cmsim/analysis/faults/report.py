@@ -5,9 +5,9 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from cmsim.analysis.faults.connection import Connection, factory_instruction
-from cmsim.analysis.faults.leakage import LeakLimit
 from cmsim.analysis.faults.single import VERDICTS, Fault
+from cmsim.analysis.probing.connection import Connection, factory_instruction
+from cmsim.analysis.probing.leakage import LeakLimit
 from cmsim.design import Design
 from cmsim.files import format_of, write_text
 from cmsim.scenario.input_files import require_no_input

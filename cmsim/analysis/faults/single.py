@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from cmsim.analysis.faults.probes import Probe
-from cmsim.analysis.faults.response import LATE, Response
+from cmsim.analysis.probing.probes import Probe
+from cmsim.analysis.probing.response import LATE, Response
 from cmsim.design import Design
 from cmsim.design.board import GROUND
 from cmsim.design.breakable import Breakable

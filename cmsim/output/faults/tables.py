@@ -5,10 +5,10 @@ import io
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cmsim.analysis.faults.connection import Connection
-from cmsim.analysis.faults.leakage import LEAST_OHMS, LeakLimit
 from cmsim.analysis.faults.report import FaultReport
 from cmsim.analysis.faults.single import VERDICTS, Fault
+from cmsim.analysis.probing.connection import Connection
+from cmsim.analysis.probing.leakage import LEAST_OHMS, LeakLimit
 from cmsim.analysis.sweep.csv_file import cell
 from cmsim.design.connection import write_order
 from cmsim.units import engineering

@@ -3,7 +3,7 @@
 Each lets the board settle first, so that a fault which turns the pack off has had time to do so.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -66,6 +66,10 @@ class Probe:
     def lasting(self, seconds: float) -> "Probe":
         """A copy that ends this long after the hazard begins."""
         return replace(self, content=self.content | {"duration": self.hazard + seconds})
+
+    def with_faults(self, faults: Mapping[str, str]) -> dict[str, Any]:
+        """The scenario's content, with some faults given as keys of [start]."""
+        return self.content | {"start": {**self.content["start"], **faults}}
 
 
 class ProbeWriter:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cmsim.analysis.faults.probes import Probe
+from cmsim.analysis.probing.probes import Probe
 from cmsim.design import Design
 from cmsim.simulation.api import simulate
 from cmsim.simulation.result import Result
@@ -63,8 +63,19 @@ class Response(NamedTuple):
 
 def respond(design: Design, probe: Probe, faults: Mapping[str, str], time_limit: float) -> Response:
     """Simulate a probe on a board that has some faults, given as keys of [start]."""
-    content = probe.content | {"start": {**probe.content["start"], **faults}}
-    result = simulate(design, content, time_limit=time_limit)
+    if not probe.protection:
+        # Normal use goes on for minutes only to heat the FETs, which needs a current that lasts.
+        brief = probe.lasting(probe.settled)
+        response = read_response(
+            brief, simulate(design, brief.with_faults(faults), time_limit=time_limit)
+        )
+        if response.stop_time is not None:
+            return response
+    return read_response(probe, simulate(design, probe.with_faults(faults), time_limit=time_limit))
+
+
+def read_response(probe: Probe, result: Result) -> Response:
+    """What the current did in a run of a probe."""
     time = result["time"]
     before = int(np.searchsorted(time, probe.settled, "right")) - 1
     flow = result["current"] - result["current"][before]

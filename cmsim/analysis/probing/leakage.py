@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from cmsim.analysis.faults.probes import Probe
-from cmsim.analysis.faults.response import Response, respond
+from cmsim.analysis.probing.probes import Probe
+from cmsim.analysis.probing.response import Response, respond
 from cmsim.design import Design
 from cmsim.design.board import OUTPUT_OF
 from cmsim.formats.values import format_value
