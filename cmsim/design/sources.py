@@ -60,9 +60,9 @@ class BomFile:
         self._board = board
         if isinstance(board, ImportedBoard):
             self.bom, self.is_schematic = board.values, not file.bom_file
-            # A fuse has a reference, but its value is not its resistance.
-            references = board.references.items()
-            self.roles = {name: own for name, own in references if board.kinds.get(name) != "fuse"}
+            # A fuse or a bead has a reference, but its value is not its resistance.
+            links = [name for name, kind in board.kinds.items() if kind in ("fuse", "bead")]
+            self.roles = {name: own for name, own in board.references.items() if name not in links}
         if file.bom_file:
             from cmsim.formats.bom import read_bom  # few designs need it, and it is slow to load
 
@@ -86,12 +86,6 @@ class BomFile:
             "[roles]."
         )
 
-    def footprint(self, references: Sequence[str]) -> str:
-        """The footprint that a schematic gives the first of these references, or ""."""
-        if isinstance(self._board, ImportedBoard):
-            return self._board.footprints.get(references[0], "")
-        return ""
-
     def references(self, designator: str) -> tuple[str, ...]:
         """The board's references for a designator."""
         if self.bom is None:
@@ -112,8 +106,10 @@ class BomFile:
         text = self.bom.text(first)
         for other in others:
             if self.bom.text(other).casefold() != text.casefold():
+                place = other if self.is_schematic else self.bom.where(other)
+                fix = "give them one value" if self.is_schematic else "correct the references"
                 raise InputError(
-                    f"{self.bom.where(other)} is `{self.bom.text(other)[:60]}`, but {first} is "
-                    f"`{text[:60]}`. Parts in parallel must be alike: correct the references."
+                    f"{place} is `{self.bom.text(other)[:60]}`, but {first} is `{text[:60]}`. "
+                    f"Parts in parallel must be alike: {fix}."
                 )
         return text

@@ -15,8 +15,13 @@ from cmsim.formats.spice.cards import as_written
 from cmsim.parts.part import Part
 
 
-def read_board(netlist: Netlist, part: Part, cells: int, roles: Roles) -> Board:
-    """Identify a netlist's parts. `roles` names the elements that bear no datasheet designator."""
+def read_board(
+    netlist: Netlist, part: Part, cells: int, roles: Roles, *, is_typical: bool = False
+) -> Board:
+    """Identify a netlist's parts. `roles` names the elements that bear no datasheet designator.
+
+    Any other netlist is compared with the part's own, for which `is_typical` is True.
+    """
     common_mistakes.refuse_reserved(netlist)
     common_mistakes.refuse_misread(netlist)
     renaming = Renaming(netlist)
@@ -38,7 +43,8 @@ def read_board(netlist: Netlist, part: Part, cells: int, roles: Roles) -> Board:
     supplied = diode if diode and not devices.is_defined(netlist, diode) else None
     common_mistakes.refuse_undefined(netlist, [each for each in elements if each is not supplied])
     builtin = netlist.path.parent == NETLISTS
-    typical = None if builtin else _typical(part, cells, terminals.load != terminals.charger)
+    split_port = terminals.load != terminals.charger
+    typical = None if builtin or is_typical else _typical(part, cells, split_port)
     played = assign_roles(elements, part, roles, pins, terminals, typical)
     common_mistakes.refuse_milliohms(netlist, elements, played.elements, part)
 
@@ -94,4 +100,4 @@ def _typical(part: Part, cells: int, split_port: bool) -> Board | None:
 
 @lru_cache(maxsize=16)
 def _shipped(path: Path, part: Part, cells: int) -> Board:
-    return read_board(read_netlist(path), part, cells, {})
+    return read_board(read_netlist(path), part, cells, {}, is_typical=True)

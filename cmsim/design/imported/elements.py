@@ -12,13 +12,15 @@ from cmsim.design.board.connections import leak
 from cmsim.design.board.model import Terminals
 from cmsim.design.board.nodes import fresh_node
 from cmsim.design.imported.helpers import as_helper, diode_nets
+from cmsim.design.imported.kinds import LINKS
 from cmsim.design.imported.roles import Layout
 from cmsim.design.imported.wiring import Item
 from cmsim.errors import InputError
 from cmsim.formats.spice import Element
 from cmsim.parts.fets import MAX_PARALLEL
 
-_LETTERS = {"resistor": "R", "thermistor": "R", "fuse": "R", "capacitor": "C", "inductor": "L"}
+_LETTERS = {"resistor": "R", "thermistor": "R", "capacitor": "C", "inductor": "L"}
+_LETTERS |= dict.fromkeys(LINKS, "R")
 
 
 class Elements:
@@ -102,7 +104,7 @@ class Elements:
     def add_other(self, item: Item) -> None:
         """Add a component that has no role, under its own reference where SPICE allows that."""
         if letter := _LETTERS.get(item.kind):
-            value = "0" if item.kind == "fuse" else _total([item])
+            value = "0" if item.kind in LINKS else _total([item])
             self._add(self._name(item, letter), letter, item.nets, [item], value=value)
             return
         helper = as_helper(item)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from cmsim.design.board import THERMISTOR
 from cmsim.design.imported import protector
 from cmsim.design.imported.elements import Elements
+from cmsim.design.imported.kinds import LINKS
 from cmsim.design.imported.labels import is_named_for_cell
 from cmsim.design.imported.mistakes import find_mistakes
 from cmsim.design.imported.model import ImportedBoard
@@ -12,6 +13,7 @@ from cmsim.design.imported.power_path import NotSwitching, find_power_path
 from cmsim.design.imported.roles import Layout, RoleFinder, given_roles
 from cmsim.design.imported.selection import NO_MODEL, select
 from cmsim.design.imported.terminals import find_terminals
+from cmsim.design.imported.values import device_figures
 from cmsim.design.imported.wiring import OUTSIDE, Item, Wiring
 from cmsim.errors import InputError
 from cmsim.formats.boards.model import Component, Schematic
@@ -107,10 +109,10 @@ def import_board(
         ),
         nets=pack.by_name(),
         kinds=built.kinds,
-        footprints={
-            each.reference: wiring.items[each.reference].component.footprint
-            for channels in path.fets.values()
-            for each in channels
+        figures={
+            role: device_figures(role, wiring.items[built.references[role][0]].component)
+            for role in (*path.fets, "D1")
+            if role in built.references
         },
         ignored=ignored,
         mistakes=(*find_mistakes(finder), *matched.mistakes),
@@ -195,10 +197,10 @@ def _assumptions(
     if built.assumed:
         yield f"Generic models stand in: {', '.join(built.assumed)}."
     for item in others:
-        if item.kind == "fuse":
+        if item.kind in LINKS:
             yield (
-                f"The fuse {item.reference} is simulated as a link of 1 mΩ that never opens. Give "
-                f"its resistance under [bom], or with --set {item.reference}=20m."
+                f"The {item.kind} {item.reference} is simulated as a link of 1 mΩ that never "
+                f"opens. Give its resistance under [bom], or with --set {item.reference}=20m."
             )
     rails = set(layout.pack.by_name().values())
     gates = {each.gate for fets in layout.path.fets.values() for each in fets}

@@ -11,6 +11,7 @@ Kind = Literal[
     "capacitor",
     "inductor",
     "fuse",
+    "bead",  # a ferrite bead, or a coil of unknown value
     "copper",  # a net tie or a closed solder jumper
     "switch",
     "diode",
@@ -24,6 +25,7 @@ Kind = Literal[
     "other",
 ]
 
+LINKS: tuple[Kind, ...] = ("fuse", "bead")  # simulated as links, whatever their values say
 UNITS: dict[Kind, str] = {"resistor": "Ohm", "thermistor": "Ohm", "capacitor": "F", "inductor": "H"}
 
 

@@ -34,7 +34,7 @@ class ImportedBoard(Board):
         values: The value, tolerance and ratings of each component, as if from a BOM.
         nets: The schematic's net at each terminal, such as {"P-": "GND"}.
         kinds: What each element is, such as "fuse" or "zener", by the element's name.
-        footprints: The footprint of each power FET, by its reference.
+        figures: The ratings in the fields of QDSG, QCHG and D1, under the keys that [bom] has.
         ignored: Why each component that is not simulated was left out, by its reference.
     """
 
@@ -43,6 +43,6 @@ class ImportedBoard(Board):
     values: "Bom"
     nets: dict[str, str]
     kinds: dict[str, str]
-    footprints: dict[str, str]
+    figures: dict[str, dict[str, float]]
     ignored: dict[str, str]
     mistakes: tuple[Mistake, ...]

@@ -166,7 +166,9 @@ def _in_series(
     # Their drains are not joined, or both their ends are. Only the gates tell that they are a pair.
     if (driver[first], driver[second]) != ("DO", "CO"):
         return None
-    if len(shared) == 2:
+    # A bypass also joins both their ends, but then the output is not on their drains.
+    is_output = bool(wiring.on(first.drain, "connector"))
+    if len(shared) == 2 and (is_output or not wiring.linked(first.source, second.source)):
         return _Pair(first, second, first.source, first.drain)
     return _Pair(first, second, first.source, second.source)
 

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import combinations
 
 from cmsim.design.imported.helpers import as_helper
-from cmsim.design.imported.kinds import UNITS
+from cmsim.design.imported.kinds import LINKS, UNITS
 from cmsim.design.imported.roles import Layout
 from cmsim.design.imported.wiring import OUTSIDE, Item
 from cmsim.formats.boards.nets import Groups
@@ -96,7 +96,7 @@ def _can_be_simulated(item: Item, needed: bool) -> bool:
     """A value that is needed and cannot be read is an error later, with the way to give it."""
     if item.kind in UNITS:
         return len(item.nets) == 2 and (needed or item.listing.value is not None)
-    return item.kind == "fuse" or (len(item.nets) > 1 and as_helper(item) is not None)
+    return item.kind in LINKS or (len(item.nets) > 1 and as_helper(item) is not None)
 
 
 def _without_dead_ends(items: list[Item], ours: Collection[str]) -> list[Item]:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from cmsim.design.imported.kinds import Kind
+from cmsim.design.imported.kinds import LINKS, Kind
 from cmsim.design.imported.labels import suggests, tap_number
 from cmsim.design.imported.power_path import PowerPath
 from cmsim.design.imported.tap_order import in_stack_order
@@ -120,7 +120,8 @@ def _is_split_port(wiring: Wiring, part: Part, path: PowerPath, watched: Collect
     outer = wiring.linked_nets(path.pack_side)
     if any(suggests(wiring, net, "C-") for net in outer):
         return True
-    return is_watched and not any(suggests(wiring, net, "P-") for net in outer)
+    is_port = any(suggests(wiring, net, "P-") or wiring.on(net, "connector") for net in outer)
+    return is_watched and not is_port
 
 
 def _feed(
@@ -174,7 +175,7 @@ def _onward(
     pin_nets: Collection[str],
 ) -> list[Item]:
     """The components that may lead from a net towards the cells, the likeliest first."""
-    kinds: tuple[Kind, ...] = ("resistor", "inductor", "fuse", "diode")
+    kinds: tuple[Kind, ...] = ("resistor", "inductor", *LINKS, "diode")
     passed = {net for item in behind for net in item.nets}
     found: dict[str, Item] = {}
     # One that is not fitted still shows where the cell is meant to be.

@@ -1,21 +1,33 @@
 """A component's value, ratings and DNP mark. Its fields are read as one row of a BOM is."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
 from cmsim.design.imported.kinds import UNITS, Kind
 from cmsim.design.imported.part_codes import value_in_number
+from cmsim.errors import InputError
 from cmsim.formats.boards.model import Component
 from cmsim.formats.bom import line
 from cmsim.formats.bom.layout import Layout, read_layout
 from cmsim.formats.bom.model import Listing
 from cmsim.formats.bom.values import read_value
 from cmsim.formats.tables import TableRow
+from cmsim.formats.values import parse_value
 
 # Values that a library gives a symbol before anyone has chosen the part.
 _PLACEHOLDER = re.compile(r"(?:Q_|D_|MOSFET|[NP]MOS|[NP]FET|Thermistor).*|[DQ]?", re.IGNORECASE)
 _VALUE_FIELDS = {"resistance": "Ohm", "capacitance": "F", "inductance": "H"}
+# For each key under [bom]: the names that its field may have, and its unit.
+_FET_FIELDS = {
+    "vds": (r"vdss?|voltage(?:rating)?|drain(?:to)?sourcevoltage(?:vdss)?", "V"),
+    "vgs": (r"vgss?(?:max)?", "V"),
+    "on_resistance": (r"rds(?:on)?|onresistance", "Ohm"),
+}
+_DIODE_FIELDS = {
+    "reverse_voltage": (r"vr|vrrm|voltage(?:rating)?|reversevoltage", "V"),
+}
 _LINK = re.compile(r"zero(?: ?ohms?)?|jumper|link|short|wire", re.IGNORECASE)
 
 
@@ -49,7 +61,20 @@ def read_listing(component: Component, kind: Kind, file: str) -> Listing:
         ratings=ratings,
         fitted=fitted,
         notices=tuple(f"{file}, {component.reference}: {text}" for text in notices),
+        footprint=component.footprint,
     )
+
+
+def device_figures(role: str, component: Component) -> dict[str, float]:
+    """The figures of a FET or a diode that have a field of their own, such as `Vds`."""
+    figures = {}
+    fields = _DIODE_FIELDS if role == "D1" else _FET_FIELDS
+    for name, text in component.fields.items():
+        for key, (pattern, unit) in fields.items():
+            if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.lower())):
+                with suppress(InputError):  # the text may go on with its test conditions
+                    figures[key] = parse_value(text.partition("@")[0].strip("± "), unit)
+    return figures
 
 
 def part_numbers(component: Component) -> list[str]:

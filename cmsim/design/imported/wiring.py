@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from cmsim.design.imported.kinds import Kind, is_named, kind_of
+from cmsim.design.imported.kinds import LINKS, Kind, is_named, kind_of
 from cmsim.design.imported.transistors import Channel, Package, read_package
 from cmsim.design.imported.values import read_listing
 from cmsim.formats.boards.model import Component, Schematic
@@ -12,7 +12,7 @@ from cmsim.formats.boards.nets import Groups
 from cmsim.formats.bom.model import Listing
 
 LINK_OHMS = 1.0  # a resistor under this is a shunt or a link, and may carry the pack's current
-IN_SERIES: tuple[Kind, ...] = ("resistor", "inductor", "fuse", "diode", "zener")
+IN_SERIES: tuple[Kind, ...] = ("resistor", "inductor", *LINKS, "diode", "zener")
 OUTSIDE: tuple[Kind, ...] = ("connector", "battery", "test point")
 
 
@@ -47,7 +47,7 @@ class Item:
         """Whether it is a fuse, a shunt, a coil or a 0 Ω resistor."""
         ohms = self.listing.value
         is_small = self.kind == "resistor" and ohms is not None and ohms < LINK_OHMS
-        return len(self.nets) == 2 and (is_small or self.kind in ("fuse", "inductor"))
+        return len(self.nets) == 2 and (is_small or self.kind in (*LINKS, "inductor"))
 
     def other_end(self, net: str) -> str:
         """The net at the other pin of a component with two."""
@@ -91,7 +91,10 @@ class Wiring:
 
     def _item(self, component: Component, chip: Component) -> Item:
         kind = "other" if component is chip else kind_of(component)
-        return Item(component, kind, read_listing(component, kind, self.file))
+        listing = read_listing(component, kind, self.file)
+        if kind == "inductor" and listing.value is None:
+            kind = "bead"
+        return Item(component, kind, listing)
 
     def _index(self, items: Iterable[Item]) -> None:
         self.items = {item.reference: item for item in items}

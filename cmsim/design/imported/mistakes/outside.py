@@ -1,7 +1,7 @@
 """Mistakes in where the cell, the load, the charger and the clamps are attached."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from cmsim.design.imported.helpers import as_helper, has_named_poles
 from cmsim.design.imported.labels import is_named_for_cell, poles, suggests
@@ -11,6 +11,7 @@ from cmsim.design.imported.wiring import OUTSIDE, Item
 from cmsim.units import engineering
 
 _CHARGER_PIN = re.compile(r"PROG\d?|ISET\d?|ICHG", re.IGNORECASE)  # sets a charger's current
+_OUTPUT = re.compile(r"\b(?:V?OUT(?:PUT)?|LOAD)(?![a-z])", re.IGNORECASE)
 _GROUND_PIN = re.compile(r"[AP]?GND|V_?\{?SS\}?", re.IGNORECASE)
 
 
@@ -43,6 +44,7 @@ def unattached_terminals(found: Found) -> Iterator[Mistake]:
     if found.bypassed or wiring.is_partial:
         return
     on_cells, on_pack = _attached(found, pack.minus), _attached(found, pack.load)
+    yield from _misplaced_connectors(found, on_cells)
     if not on_cells and not _is_named(found, pack.minus, "B-"):
         connectors = [item for item in on_pack if item.kind in ("connector", "battery")]
         if connectors and not any(map(poles, connectors)):
@@ -67,6 +69,38 @@ def unattached_terminals(found: Found) -> Iterator[Mistake]:
             f"Connect the minus of the load and of the charger to {pack.load}.",
             names,
         )
+
+
+def _misplaced_connectors(found: Found, on_cells: Sequence[Item]) -> Iterator[Mistake]:
+    """Only their names say what these connectors are for, so neither mistake is certain."""
+    pack = found.pack
+    plus = found.wiring.switched_nets(pack.top or pack.taps[-1], found.fets())
+    pairs = [item for item in on_cells if item.kind != "other" and len(item.nets) == 2]
+    for_cell = [item for item in pairs if is_named_for_cell(item) and not poles(item)]
+    if len(pack.taps) == 1 and not any(set(item.nets) & set(plus) for item in pairs):
+        for item in for_cell[:1] if pack.feeds[found.part.family.supply.pin].net else ():
+            cell = next((net for net in item.nets if not found.on_cell_side(net)), item.nets[0])
+            yield Mistake(
+                "B+",
+                f"The cell's connector {item.reference} has its plus on {cell}, but {found.chip} "
+                f"watches {pack.taps[0]}.",
+                f"Feed {found.chip} from {cell}.",
+                (item.reference, found.chip),
+                certain=False,
+                blocks_runs=False,
+            )
+    for item in pairs:
+        is_output = _OUTPUT.search(item.component.value) and not is_named_for_cell(item)
+        if is_output and set(item.nets) & set(plus) and any(map(found.on_cell_side, item.nets)):
+            yield Mistake(
+                "P-",
+                f"{item.reference} ({item.component.value}) is on the cells' minus, so its current "
+                f"does not pass {listed(found.fets())}.",
+                f"Connect its minus to {pack.load}.",
+                (item.reference,),
+                certain=False,
+                blocks_runs=False,
+            )
 
 
 def _attached(found: Found, terminal: str) -> list[Item]:

@@ -96,7 +96,8 @@ def filters(found: Found) -> Iterator[Mistake]:
             cause = f" {listed(names)} is marked as not fitted." if names else ""
             yield _doubt(
                 f"{pin} capacitor",
-                f"{found.pin(pin)} has no capacitor to hold it up during a short circuit.{cause}",
+                f"{found.pin(pin)} has no capacitor, so each dip and spike of the cells reaches it."
+                f"{cause}",
                 "Fit the datasheet's capacitor between that pin and VSS.",
                 (found.chip, *names),
             )
