@@ -163,11 +163,14 @@ class _FetInRun:
 
     def _thermal_assumptions(self) -> Iterator[str]:
         fet, role = self._fet, self._role
+        figures = []
         for key, unit in (("rth_jc", "K/W"), ("rth_ja", "K/W"), ("thermal_time", "s")):
             if fet.origin(key) == "assumed":
                 value = getattr(fet, key)
                 shown = engineering(value, unit) if unit == "s" else f"{value:g} {unit}"
-                yield f"{role}'s {key} is {shown} (not given)"
+                figures.append(f"{key} {shown}")
+        if figures:
+            yield f"{role} has {', '.join(figures)} (not given)"
         yield "a FET's thermal impedance has the usual shape"
         if junction.device_count(self._design, role) > 1 and fet.threshold and fet.threshold_range:
             lower_by = engineering(max(fet.threshold - fet.threshold_range[0], 0.0), "V", 2)

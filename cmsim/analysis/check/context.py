@@ -107,6 +107,14 @@ class CheckContext:
         cold, hot = (min(max(end, least), most) for end in self.needs.ambient)
         return cold, hot
 
+    @property
+    def trips_at_room_temperature(self) -> bool:
+        """Whether a typical chip has a temperature protection tripped at 25 °C."""
+        for window in self.windows.values():
+            if window.unit == "C" and window.level and window.above == (window.level.typ < ROOM):
+                return True
+        return False
+
     def at(self, end: str) -> dict[str, str]:
         """The change that starts a run at the `cold` or the `hot` end."""
         celsius = self.temperatures[end == "hot"]

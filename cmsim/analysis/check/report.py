@@ -53,7 +53,14 @@ class CheckReport:
         return {s: sum(finding.status == s for finding in self.findings) for s in STATUSES}
 
     def assert_passed(self) -> None:
-        """Raise AssertionError, with each failure, unless `passed`."""
+        """Make a test fail if the check did.
+
+        Raises:
+            AssertionError: A rule failed. The message gives each failure in full.
+
+        Example:
+            >>> cmsim.check("CM1048-DT", changes={"load_current": "8A"}).assert_passed()
+        """
         from cmsim.output.check.text import failures
 
         __tracebackhide__ = True
@@ -61,7 +68,12 @@ class CheckReport:
             raise AssertionError(failures(self))
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `cmsim check --json` prints."""
+        """The document that `cmsim check --json` prints. It holds no waveforms.
+
+        Example:
+            >>> cmsim.check("CM1048-DT").to_dict()["counts"]["fail"]
+            0
+        """
         design = self.design
         return {
             "format": FORMAT,
@@ -93,6 +105,9 @@ class CheckReport:
         Raises:
             InputError: The extension is another, the folder is missing, or the file is one that
                 the design was read from.
+
+        Example:
+            >>> cmsim.check("CM1048-DT").save("check.html")
         """
         require_no_input(path, self.design)
         match format_of(path, ("html", "htm", "xml", "json")):

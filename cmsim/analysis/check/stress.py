@@ -15,6 +15,7 @@ from cmsim.analysis.check.finding import STATUSES, Finding, Status, WorstStress
 from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.stimulus import describe_moment, fair_runs, from_run, made_up_charger
 from cmsim.analysis.check.trial import Run
+from cmsim.analysis.check.weak_cells import RISE_IS_ASSUMED, is_weak_by_assumption
 from cmsim.analysis.check.windows import senses_across_fets
 from cmsim.design.board import OUTPUT_OF
 from cmsim.simulation.pulses import find_pulses
@@ -192,14 +193,18 @@ def _allow_for_charger(
 
 
 def _allow_for_cells(context: CheckContext, run: Run, stress: Stress, finding: Finding) -> Finding:
-    """Says so where a fault's current comes from cells that the user did not describe.
+    """Says so where a fault's current rests on something that was assumed of the cells.
 
-    With a sense resistor, those cells are just strong enough to reach the trip currents, so any
+    With a sense resistor, stand-in cells are just strong enough to reach the trip currents, so any
     pack that works is as hard on the parts. A one-cell board may meet a cell ten times weaker.
     """
     design = context.design
     if finding.status not in ("fail", "warn") or stress.kind == "vgs":
         return finding
+    if is_weak_by_assumption(context, run):
+        message = f"{finding.message} Here the cells are too weak to reach the short-circuit level."
+        assumed = (RISE_IS_ASSUMED, *finding.assumed)
+        return replace(finding, status="warn", message=message, assumed=assumed)
     if assumptions.cells_are_sized(design) or not context.discharge_levels:
         return finding
     if run.result["current"].max() <= context.levels[context.discharge_levels[0]].low:

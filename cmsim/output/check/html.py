@@ -41,12 +41,17 @@ def report_page(report: CheckReport) -> str:
     """The whole report, with waveforms, the BOM as it was read, and the assumptions."""
     from cmsim.output.figures import svg_text
     from cmsim.output.run.plot import plot_run
+    from cmsim.output.schematic.drawing import draw_circuit
 
     design, plotted = report.design, _plotted(report)
     assumed = {each for finding in report.findings for each in finding.assumed}
+    failures = [finding for finding in report.findings if finding.status == "fail"]
+    blamed = {name for finding in failures for name in finding.components}
     return render(
         "check.html",
         **_shared(report),
+        drawing=Markup(draw_circuit(design, blamed)),
+        left_out=design.board.ignored if isinstance(design.board, ImportedBoard) else {},
         plotted=[finding.command for finding in plotted],
         plots=[(each, Markup(svg_text(plot_run(each.result)))) for each in plotted if each.result],
         bom=list(_bom(design)),

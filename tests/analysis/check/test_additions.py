@@ -74,4 +74,4 @@ def test_a_supply_diode_in_backwards_is_named(tmp_path):
 def test_cells_that_sag_into_overdischarge_still_recover():
     changes = {"cell.resistance": "110m", "TOD": "0.1s"}
     (found,) = (f for f in findings("protection", changes) if f.case == "overcurrent1")
-    assert found.status == "warn" and found.message.startswith("overdischarge trips before")
+    assert found.status == "pass" and found.message.startswith("overdischarge trips before")

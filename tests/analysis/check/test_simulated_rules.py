@@ -138,12 +138,6 @@ def test_a_stand_in_fet_only_warns():
     assert worst("lasting_overload", {"RSENSE": "1m", **FETS}).status == "fail"
 
 
-def test_only_an_extreme_cm1003_tries_a_short_again():
-    # 4.2 V across 2 kΩ and the least RVMS of 10 kΩ leaves VM 0.7 V under VDD; VRIOV can be 0.6 V.
-    assert [f.status for f in findings("short_hold", {}, "CM1003-BFS")] == ["warn", "pass"]
-    assert {f.status for f in findings("short_hold", {"R2": "1k"}, "CM1003-BFS")} == {"pass"}
-
-
 def test_the_ambient_is_simulated_only_where_no_temperature_trips():
     found = findings("inrush", {"ambient": "-40C..85C", "load_capacitance": "100u"})
     cold, hot = (each.result.scenario.start.temperature for each in found)

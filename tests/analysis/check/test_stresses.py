@@ -190,7 +190,8 @@ def test_cm1048_may_leave_its_delay_capacitor_out():
 
 
 def test_a_one_cell_board_does_not_fail_on_a_cell_that_was_made_up():
-    fets = {"QDSG": "nmos-20v-20m", "QCHG": "nmos-20v-20m"}
+    fet = {"model": "nmos-20v-20m", "thermal_time": "50ms"}
+    fets = {"QDSG": fet, "QCHG": fet}
     found = worst("short_heating", fets, "CM1003-BFS")
     assert found.status == "warn" and "No cell.resistance is given" in found.message
     assert worst("short_heating", fets | {"cell.resistance": "25m"}, "CM1003-BFS").status == "fail"

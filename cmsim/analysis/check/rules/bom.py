@@ -169,6 +169,14 @@ def diode(context: CheckContext) -> Iterator[Finding]:
             yield finding("pass", f"{message} and blocks {amount(rating, 'V')}. It must {wanted}.")
 
 
+def has_wrong_thermistor(design: Design) -> bool:
+    """Whether RNTC's resistance at 25 °C is not the one that the chip is made for."""
+    nominal, curve = design.part.nominal_thermistor, design.thermistor
+    if nominal is None or curve is None:
+        return False
+    return abs(curve.r25 / nominal.r25 - 1) > _R25_SLACK or not curve.beta
+
+
 @table_rule
 def thermistor(context: CheckContext) -> Iterator[Finding]:
     """RNTC is the type that the chip is made for."""
@@ -178,14 +186,24 @@ def thermistor(context: CheckContext) -> Iterator[Finding]:
     wanted = f"{amount(nominal.r25, 'Ohm')} at 25 °C with B = {nominal.beta:g} K"
     source = context.source(context.family.bom.source)
     finding = partial(Finding, components=(THERMISTOR,), source=source, fix=f"Fit {wanted}.")
+    right = ({THERMISTOR: f"{format_value(nominal.r25, 'Ohm')} B{nominal.beta:g}"},)
+    if curve is not None:
+        finding = partial(finding, fix_changes=right)
     if curve is None:
         message = f"Nothing in {context.design.circuit} is known to play RNTC."
         yield finding("skipped", message, fix="Name it RNTC, or name it under [roles].")
     elif not curve.beta and 0 < curve.r25 < float("inf"):
         yield finding("warn", "RNTC is a fixed resistor, so no temperature protection can act.")
-    elif abs(curve.r25 / nominal.r25 - 1) > _R25_SLACK or not curve.beta:
+    elif has_wrong_thermistor(context.design):
         message = f"RNTC is {amount(curve.r25, 'Ohm')} at 25 °C, but the chip is made for {wanted}."
-        yield finding("fail", message, value=curve.r25, limit=nominal.r25, unit="Ohm")
+        yield finding(
+            "fail",
+            message,
+            value=curve.r25,
+            limit=nominal.r25,
+            unit="Ohm",
+            stops_simulation=context.trips_at_room_temperature,
+        )
     elif abs(curve.beta / nominal.beta - 1) > _BETA_SLACK:
         message = (
             f"RNTC has B = {curve.beta:g} K, but the chip is made for {nominal.beta:g} K. The "

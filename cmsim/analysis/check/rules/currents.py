@@ -17,6 +17,7 @@ from cmsim.simulation.sensing import sense_pin
 _ABSURD = 0.05  # A; a lower trip current usually means that Ω was typed for mΩ
 _LOOSE = 5.0  # times the load; a trip above this does little for the cells and the wiring
 _LOOSE_ACROSS_FETS = 10.0  # the FETs are chosen for their own heat too, so they leave less choice
+_LOWEST_ACROSS_FETS = 2.0  # A; the smallest of the usual FETs trip at about this
 _MOST_FETS = 8  # in parallel
 _EASY_RATE = 2.0  # C; any cell bears this
 
@@ -95,6 +96,8 @@ def load_current(context: CheckContext) -> Iterator[Finding]:
     most = max(needs.load_current or 0.0, needs.peak_load.current if needs.peak_load else 0.0)
     least = context.levels[name].low
     loose = _LOOSE_ACROSS_FETS if senses_across_fets(context.design) else _LOOSE
+    if senses_across_fets(context.design) and least < _LOWEST_ACROSS_FETS:
+        return
     if found.status == "pass" and least > loose * most and not _trip_is_vouched_for(context):
         yield Finding(
             "warn",

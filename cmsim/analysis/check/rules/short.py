@@ -9,12 +9,15 @@ from cmsim.analysis.check.finding import Finding, part_note
 from cmsim.analysis.check.fixes import with_value
 from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
+from cmsim.analysis.check.retries import repeated_trips
 from cmsim.analysis.check.rules.protections import GIVE_LOOP, GUESSED, not_stopped, out_of_reach
 from cmsim.analysis.check.stress import judge, merged
 from cmsim.analysis.check.trial import Run, Trial
+from cmsim.analysis.check.weak_cells import RISE_IS_ASSUMED, is_weak_by_assumption, reach_the_level
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
 from cmsim.design.board import FET_ROLES
 from cmsim.parts.family import Kind
+from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
 from cmsim.protector.events import Event
 from cmsim.simulation.result import Result
 from cmsim.simulation.windows import level_window
@@ -55,7 +58,7 @@ def _hot_and_cold(context: CheckContext) -> Iterator[Trial]:
         yield from _short(context, "cold", context.full, case=_COLD)
 
 
-def _weakest(context: CheckContext) -> Iterator[Trial]:
+def short_on_empty_cells(context: CheckContext) -> Iterator[Trial]:
     """Empty cells, and the supply filter that holds the least charge."""
     parts = names_on_pin(context.design, context.family.supply.pin, "RC")
     return _short(context, "hot", context.empty, context.at_tolerance("low", *parts))
@@ -89,20 +92,27 @@ def _not_ended_as_short(context: CheckContext, result: Result) -> Finding | None
         if trip.protection == name or peak >= level.high:
             return None
         ends = f"is cut off only by {trip.protection}, after {amount(_duration(result), 's')}"
-    lowered = "FETs of more resistance" if senses_across_fets(context.design) else "a larger RSENSE"
+    fix, fix_changes = reach_the_level(context, result)
     found = Finding(
         "fail",
         f"A dead short draws {amount(peak, 'A')} and {ends}. The short-circuit level can be as "
         f"high as {amount(level.high, 'A')}.",
         _sense_parts(context),
-        f"Fit {lowered}, or check the cells' and the wiring's resistance.",
+        fix,
         peak,
         level.high,
         "A",
         assumed=assumptions.of_loop(result.design),
+        fix_changes=fix_changes,
     )
     if out_of_reach(context, result, name):
-        return replace(found, status="warn", message=f"{found.message} {GUESSED}", fix=GIVE_LOOP)
+        message = f"{found.message} {GUESSED}"
+        return replace(found, status="warn", message=message, fix=GIVE_LOOP, fix_changes=())
+    is_cut_off = trip and trip.cutoff is not None and trip.kind in DISCHARGE_CURRENT_KINDS
+    if is_cut_off and senses_across_fets(context.design):
+        # That level is a large share of one cell's voltage, which few small cells can reach. The
+        # overcurrent protection then ends the short, and the heat meanwhile has its own verdict.
+        return replace(found, status="warn")
     return found
 
 
@@ -170,7 +180,7 @@ def short_heating(context: CheckContext, run: Run) -> Iterator[Finding]:
         yield from merged(judge(context, run, "junction_temperature", r, when) for r in FET_ROLES)
 
 
-@simulated_rule(_weakest)
+@simulated_rule(short_on_empty_cells)
 def supply_droop(context: CheckContext, run: Run) -> Iterator[Finding]:
     """A dead short on empty cells leaves the chip its supply, and is still cut off."""
     design, part, pin = context.design, context.part, context.family.supply.pin
@@ -189,7 +199,9 @@ def supply_droop(context: CheckContext, run: Run) -> Iterator[Finding]:
 
     if volts < least:
         message += f", under {floor}, {amount(least, 'V')}"
-        if stated or not is_cut_off:
+        if stated and (missed := _not_ended_as_short(context, result)):
+            yield _collapse(context, run, replace(finding, message=message), missed)
+        elif stated or not is_cut_off:
             message += ": the chip cannot be relied on there."
             yield _with_filter_fix(context, run, replace(finding, status="fail", message=message))
         else:
@@ -200,13 +212,26 @@ def supply_droop(context: CheckContext, run: Run) -> Iterator[Finding]:
             message += f", and stays over {floor}, {amount(least, 'V')}"
         yield replace(finding, message=f"{message}. The short {_ending(result)}.")
     elif failure := _not_ended_as_short(context, result):
-        yield Finding(
-            "warn",
-            f"On empty cells: {failure.message}",
-            failure.components,
-            failure.fix,
-            assumed=assumed,
-        )
+        message = f"On empty cells: {failure.message}"
+        yield replace(failure, status="warn", message=message, assumed=assumed)
+
+
+def _collapse(context: CheckContext, run: Run, finding: Finding, missed: Finding) -> Finding:
+    """The supply fails because empty cells miss the short-circuit level. No filter mends that."""
+    message = f"{finding.message}. {missed.message}"
+    if count := len(repeated_trips(context, run.result)):
+        message += f" The pack retries {count} times."
+    finding = replace(
+        finding,
+        status=missed.status,
+        message=message,
+        components=(*missed.components, *finding.components),
+        fix=missed.fix,
+        fix_changes=missed.fix_changes,
+    )
+    if is_weak_by_assumption(context, run):
+        return replace(finding, status="warn", assumed=(RISE_IS_ASSUMED, *finding.assumed))
+    return finding
 
 
 def _unstated_supply(context: CheckContext, run: Run, finding: Finding) -> Iterator[Finding]:

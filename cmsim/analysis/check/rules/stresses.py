@@ -9,11 +9,13 @@ from cmsim.analysis.check.finding import Finding, part_note
 from cmsim.analysis.check.formatting import amount
 from cmsim.analysis.check.registry import survey_rule
 from cmsim.analysis.check.retries import repeated_trips
+from cmsim.analysis.check.rules.short import short_on_empty_cells
 from cmsim.analysis.check.stimulus import fair_runs, from_run
 from cmsim.analysis.check.stress import judge, merged, worst_of_runs
 from cmsim.analysis.check.trial import Run
 from cmsim.analysis.check.windows import names_on_pin
 from cmsim.design.board import FET_ROLES
+from cmsim.parts.family import Kind as ProtectionKind
 from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
 from cmsim.protector.events import Event
 from cmsim.simulation.stresses import SHUNT, Kind
@@ -22,7 +24,16 @@ _CHARGES_A_FLAT_PACK = "while_overdischarged"  # a scenario of the rule fault_st
 _JUDGES_ITS_OWN_RETRIES = "short_held"  # the scenario of short_hold and load_release
 
 
+def _retries_a_held_short(context: CheckContext, run: Run) -> bool:
+    return run.trial.scenario == _JUDGES_ITS_OWN_RETRIES and bool(
+        repeated_trips(context, run.result)
+    )
+
+
 def _both_fets(context: CheckContext, runs: Sequence[Run], kind: Kind) -> Iterator[Finding]:
+    # A retry into a held short is short_hold's verdict. Its heat would only tell how long the test
+    # holds the short.
+    runs = [run for run in runs if not _retries_a_held_short(context, run)]
     findings: list[Finding] = []
     for role in FET_ROLES:
         findings += worst_of_runs(context, runs, kind, role)
@@ -97,6 +108,9 @@ def fault_retry(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]
         trips = repeated_trips(context, run.result)
         # One finding for each protection that retries, from the first run that shows it.
         for name in dict.fromkeys(trip.protection for trip in trips):
+            is_droop = context.part.kinds[name] is ProtectionKind.LOW_SUPPLY
+            if is_droop and run.trial in short_on_empty_cells(context):
+                continue  # supply_droop reports it
             if all(finding.case != name for finding in findings):
                 findings.append(_retries(context, run, name, trips))
     yield from findings

@@ -8,6 +8,7 @@ from cmsim.analysis.check.finding import Finding, part_note
 from cmsim.analysis.check.fixes import with_value
 from cmsim.analysis.check.formatting import amount, listed, span
 from cmsim.analysis.check.registry import table_rule
+from cmsim.analysis.check.rules.bom import has_wrong_thermistor
 from cmsim.analysis.check.temperature_limits import (
     KINDS,
     SIDES,
@@ -134,7 +135,9 @@ def _cuts_off_in_time(context: CheckContext, use: str, side: str) -> Iterator[Fi
     at_room = TemperatureLimit(window.protection, use, side, "", ROOM, not is_hot)
     if at_room.margin(design) <= 0:
         message = f"The pack may refuse to {use} at room temperature: {_trips(window)}."
-        yield _broken(context, at_room, message, _FROM_ROOM)
+        finding = _broken(context, at_room, message, _FROM_ROOM)
+        # Every run starts at room temperature, so each would only show this again.
+        yield replace(finding, stops_simulation=context.trips_at_room_temperature)
         return
     limit = TemperatureLimit(window.protection, use, side, key, celsius or 0.0, is_hot)
     if celsius is None:
@@ -206,6 +209,8 @@ def _broken(
     design = context.design
     finding = replace(_met(context, limit, message), status="fail")
     resistor = finding.components[0]
+    if has_wrong_thermistor(design):
+        return replace(finding, fix="Fit the thermistor that the chip is made for.")
     if resistor == THERMISTOR or resistor not in design.components:
         fix = "The chip fixes this temperature for its nominal RNTC. Check RNTC, or the part."
         return replace(finding, fix=fix)
