@@ -45,7 +45,7 @@ def test_the_page_stands_alone_and_a_boms_text_stays_text(report, tmp_path):
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert not {"script", "b", "link"} & set(page.tags)
     assert all(link.startswith(("#", "data:")) for link in page.links)
-    assert page.tags.count("svg") == 4  # the circuit, the failure, the short and the charge FET's turn-off
+    assert page.tags.count("svg") == 4  # the circuit, the failure, the short, the turn-off
     for text in (HOSTILE, "R1 (RSENSE)", "10m 1% 2W", "RVMS", f"cmsim {cmsim.__version__}"):
         assert text in page.text
     assert all(finding.message in page.text for finding in report.findings)
