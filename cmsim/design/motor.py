@@ -1,9 +1,10 @@
 """The [motor] table: a brushed DC motor, as its datasheet gives it."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 from cmsim.design.requirements import MAX_CURRENT
-from cmsim.formats.schema import Table, quantity
+from cmsim.errors import InputError
+from cmsim.formats.schema import Table, model_validator, quantity
 from cmsim.units import engineering
 
 
@@ -16,6 +17,7 @@ class Motor(Table):
         no_load_current: What its friction takes at any speed.
         spin_up: Its mechanical time constant.
         freewheel: Whether a diode across it carries its current when it is switched off.
+        soft_start: The time in which its controller raises its voltage from zero.
     """
 
     resistance: Annotated[float, quantity("Ohm", 1e-3, 1e4)]
@@ -23,6 +25,16 @@ class Motor(Table):
     no_load_current: Annotated[float, quantity("A", 0, MAX_CURRENT)] = 0.0
     spin_up: Annotated[float, quantity("s", 1e-4, 100)] = 0.05
     freewheel: bool = True
+    soft_start: Annotated[float, quantity("s", 0, 100)] = 0.0
+
+    @model_validator(mode="after")
+    def _soft_start_has_a_diode(self) -> Self:
+        if self.soft_start and not self.freewheel:
+            raise InputError(
+                "a soft start chops the motor, and so needs a freewheel diode. Remove "
+                "`soft_start`, or set freewheel = true."
+            )
+        return self
 
     def assumptions(self) -> list[str]:
         """A phrase for each figure that the user did not give."""

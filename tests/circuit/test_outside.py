@@ -75,6 +75,17 @@ def test_a_motor_spins_up_works_stalls_and_coasts():
     assert abs(result["current"][-1]) < 1e-4
 
 
+def test_a_soft_start_charges_the_shaft_evenly():
+    steps = {"at": 0, "motor": "run"}, {"at": 0.1, "motor": "run"}
+    result = run(1, *steps, **{"motor.soft_start": 1, "wiring.resistance": "1m"})
+    # The shaft is a capacitor of spin_up / R. The ramp also makes up for the diode's 0.8 V.
+    amps = IDLE + SPIN_UP / OHMS * (VOLTS + 0.8)
+    assert at(result, "motor_current", [0.4, 0.8]) == pytest.approx(amps, rel=0.01)
+    assert at(result, "current", 0.8) == pytest.approx(0.8 * amps, rel=0.01)
+    with pytest.raises(InputError, match="needs a freewheel diode"):
+        run(1, *steps, **{"motor.soft_start": 1, "motor.freewheel": False})
+
+
 @pytest.mark.parametrize("freewheel", [True, False])
 def test_a_cut_off_stall_gives_up_half_l_i_squared(freewheel):
     changes = {"motor.freewheel": freewheel, "RSENSE": "3m", "CTEC": "10n"}

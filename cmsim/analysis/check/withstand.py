@@ -1,6 +1,7 @@
 """The verdict on whether a board bears something that its own requirements state."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,12 @@ from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount
 from cmsim.analysis.check.stress import broken_ratings
 from cmsim.analysis.check.trial import Run
+from cmsim.simulation.cutoffs import LEAST_CURRENT
+from cmsim.simulation.pins import time_weights
+
+_LONGEST_SPIKE = 0.01  # s
+_VOLTAGE_MARGIN = 1.2  # a fix asks for a rating of this many times the voltage
+_FOLLOWS_FROM_VOLTAGE = ("vds", "avalanche", "junction_temperature")
 
 
 def withstands(
@@ -20,6 +27,7 @@ def withstands(
     when: str,
     advice: str = "",
     assumed: tuple[str, ...] = (),
+    blocks: float | None = None,
 ) -> Iterator[Finding]:
     """Each rating that a run breaks; or, if there is none, what the FET and VM see.
 
@@ -30,16 +38,21 @@ def withstands(
         run: The simulation.
         role: The FET that opens.
         when: The words that begin each message.
-        advice: Stands before the usual fix of a broken rating.
+        advice: Follows the usual fix of a broken rating.
         assumed: What the run assumes.
+        blocks: The voltage that stays across the FET once it is off, if nothing clamps it.
     """
-    broken = list(broken_ratings(context, run, when))
+    result, broken = run.result, list(broken_ratings(context, run, when))
+    if blocks is not None and stays_over_rating(context, run, role):
+        # The avalanche and the heat only follow from that, so one finding stands for them all.
+        following = [each for each in broken if _follows_from_voltage(each, role)]
+        broken = [each for each in broken if each not in following]
+        broken.insert(0, _cannot_block(context, run, role, when, blocks, following))
     for finding in broken:
-        fix = f"{advice} {finding.fix}".strip()
+        fix = f"{finding.fix} {advice}".strip()
         yield replace(finding, fix=fix, assumed=(*assumed, *finding.assumed))
     if broken:
         return
-    result = run.result
     volts = result.measures[f"{role.lower()}_peak_vds"]
     message = f"{when}, {role} blocks {amount(volts, 'V')}"
     if "VM" in result:
@@ -53,4 +66,42 @@ def withstands(
         limit=context.design.fets[role].vds,
         unit="V",
         assumed=(*assumed, *assumptions.of_fets(context.design, role)),
+    )
+
+
+def stays_over_rating(context: CheckContext, run: Run, role: str) -> bool:
+    """Whether a FET stays over its VDS rating. An avalanche rating is no help with that."""
+    rating = context.design.fets[role].vds
+    if rating is None:
+        return False
+    is_over = run.result[f"{role}_VDS"] > rating
+    return float(time_weights(run.result["time"]) @ is_over) > _LONGEST_SPIKE
+
+
+def _follows_from_voltage(finding: Finding, role: str) -> bool:
+    return any(s.part == role and s.kind in _FOLLOWS_FROM_VOLTAGE for s in finding.stresses)
+
+
+def _cannot_block(
+    context: CheckContext, run: Run, role: str, when: str, volts: float, others: Sequence[Finding]
+) -> Finding:
+    rating, result = context.design.fets[role].vds, run.result
+    volts = max(volts, float(result[f"{role}_VDS"][-1]))
+    message = (
+        f"{when}, {role} must block {amount(volts, 'V')}, which is over its {amount(rating, 'V')}."
+    )
+    amps = abs(float(result["current"][-1]))
+    if amps > LEAST_CURRENT:
+        message += f" It breaks down, and {amount(amps, 'A')} goes on flowing."
+    return Finding(
+        "fail",
+        message,
+        (role,),
+        f"Fit a {role} that is rated {math.ceil(_VOLTAGE_MARGIN * volts)} V or more.",
+        value=volts,
+        limit=rating,
+        unit="V",
+        assumed=assumptions.of_fets(context.design, role),
+        case=role,
+        stresses=tuple(stress for each in others for stress in each.stresses),
     )

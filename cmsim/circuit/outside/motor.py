@@ -38,9 +38,15 @@ class MotorCircuit:
         self.tracks = [self.switch, self._stall, self._work]
 
     def take(self, state: MotorState, at: float, ramp: float) -> None:
-        """The switch moves at once. The ramp is that of the work, or of the stall."""
+        """The ramp is that of the work, or of the stall. The switch has only the soft start's.
+
+        A switch that is partly closed acts as the mean of a chopped one.
+        """
         edge = min(ramp, EDGE)
-        self.switch.move(at, edge, float(state.is_on))
+        if state.is_on != bool(self.switch.values[-1]):
+            starts = state.is_on and not state.is_stalled
+            soft_start = self._motor.soft_start if starts else 0.0
+            self.switch.move(at, max(edge, soft_start), float(state.is_on))
         if state.is_stalled:
             self._stall.move(at, ramp, 1.0)
         elif state.is_on:

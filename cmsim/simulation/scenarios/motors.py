@@ -8,6 +8,7 @@ from cmsim.parts.family import Kind
 from cmsim.simulation.chopping import ALLOWED_EXCESS, ChoppedPack, CurrentLevel, Pulses
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin
+from cmsim.simulation.scenarios.series import series_start, supply_of
 from cmsim.simulation.sensing import sense_pin
 from cmsim.simulation.windows import delay_window, filter_window
 from cmsim.units import engineering
@@ -26,6 +27,11 @@ def _motor(builder: ScenarioBuilder) -> Motor:
     return builder.design.motor
 
 
+def begin_loaded(builder: ScenarioBuilder) -> None:
+    """Start with well-charged cells, in series with any other packs that feed the load."""
+    builder.begin(soc="80%", **series_start(builder))
+
+
 def _this_chips_levels(builder: ScenarioBuilder) -> tuple[CurrentLevel, ...]:
     """Each discharge-current protection, with this chip's current and any chip's longest delay."""
     levels = []
@@ -41,7 +47,9 @@ def _time_to_trip(builder: ScenarioBuilder, motor: Motor) -> float:
     # The least stall current: the cells have sagged fully, and the FETs are hot.
     cell_ohms = cell.settled_resistance_at(cell.soc_at(min(builder.volts)), builder.temperature)
     board_ohms = max(builder.loop - design.cells * cell.resistance, 0.0)
-    amps = sum(builder.volts) / (motor.resistance + design.cells * cell_ohms + 1.5 * board_ohms)
+    supply = supply_of(builder)
+    pack_ohms = design.cells * cell_ohms + 1.5 * board_ohms
+    amps = supply.volts / (motor.resistance + supply.packs * pack_ohms)
     levels = _this_chips_levels(builder)
     passed = [level.delay for level in levels if 1.03 * level.amps < amps]
     if passed:
@@ -54,11 +62,11 @@ def _time_to_trip(builder: ScenarioBuilder, motor: Motor) -> float:
 def motor_start(builder: ScenarioBuilder) -> None:
     """The design's motor starts from rest, and runs up to its speed."""
     motor = _motor(builder)
-    builder.begin(soc="80%")
+    begin_loaded(builder)
     builder.step(motor="run")
-    mechanical = motor.spin_up * (1 + builder.loop / motor.resistance)
+    mechanical = motor.spin_up * (1 + supply_of(builder).ohms / motor.resistance)
     electrical = motor.inductance / motor.resistance
-    builder.wait(_SETTLED * (mechanical + electrical))
+    builder.wait(motor.soft_start + _SETTLED * (mechanical + electrical))
     if builder.part.discharge_levels:
         lowest = builder.part.discharge_levels[0]
         if motor.no_load_current > 0.9 * builder.trip_current(lowest).low:
@@ -72,7 +80,7 @@ def motor_start(builder: ScenarioBuilder) -> None:
 def motor_stall(builder: ScenarioBuilder) -> None:
     """The design's motor is stalled. It is switched on five times, as soon as the pack allows."""
     motor, design = _motor(builder), builder.design
-    builder.begin(soc="80%")
+    begin_loaded(builder)
     held = _time_to_trip(builder, motor) + builder.sense_lag
     held += _SETTLED * motor.inductance / motor.resistance
     rules = [builder.part.family.protections[name] for name in builder.part.discharge_levels]
@@ -89,39 +97,40 @@ def motor_stall(builder: ScenarioBuilder) -> None:
             builder.stops("DO")
 
 
-def chopped_pack(builder: ScenarioBuilder) -> ChoppedPack:
-    """The design under its PWM, on this chip and in the builder's start state."""
+def begin_chopped(builder: ScenarioBuilder) -> ChoppedPack:
+    """Set the start state. Returns the design under its PWM, on this chip and in that state."""
     design, needs = builder.design, builder.design.requirements
     if needs.pwm is None:
         raise NotApplicable('the design has no PWM. Add pwm = "20kHz" to its requirements.')
     if not builder.part.discharge_levels:
         raise NotApplicable(f"{builder.part.name} has no protection against discharge current.")
-    volts, most_mean, stall = sum(builder.volts), math.inf, None
+    begin_loaded(builder)
+    supply, most_mean, stall = supply_of(builder), math.inf, None
     if (name := builder.part.protection(Kind.OVERDISCHARGE)) and design.cell.resistance:
         sag = min(builder.volts) - design.values[builder.part.trips[name].level]
         most_mean = max(sag, 0.01) / design.cell.resistance
     if design.motor:
-        ohms = design.motor.resistance + builder.loop
-        stall = volts / ohms, max(design.motor.inductance / ohms, 1e-9)
+        ohms = design.motor.resistance + supply.ohms
+        stall = supply.volts / ohms, max(design.motor.inductance / ohms, 1e-9)
     return ChoppedPack(
         frequency=needs.pwm.frequency,
         duty=needs.pwm.duty,
         levels=_this_chips_levels(builder),
         filter_seconds=filter_window(design, sense_pin(design)).typ,
         load_farads=needs.load_capacitance or 0.0,
-        loop_ohms=builder.loop,
+        loop_ohms=supply.ohms,
         loop_henries=design.wiring.inductance,
-        most_pulse=_STRONGEST_PULSE * volts / builder.loop,
+        most_pulse=_STRONGEST_PULSE * supply.volts / supply.ohms,
         most_mean=most_mean,
         stall=stall,
     )
 
 
-def _begin_chopping(builder: ScenarioBuilder, pack: ChoppedPack, pulses: Pulses) -> None:
+def _start_pulses(builder: ScenarioBuilder, pack: ChoppedPack, pulses: Pulses) -> None:
     """Charge the load's capacitance too slowly to trip anything, then start the pulses."""
     builder.now = min(builder.now, 2 / pack.frequency)
     if pack.load_farads:
-        gentle = 100 * pack.load_farads * (sum(builder.volts) / builder.light_load) ** 2
+        gentle = 100 * pack.load_farads * (supply_of(builder).volts / builder.light_load) ** 2
         ramp = float(f"{min(max(gentle, 1e-3), 1e3):.2g}")
         builder.step(
             load_capacitance=format_value(pack.load_farads, "F", 7), ramp=format_value(ramp, "s")
@@ -135,10 +144,9 @@ def _begin_chopping(builder: ScenarioBuilder, pack: ChoppedPack, pulses: Pulses)
 @builtin
 def chopped_pulses(builder: ScenarioBuilder) -> None:
     """The first cycles of the strongest chopped load that this chip lets through."""
-    builder.begin(soc="80%")
-    pack = chopped_pack(builder)
+    pack = begin_chopped(builder)
     pulses = pack.worst_pulses()
-    _begin_chopping(builder, pack, pulses._replace(amps=_JUST_UNDER * pulses.amps))
+    _start_pulses(builder, pack, pulses._replace(amps=_JUST_UNDER * pulses.amps))
     cycles = math.ceil(_SETTLED * pack.settling_time * pack.frequency)
     builder.now += min(max(cycles, _FEWEST_CYCLES), _MOST_CYCLES) / pack.frequency
     builder.expect(never="any")
@@ -147,8 +155,7 @@ def chopped_pulses(builder: ScenarioBuilder) -> None:
 @builtin
 def chopped_overload(builder: ScenarioBuilder) -> None:
     """A chopped overload must trip the chip as soon as a steady load of the same mean would."""
-    builder.begin(soc="80%")
-    pack = chopped_pack(builder)
+    pack = begin_chopped(builder)
     pulses, lowest = pack.worst_pulses(), pack.levels[0]
     amps = max(_JUST_UNDER * pulses.amps, ALLOWED_EXCESS * lowest.amps / pulses.duty)
     pulses = pulses._replace(amps=amps)
@@ -157,7 +164,7 @@ def chopped_overload(builder: ScenarioBuilder) -> None:
             f"This test has pulses of {engineering(amps, 'A', 3)}. The design's own cells and load "
             f"make about {engineering(pulses.most_amps, 'A', 3)} at most."
         )
-    _begin_chopping(builder, pack, pulses)
+    _start_pulses(builder, pack, pulses)
     delay = min(level.delay for level in pack.levels if 1.1 * level.amps < pulses.mean)
     builder.wait(delay + _SETTLED * pack.settling_time + 2 / pack.frequency)
     builder.expect(measure="trip_time", max=format_value(builder.now, "s", 7))

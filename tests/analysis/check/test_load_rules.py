@@ -66,6 +66,46 @@ def test_a_bypass_diode_lets_packs_stand_in_series(tmp_path):
     ]
 
 
+def test_the_motor_and_the_brake_are_across_the_whole_string():
+    string = MOTOR | {"series_packs": 2, "motor.resistance": "1", "braking": "3A 40V"}
+    # Two packs of 16.9 V, behind the motor, eight cells, the wiring, two shunts and four FETs.
+    stall = 2 * 16.9 / (1 + 0.08 + 0.005 + 0.004 + 0.008)
+    assert worst("motor_start", string).value == pytest.approx(stall, rel=0.03)
+    assert worst("braking", string).value == pytest.approx(40 - 2 * 16.85, abs=0.3)
+
+
+def test_each_fix_of_a_start_that_trips_works_and_is_given_once():
+    one_cell = {"cell.resistance": "80m", "motor.resistance": "400m", "motor.spin_up": "40ms"}
+    for part, changes, keys in (
+        ("CM1048-DT", MOTOR | {"motor.spin_up": "300ms"}, ["motor.soft_start", "CTEC", "RSENSE"]),
+        ("CM1003-BFS", one_cell, ["motor.soft_start", "QDSG.parallel"]),
+    ):
+        (finding,) = findings("motor_start", changes, part)
+        assert [next(iter(fix)) for fix in finding.fix_changes] == keys
+        for fix in finding.fix_changes:
+            assert {each.status for each in findings("motor_start", changes | fix, part)} == {
+                "pass"
+            }
+
+
+def test_a_voltage_that_stays_over_the_rating_is_one_failure():
+    # 21 V and five full cells are over the FET's 40 V, but under its breakdown.
+    changes = PACK | {"part": "CM1051-DS", "circuit": "split-port", "faulty_charger": "-21V 2A"}
+    found = findings("faulty_charger", changes)
+    (finding,) = (each for each in found if each.components[0] == "QDSG")
+    assert (finding.status, finding.value) == ("fail", pytest.approx(21 + 5 * 4.18, abs=0.3))
+
+
+def test_a_faulty_charger_that_trips_on_its_current_meets_empty_cells():
+    changes = PACK | {"RSENSE": "10m", "faulty_charger": "54V 4A"}
+    finding = worst("faulty_charger", changes)
+    assert (finding.status, finding.value) == ("fail", pytest.approx(54 - 4 * 2.8, abs=0.5))
+
+
+def test_braking_that_cannot_fill_the_cells_is_not_a_pass():
+    assert worst("braking", PACK | {"braking": "5A 12V"}).status == "skipped"
+
+
 def test_a_start_is_tried_with_cold_low_cells():
     changes = MOTOR | {"ambient": "-10C..40C", "cell.resistance": "30m", "motor.spin_up": "1s"}
     changes |= {"RSENSE": "0.5m"}
@@ -116,6 +156,19 @@ def test_a_chopped_overload_that_harms_nothing_known_is_a_warning_with_a_fix():
     assert_fixes_work("chopped_overload", changes, finding)
 
 
+def test_pulses_that_overheat_the_fets_fail_where_there_is_no_shunt():
+    # About 10 A in two FETs of 23 mOhm is 4.6 W, in a package of 125 K/W.
+    changes = {"QDSG": "FS8205A", "QCHG": "FS8205A", "cell.resistance": "80m", "pwm": "1kHz"}
+    finding = worst("chopped_overload", changes, "CM1003-BFS")
+    assert finding.status == "fail" and "QDSG" in finding.components
+
+
+def test_short_pulses_behind_a_good_filter_are_judged_by_their_rms():
+    # A mean of 28 A at 20 % is 63 A rms, which puts 8 W in the shunt.
+    finding = worst("chopped_overload", PACK | {"pwm": "20kHz 20%", "CVINI": "220n"})
+    assert (finding.status, finding.components) == ("warn", ("RSENSE",))
+
+
 def test_a_pin_with_no_capacitor_is_told_to_get_one():
     finding = worst("chopped_overload", PACK | {"part": "CM1051-DS", "pwm": "20kHz"})
     assert "from VINI to VSS" in finding.fix
@@ -129,6 +182,6 @@ def test_a_split_port_cannot_stop_braking():
 
 def test_braking_over_the_charge_current_level_is_a_warning():
     found = findings("braking", PACK | {"braking": "8A 18V", "RSENSE": "10m"})
-    assert [each.case for each in found if each.status == "warn"] == [
-        "empty cells, charge_overcurrent"
-    ]
+    (warning,) = (each for each in found if each.status == "warn")
+    assert warning.case == "empty cells, charge_overcurrent"
+    assert worst("braking", PACK | {"RSENSE": "10m"} | warning.fix_changes[0]).status == "pass"

@@ -8,20 +8,18 @@ from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount
 from cmsim.analysis.check.registry import simulated_rule
+from cmsim.analysis.check.stimulus import describe_charger
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import names_on_pin
-from cmsim.analysis.check.withstand import withstands
+from cmsim.analysis.check.withstand import stays_over_rating, withstands
 from cmsim.design.requirements import Charger
-from cmsim.formats.values import format_value
+from cmsim.formats.values import format_value, parse_value
 from cmsim.parts.family import Kind
 from cmsim.protector.events import Event
 from cmsim.simulation.scenarios.chargers import charger_text
 
 _WAKE_MARGIN = 1.5  # times the load's current
-
-
-def _words(charger: Charger) -> str:
-    return f"{amount(charger.voltage, 'V')} {amount(charger.current, 'A')}"
+_BRAKING_MARGIN = 0.9  # times the least current that trips
 
 
 def _first_trip_of(context: CheckContext, run: Run, *kinds: Kind) -> Event | None:
@@ -45,17 +43,37 @@ def _is_stopped(run: Run) -> bool:
     return run.result.verdicts[-1].passed
 
 
-def _braking_runs(context: CheckContext) -> Iterator[Trial]:
+def _string_volts(run: Run) -> float:
+    """The voltage at the start, of this pack and of any in series with it."""
+    return run.result.scenario.start.series_packs * float(run.result["pack"][0])
+
+
+def _pushing_run(context: CheckContext, scenario: str, amps: float) -> Trial:
+    """The run in which a current that is pushed in leaves the charge FET the most to block."""
+    name = context.part.protection(Kind.CHARGE_OVERCURRENT)
+    if name in context.levels and context.levels[name].low < amps:
+        # The quickest chip can then open at any charge.
+        quickest = context.current_corner("earliest") | context.at("hot")
+        empty = {"start.cells": context.empty}
+        return context.trial(scenario, "earliest", quickest, empty, case="empty cells")
+    slowest = context.current_corner("latest") | context.at("hot")
+    return context.trial(scenario, "latest", slowest, case="full cells")
+
+
+def _braking_runs(context: CheckContext) -> Iterator[Trial | Finding]:
     pushed = context.needs.braking
     if pushed is None:
         return
-    quickest = context.current_corner("earliest") | context.at("hot")
-    yield context.trial("braking", "earliest", quickest, case="full cells")
-    name = context.part.protection(Kind.CHARGE_OVERCURRENT)
-    if name in context.levels and context.levels[name].low < pushed.current:
-        # The pack can then open at any charge, and empty cells leave the FET the most to block.
-        empty = {"start.cells": context.empty}
-        yield context.trial("braking", "earliest", quickest, empty, case="empty cells")
+    full = context.design.cells * (context.needs.series_packs or 1) * parse_value(context.full, "V")
+    if pushed.voltage > full:
+        yield _pushing_run(context, "braking", pushed.current)
+    else:
+        yield Finding(
+            "skipped",
+            f"Braking up to {amount(pushed.voltage, 'V')} cannot charge the cells beyond full, "
+            f"which is {amount(full, 'V')}.",
+            fix="Give the voltage that the load rises to when the pack takes no current.",
+        )
 
 
 @simulated_rule(_braking_runs)
@@ -64,37 +82,43 @@ def braking(context: CheckContext, run: Run) -> Iterator[Finding]:
     pushed = context.needs.braking
     assert pushed
     size = f"{amount(pushed.current, 'A')} up to {amount(pushed.voltage, 'V')}"
-    when = f"When the pack opens under braking of {size}"
-    clamp = "Have the load burn the energy in a brake resistor or a TVS, at a lower voltage."
+    clamp = "A brake resistor or a TVS in the load keeps its voltage lower."
+    blocks = pushed.voltage - _string_volts(run)
     if not _is_stopped(run):
-        fix = f"Fit a QCHG that is rated over {amount(pushed.voltage, 'V')}. Or: {clamp}"
+        overcharged = f"Under braking of {size} with a cell overcharged"
         if context.design.board.split_port:
             fix = "On a split port the load bypasses the charge FET. Use the common-port circuit."
-        yield _still_flows(run, f"Under braking of {size} with a cell overcharged", ("QCHG",), fix)
-        if context.design.board.split_port:
+            yield _still_flows(run, overcharged, ("QCHG",), fix)
             return
+        if not stays_over_rating(context, run, "QCHG"):
+            fix = f"Check that QCHG turns off, and can block {amount(blocks, 'V')}. {clamp}"
+            yield _still_flows(run, overcharged, ("QCHG",), fix)
     trip = _first_trip_of(context, run, Kind.CHARGE_OVERCURRENT)
-    if trip and run.trial.case == "empty cells":
+    if trip:
         window = context.windows[trip.protection]
         assert window.level
+        gentler = float(format_value(_BRAKING_MARGIN * window.level.low, "", 2))
+        changes = {"braking": charger_text(Charger(pushed.voltage, gentler))}
         yield Finding(
             "warn",
             f"Braking with {amount(pushed.current, 'A')} trips {trip.protection} on some chips, "
             "however empty the cells are. The load then loses its brake.",
             window.components or ("U1",),
-            f"Brake with less than {amount(window.level.low, 'A')}, or raise the trip current.",
+            f"Brake with {amount(gentler, 'A')} at most, or raise the trip current.",
             value=pushed.current,
             limit=window.level.low,
             unit="A",
             case=trip.protection,
+            fix_changes=(changes,),
         )
-    yield from withstands(context, run, "QCHG", when, clamp)
+    when = f"When the pack opens under braking of {size}"
+    yield from withstands(context, run, "QCHG", when, clamp, blocks=blocks)
 
 
 def _faulty_charger_runs(context: CheckContext) -> Iterator[Trial]:
-    if context.needs.faulty_charger:
-        slowest = context.current_corner("latest") | context.at("hot")
-        yield context.trial("faulty_charger", "latest", slowest)
+    if charger := context.needs.faulty_charger:
+        pushed = charger.current if charger.voltage > 0 else 0.0
+        yield _pushing_run(context, "faulty_charger", pushed)
 
 
 @simulated_rule(_faulty_charger_runs)
@@ -103,19 +127,20 @@ def faulty_charger(context: CheckContext, run: Run) -> Iterator[Finding]:
     charger = context.needs.faulty_charger
     assert charger
     if charger.voltage < 0:
-        role, when = "QDSG", f"With a reversed charger of {_words(charger)}"
-        advice = "A diode in series with the charge port keeps a reversed charger out."
+        role, when = "QDSG", f"With a reversed charger of {describe_charger(charger)}"
+        advice = "A keyed connector keeps a reversed charger out."
+        if context.design.board.split_port:
+            advice = "A diode in series with the charge port keeps a reversed charger out."
         assumed = ("the cells drive a short through the reversed charger's rectifier",)
-        blocked = float(run.result["pack"][0]) - charger.voltage
     else:
-        role, when = "QCHG", f"With a faulty charger of {_words(charger)}"
+        role, when = "QCHG", f"With a faulty charger of {describe_charger(charger)}"
         advice = ""
         assumed = ("the charger is also plugged in while it runs and the charge FET is off",)
-        blocked = charger.voltage - float(run.result["pack"][0])
-    if not _is_stopped(run):
-        fix = f"Fit a {role} that is rated well over {amount(blocked, 'V')}. {advice}"
+    blocks = abs(charger.voltage - _string_volts(run))
+    if not _is_stopped(run) and not stays_over_rating(context, run, role):
+        fix = f"Check that {role} turns off, and can block {amount(blocks, 'V')}. {advice}"
         yield _still_flows(run, when, (role,), fix.strip())
-    yield from withstands(context, run, role, when, advice, assumed)
+    yield from withstands(context, run, role, when, advice, assumed, blocks)
 
 
 def _plug_runs(context: CheckContext) -> Iterator[Trial]:
@@ -164,7 +189,7 @@ def wake_under_load(context: CheckContext, run: Run) -> Iterator[Finding]:
     charger, result = context.needs.charger, run.result
     load, recovery = result.scenario.steps[0].load, result.scenario.steps[-1]
     assert charger and load
-    when = f"With a load of {load.describe()} attached, the charger of {_words(charger)}"
+    when = f"With a load of {load.describe()} attached, the charger of {describe_charger(charger)}"
     while_empty = -float(np.interp(recovery.at, result["time"], result["current"]))
     charging = min(while_empty, -float(result["current"][-1]))
     if charging <= 0:

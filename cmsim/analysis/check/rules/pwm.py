@@ -8,17 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from cmsim.analysis.check import assumptions
-from cmsim.analysis.check.context import CheckContext
+from cmsim.analysis.check.context import ROOM, CheckContext
 from cmsim.analysis.check.finding import Finding
-from cmsim.analysis.check.formatting import amount
+from cmsim.analysis.check.fixes import with_value
+from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.trial import Run, Trial
-from cmsim.analysis.check.windows import names_on_pin
+from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
 from cmsim.analysis.preferred_values import preferred_values
-from cmsim.formats.values import format_value
+from cmsim.design.board import FET_ROLES
 from cmsim.simulation.chopping import ALLOWED_EXCESS, ChoppedPack, held_value
+from cmsim.simulation.junction import device_count, settled, share_a_package
 from cmsim.simulation.scenarios.builder import ScenarioBuilder
-from cmsim.simulation.scenarios.motors import chopped_pack
+from cmsim.simulation.scenarios.motors import begin_chopped
 from cmsim.simulation.sensing import sense_pin
 from cmsim.simulation.windows import on_pin
 
@@ -45,40 +47,56 @@ def _chopped(context: CheckContext) -> Iterator[Trial]:
 @simulated_rule(_chopped)
 def chopped_overload(context: CheckContext, run: Run) -> Iterator[Finding]:
     """Under the design's PWM, the chip trips at about the same mean current as without it."""
-    builder = ScenarioBuilder(run.result.design, {})
-    builder.begin(soc="80%")
-    pack = chopped_pack(builder)
+    pack = begin_chopped(ScenarioBuilder(run.result.design, {}))
     through, steady = _untripped(pack, run), pack.levels[0].amps
     chopping = f"At {amount(pack.frequency, 'Hz')} and {100 * through.duty:.3g} %"
+    source = "a stalled motor" if pack.stall else "a made-up overload"
     flows = f"{amount(through.mean, 'A')} mean and {amount(through.rms, 'A')} rms"
-    heat, too_hot = _shunt_heat(context, through.rms)
+    heat, too_hot = _heat(context, through.rms)
+    compared = f"A steady load trips at {amount(steady, 'A')}."
     finding = Finding(
         "pass",
-        f"{chopping}, the most that trips nothing is {flows}{heat}. A steady load trips at "
-        f"{amount(steady, 'A')}.",
-        (*names_on_pin(context.design, sense_pin(context.design), "RC"), "U1"),
+        f"{chopping}, the most that trips nothing is {flows}{heat}. {compared}",
+        (*names_on_pin(context.design, sense_pin(context.design), "RC"), "U1", *too_hot),
         value=through.mean,
         limit=ALLOWED_EXCESS * steady,
         unit="A",
         assumed=(_RESTART, *assumptions.of_loop(run.result.design)),
     )
-    if through.mean <= ALLOWED_EXCESS * steady:
-        yield finding
+    if through.mean > ALLOWED_EXCESS * steady:
+        passed = _passed_limit(context, through.mean)
+        fix, changes = _filter_fix(context, pack)
+        yield replace(
+            finding,
+            status="fail" if too_hot or passed else "warn",
+            message=f"{chopping}, pulses of {amount(through.pulse, 'A')} from {source} never trip "
+            f"the chip, if each gap restarts its timers as cmsim assumes. That is {flows}{heat}"
+            f"{passed}. {compared}",
+            fix=fix,
+            fix_changes=changes,
+            command=replace(run.trial, scenario="chopped_overload").command(context.design),
+        )
         return
-    passed = _passed_limit(context, through.mean)
-    source = "a stalled motor" if pack.stall else "a made-up overload"
-    fix, changes = _filter_fix(context, pack)
-    yield replace(
-        finding,
-        status="fail" if too_hot or passed or _fets_overheat(run) else "warn",
-        message=f"{chopping}, pulses of {amount(through.pulse, 'A')} from {source} never trip the "
-        f"chip, if each gap restarts its timers as cmsim assumes. That is {flows}{heat}{passed}. "
-        f"A steady load trips at {amount(steady, 'A')}.",
-        components=(*finding.components, *(["RSENSE"] if too_hot else [])),
-        fix=fix,
-        fix_changes=changes,
-        command=replace(run.trial, scenario="chopped_overload").command(context.design),
-    )
+    # The chip trips on the mean, but the heat follows the rms. A part that does not bear even a
+    # steady load is the concern of `lasting_overload`.
+    only_when_chopped = [name for name in too_hot if name not in _heat(context, steady)[1]]
+    if only_when_chopped and (pack.stall or pack.duty):
+        yield replace(
+            finding,
+            status="warn",
+            message=f"{chopping}, the chip trips on the mean of the pulses from {source}, but "
+            f"their rms sets the heat. It lets {flows} through{heat}.",
+            components=tuple(only_when_chopped),
+            fix=f"Limit the current of the pulses, or rate {listed(only_when_chopped)} for more "
+            "power.",
+        )
+    elif too_hot:
+        message = f"{chopping}, the most that trips nothing is {amount(through.mean, 'A')} mean. "
+        if only_when_chopped:
+            compared += " To judge the heat of the pulses too, give their duty or a [motor]."
+        yield replace(finding, message=message + compared)
+    else:
+        yield finding
 
 
 def _untripped(pack: ChoppedPack, run: Run) -> _Untripped:
@@ -105,16 +123,36 @@ def _untripped(pack: ChoppedPack, run: Run) -> _Untripped:
     return _Untripped(planned.duty, scale * load.value, scale * float(amps.mean()), scale * rms)
 
 
-def _shunt_heat(context: CheckContext, rms: float) -> tuple[str, bool]:
-    """The words for the power in RSENSE, and whether that is over its rating."""
-    shunt = context.design.components.get("RSENSE")
-    if shunt is None:
-        return "", False
-    watts = context.shunt_watts(rms, "low")
-    words = f", with {amount(watts, 'W')} in RSENSE"
-    if shunt.power is None:
-        return words, False
-    return f"{words} (rated {amount(shunt.power, 'W')})", watts > shunt.power
+def _heat(context: CheckContext, rms: float) -> tuple[str, list[str]]:
+    """The words for the heat of a current that lasts, and the parts that do not bear it."""
+    words, too_hot = "", []
+    if shunt := context.design.components.get("RSENSE"):
+        watts = context.shunt_watts(rms, "low")
+        words = f", with {amount(watts, 'W')} in RSENSE"
+        if shunt.power is not None:
+            words += f" (rated {amount(shunt.power, 'W')})"
+            if watts > shunt.power:
+                too_hot.append("RSENSE")
+    fets = [role for role in FET_ROLES if _overheats(context, role, rms)]
+    if fets:
+        words += f", and too much heat in {listed(fets)}"
+    return words, too_hot + fets
+
+
+def _overheats(context: CheckContext, role: str, rms: float) -> bool:
+    """Whether a current that lasts takes one of the user's own FETs over its junction's limit."""
+    design, fet = context.design, context.design.fets[role]
+    if fet.stand_in or fet.on_resistance is None or fet.rth_ja is None:
+        return False
+    if role == "QCHG" and design.board.split_port:
+        return False
+    rise = (rms / device_count(design, role)) ** 2 * fet.on_resistance * fet.rth_ja
+    if share_a_package(design):
+        rise *= 2
+    ambient = context.needs.ambient[1]
+    if senses_across_fets(design):  # a hot FET lowers the trip currents, so its loss cannot grow
+        return ambient + rise > fet.max_temperature
+    return settled(ambient, rise, ROOM) > fet.max_temperature
 
 
 def _passed_limit(context: CheckContext, mean: float) -> str:
@@ -127,10 +165,6 @@ def _passed_limit(context: CheckContext, mean: float) -> str:
         if amps is not None and mean > amps:
             return f", and over the {amount(amps, 'A')} of {key}"
     return ""
-
-
-def _fets_overheat(run: Run) -> bool:
-    return any(each.kind == "junction_temperature" and each.broken for each in run.result.stresses)
 
 
 def _filter_fix(context: CheckContext, pack: ChoppedPack) -> tuple[str, tuple[dict[str, str], ...]]:
@@ -158,4 +192,4 @@ def _filter_fix(context: CheckContext, pack: ChoppedPack) -> tuple[str, tuple[di
     if allowed and allowed.range and farads > allowed.range[1]:
         return f"{filtered}: raise both {resistor} and {capacitors[0]}. {after}", ()
     fix = f"{filtered}: raise {capacitors[0]} to {amount(farads, 'F')}. {after}"
-    return fix, ({capacitors[0]: format_value(farads, "F")},)
+    return fix, (with_value(design, capacitors[0], farads),)
