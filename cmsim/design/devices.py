@@ -20,6 +20,10 @@ from cmsim.parts.packages import find_package
 from cmsim.parts.vendor.loading import load_diode
 
 _FILE_EXTENSION = re.compile(r"\.[A-Za-z]\w*$")
+# Silicon diodes by their usual numbers. The default diode is a Schottky, which drops 0.3 V less.
+_LIKE_1N4148 = re.compile(r"4148|1N914", re.IGNORECASE)
+_SILICON = re.compile(r"1N400\d|\bM[1-7]\b|\bBA[SV](?!40|70|85)\d|\b[ERU]?S1[A-M]\b", re.IGNORECASE)
+_SILICON_MODEL = "1N4148"
 _IDENTITY = ("model", "file", "part")  # the keys that say which device it is
 
 
@@ -67,6 +71,8 @@ def gather(
         return GivenDevice(table)
     if _has_model(role, number):
         return GivenDevice(table | {"model": number})
+    if role == "D1" and _LIKE_1N4148.search(number):
+        return GivenDevice(table | {"model": _SILICON_MODEL})
     return GivenDevice(table, label)
 
 
@@ -150,6 +156,19 @@ def read_fet(role: str, device: GivenDevice, default: str, board: Board, spec: D
         return fets.read_fet(role, table, default, board, spec)
 
 
+def fet_notices(by_role: Mapping[str, Fet]) -> list[str]:
+    """The FETs' notices. One that both have, but for the role's name, is given once."""
+    first, second = FET_ROLES
+    notices, others = [], list(by_role[second].notices)
+    for notice in by_role[first].notices:
+        twin = notice.replace(first, second)
+        if twin in others:
+            others.remove(twin)
+            notice = notice.replace(first, f"{first} and {second}")
+        notices.append(notice)
+    return notices + others
+
+
 def read_diode(device: GivenDevice, default: str, spec: DesignSpec) -> Diode:
     """The supply diode, D1."""
     table = validate(DiodeTable, device.table, "bom.D1")
@@ -160,6 +179,8 @@ def read_diode(device: GivenDevice, default: str, spec: DesignSpec) -> Diode:
             )
         else:
             _require_builtin_diode(table)
+            if _SILICON.search(device.unmodelled.partition(" (")[0]):
+                default = _SILICON_MODEL
             diode = builtin_diode(table.model or default)
     ratings = _ratings(table)
     if device.unmodelled:

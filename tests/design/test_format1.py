@@ -87,6 +87,7 @@ def test_every_added_key_keeps_its_meaning(folder):
         "no_load_current": 1.5,
         "spin_up": 0.02,
         "freewheel": False,
+        "soft_start": 0,
     }
     assert given_requirements(design) == {
         "ambient": (25, 25),

@@ -127,3 +127,28 @@ def test_a_dual_has_both_pinouts():
 @given(st.sampled_from(part_numbers()), st.sampled_from(" -_/,:("), st.integers(1, 9_999_999))
 def test_a_stock_number_changes_nothing(name, separator, stock):
     assert find_fet(f"{name.lower()}{separator}C{stock}").name == name
+
+
+def from_bom(tmp_path, fet, diode):
+    (bom := tmp_path / "bom.csv").write_text(f'Designator,Value\n"Q1,Q2",{fet}\nD1,{diode}\n')
+    roles = {"QDSG": "Q1", "QCHG": "Q2", "D1": "D1"}
+    return load_design({"part": "CM1048-DT", "bom_file": str(bom), "roles": roles})
+
+
+@pytest.mark.parametrize(
+    ("number", "model"),
+    [
+        ("1N4148WS", "1N4148"),
+        ("M7", "1N4148 for M7 (D1)"),
+        ("BAV21", "1N4148 for BAV21 (D1)"),
+        ("BAS40", "schottky-60v for BAS40 (D1)"),
+        ("SS14", "schottky-60v for SS14 (D1)"),
+    ],
+)
+def test_a_silicon_diode_does_not_get_a_schottky_model(number, model, tmp_path):
+    assert from_bom(tmp_path, "AO4406A", number).diode.name == model
+
+
+def test_one_unknown_part_in_both_roles_has_one_notice(tmp_path):
+    (notice,) = fet_notices(from_bom(tmp_path, "XY123", "1N4148").fets)
+    assert notice.startswith("QDSG and QCHG: cmsim has no model of XY123")

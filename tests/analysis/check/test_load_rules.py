@@ -99,7 +99,9 @@ def test_a_voltage_that_stays_over_the_rating_is_one_failure():
 def test_a_faulty_charger_that_trips_on_its_current_meets_empty_cells():
     changes = PACK | {"RSENSE": "10m", "faulty_charger": "54V 4A"}
     finding = worst("faulty_charger", changes)
-    assert (finding.status, finding.value) == ("fail", pytest.approx(54 - 4 * 2.8, abs=0.5))
+    # Full cells would leave 37 V for the FET. Empty ones have 2.8 V to 3 V.
+    assert finding.status == "fail"
+    assert 54 - 4 * 3.0 < finding.value < 54 - 4 * 2.8
 
 
 def test_braking_that_cannot_fill_the_cells_is_not_a_pass():
@@ -133,7 +135,9 @@ def test_a_stall_that_overdischarge_ends_for_a_moment_is_a_warning():
     changes = MOTOR | {"part": "CM1051-DS", "ambient": "-10C..25C"}
     found = findings("motor_stall", changes | {"cell.resistance": "20m", "CTEC": "150n"})
     (warning,) = (each for each in found if each.case == "cold, low cells")
-    assert (warning.status, warning.components) == ("warn", ("CTEC",))
+    assert warning.status == "warn" and "turns on into the stall again" in warning.message
+    # The sagging cells give less than the trip current, so a shorter delay would not help.
+    assert "Lower the trip current" in warning.fix
 
 
 def test_what_gets_through_is_the_closed_form():
