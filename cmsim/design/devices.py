@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from cmsim.design import fets
 from cmsim.design.board import FET_ROLES, Board
 from cmsim.design.device_tables import DeviceTable, DiodeTable, FetTable
+from cmsim.design.imported.model import ImportedBoard
 from cmsim.design.netlist_devices import try_netlist_devices
 from cmsim.design.sources import BomFile
 from cmsim.design.spec import DesignSpec
@@ -57,6 +58,8 @@ def gather(
             number = listed
             if drawn and not GivenDevice(table).chosen:
                 _add_package(table, listed, file.bom.footprint(references[0]))
+            if isinstance(board, ImportedBoard) and not GivenDevice(table).chosen:
+                _add_figures(table, role, listed, board)
             label = f"{listed[:60] or 'a nameless part'} ({', '.join(references)})"
     elif number is None and drawn and not board.builtin and find_fet(drawn[0].element.model or ""):
         number = drawn[0].element.model  # as in `XQ1 drain gate source AO3400A`
@@ -83,6 +86,13 @@ def _add_package(table: dict[str, Any], number: str, footprint: str) -> None:
         return
     if package := find_package(footprint):
         table.setdefault("package", package.name)
+
+
+def _add_figures(table: dict[str, Any], role: str, number: str, board: ImportedBoard) -> None:
+    """Take the ratings in the schematic's fields. A known part keeps its own on-resistance."""
+    for key, value in board.figures.get(role, {}).items():
+        if key != "on_resistance" or not _has_model(role, number):
+            table.setdefault(key, value)
 
 
 def _share(listed: int, drawn: int) -> int:

@@ -154,6 +154,7 @@ def test_pulses_restart_the_timers_unless_a_filter_bridges_the_gaps(farads, trip
     step = {"at": 0, "load": "40A", "pwm": "5kHz 80%"}
     result = run(0.012, step, RSENSE="3m", CTEC="1n", CVINI=farads)
     assert bool(result.events) is trips
+    assert any("assumes that each gap restarts" in each for each in result.notices) is not trips
 
 
 def test_too_many_cycles_are_refused_before_any_run_but_idle_time_is_free():

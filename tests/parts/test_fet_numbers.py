@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from cmsim import load_design
+from cmsim.design.devices import fet_notices
 from cmsim.engine import Deck, cosimulate
 from cmsim.parts.fet_numbers import find_fet, part_numbers
 from cmsim.parts.fets import builtin_fet

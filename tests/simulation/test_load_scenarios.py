@@ -4,6 +4,7 @@ import tomllib
 
 import pytest
 from click.testing import CliRunner
+from matplotlib.text import Text
 
 from cmsim import simulate
 from cmsim.cli import main
@@ -77,3 +78,11 @@ def test_the_plot_shows_the_subject(name, panel, label):
     (axes,) = (axes for axes in figure.axes if axes.get_label() == panel)
     (line,) = (line for line in axes.lines if line.get_label() == label)
     assert line.get_ydata().max() > 1.05 * line.get_ydata().min()
+
+
+def test_the_plot_of_a_burnt_fet_shows_its_limit_and_is_not_green():
+    changes = {"QDSG": "AO4406A", "RSENSE": "2m", "cell.resistance": "10m"}
+    figure = simulate("CM1048-DT", "short_circuit", changes=changes).plot()
+    words = [text.get_text() for text in figure.findobj(Text)]
+    assert "PASSED, but over a rating" in words
+    assert "limit of QDSG, 150 °C" in words

@@ -22,6 +22,8 @@ from cmsim.scenario.loads.resistance import conductance
 from cmsim.scenario.tracks import Track
 from cmsim.units import engineering
 
+_MANY_RESTARTS = 5
+
 
 class Outside:
     """What a scenario plugs into a design. `charges` has each cell's state of charge at the start.
@@ -95,6 +97,8 @@ class Outside:
 
     def notices(self, waveforms: Mapping[str, NDArray[np.float64]]) -> Iterator[str]:
         """What the user should know about the loads of a finished run."""
+        if self.chopper.signal.moves:
+            yield from _restart_notices(self._design, waveforms)
         ceiling = self._port.ceiling
         for times, amps in self._load_currents().values():
             if min(amps) >= 0:
@@ -160,6 +164,19 @@ def _loaded_spans(steps: Sequence[Step], duration: float) -> list[Span]:
         elif was_loaded and not (has_load or has_motor):
             spans[-1] = (spans[-1][0], step.at + step.ramp)
     return spans
+
+
+def _restart_notices(design: Design, waveforms: Mapping[str, NDArray[np.float64]]) -> Iterator[str]:
+    """Says so if chopped pulses pass the first current level, and fall under it again and again."""
+    for name in design.part.discharge_levels[:1]:
+        trip = design.part.trips[name]
+        is_over = waveforms[trip.signal] > design.values[trip.level]
+        falls = np.count_nonzero(is_over[:-1] & ~is_over[1:])
+        if falls >= _MANY_RESTARTS:
+            yield (
+                f"{trip.signal} passes {trip.level} and falls under it again {falls:,} times. "
+                "cmsim assumes that each gap restarts the timer; the datasheet does not say."
+            )
 
 
 def _fade_notice(design: Design, time: float, ceiling: float) -> str:

@@ -170,17 +170,31 @@ def _draw_title(page: _Page, result: Result) -> None:
     about = f"{timeline.about(result)}. {result.scenario.description}"
     about = textwrap.shorten(about, _CHARACTERS - 15, placeholder=" …")
     page.text(_MARGIN, 0.55, about, color=MUTED, fontsize=TEXT_SIZE)
-    colour = MUTED if not result.verdicts else PASS if result.passed else FAIL
+    words, colour = _badge(result)
     page.text(
         _WIDTH - _MARGIN - 0.07,
         0.35,
-        timeline.outcome(result),
+        words,
         color="white",
         fontsize=10,
         weight="bold",
         ha="right",
         bbox={"boxstyle": "round,pad=0.45", "facecolor": colour, "linewidth": 0},
     )
+
+
+def _badge(result: Result) -> tuple[str, str]:
+    """The run's verdict and its colour. A run that harms one of the user's parts is not green."""
+    words = timeline.outcome(result)
+    if not result.passed:
+        return words, FAIL
+    if not result.verdicts:
+        return words, MUTED
+    stand_ins = [role for role, fet in result.design.fets.items() if fet.stand_in]
+    for stress in result.stresses:
+        if stress.broken and stress.kind != "pin" and stress.part not in stand_ins:
+            return f"{words}, but over a rating", WARN
+    return words, PASS
 
 
 def _summary(result: Result) -> list[tuple[str, str]]:

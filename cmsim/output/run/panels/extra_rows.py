@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cmsim.output.figures import BLUE, INK, ORANGE, PURPLE, SERIES
-from cmsim.output.run.panels.row import PlotLine, PlotRow
+from cmsim.output.figures import BLUE, FAIL, INK, ORANGE, PURPLE, SERIES
+from cmsim.output.run.panels.row import Level, PlotLine, PlotRow
 from cmsim.simulation.result import Result
 
 _NOTABLE_RISE = 25.0  # K; a junction that warms less than this gets no row
@@ -25,13 +25,18 @@ def load_rows(result: Result) -> Iterator[PlotRow]:
 
 
 def junction_rows(result: Result) -> Iterator[PlotRow]:
-    """The junction temperatures, if either rises much."""
+    """The junction temperatures, if either rises much, with the limit of the hotter one."""
     traces = []
     for role, colour in (("QDSG", BLUE), ("QCHG", ORANGE)):
         if f"{role}_TJ" in result:
             traces.append(PlotLine(role, result[f"{role}_TJ"], colour))
-    if any(np.ptp(trace.values) > _NOTABLE_RISE for trace in traces):
-        yield PlotRow("Junction", "C", traces, from_zero=False, height=0.8)
+    if not any(np.ptp(trace.values) > _NOTABLE_RISE for trace in traces):
+        return
+    hottest = max(traces, key=lambda trace: trace.values.max())
+    traces = [trace._replace(peak="") if trace is hottest else trace for trace in traces]
+    limit = result.design.fets[hottest.label].max_temperature
+    level = Level("TJ", f"limit of {hottest.label}, {limit:g} °C", limit, limit, limit, FAIL)
+    yield PlotRow("Junction", "C", traces, [level], from_zero=False)
 
 
 def cell_rows(result: Result) -> Iterator[PlotRow]:
