@@ -1,8 +1,11 @@
 import json
+import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import pytest
 import tomlkit
@@ -86,6 +89,20 @@ def test_a_stopped_command_is_resumed(stop, folder):
     after = read_rows(out)
     assert [row["run"] for row in after] == [str(run) for run in range(1, 61)]
     assert all(row in after for row in before)
+
+
+def test_a_terminal_gets_the_progress_and_the_time_left():
+    ours, theirs = pytest.importorskip("pty").openpty()
+    line = "--vary RVINI=1k..2k:6 --jobs 1"
+    command = [sys.executable, "-m", "cmsim", "sweep", PART, "short.toml", *line.split()]
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=theirs, env=environment):
+        os.close(theirs)
+        screen = b""
+        with suppress(OSError), os.fdopen(ours, "rb", 0) as terminal:
+            while chunk := terminal.read(4096):
+                screen += chunk
+    assert re.search(rb"Sweeping.*\d+%.*\d:\d\d:\d\d.* left", screen)
 
 
 def test_a_reader_that_closes_the_pipe_changes_neither_the_status_nor_the_files(folder):

@@ -46,8 +46,16 @@ class Sized:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the design file.
 
+        Args:
+            path: The file to write. Paths inside it are relative to its folder.
+            overwrite: Replace the file if it exists.
+
         Raises:
             InputError: The file exists and `overwrite` is not given, or it cannot be written.
+
+        Example:
+            >>> import cmsim
+            >>> cmsim.size("CM1048-DT", {"load_current": "8A"}).save("pack.toml")
         """
         from cmsim.output.design_file import design_file
 

@@ -154,7 +154,16 @@ class SweepResult:
         raise KeyError(f"no column is named `{str(given)[:60]}`. {suggest(str(given), columns)}")
 
     def assert_passed(self) -> None:
-        """Raise AssertionError, with the table and what failed, unless `passed`."""
+        """Fail a test unless `passed`.
+
+        Raises:
+            AssertionError: The sweep did not pass. The message has the table and what failed.
+
+        Example:
+            >>> import cmsim
+            >>> result = cmsim.sweep("CM1048-DT", "short_circuit", vary="RVINI=1k,10k")
+            >>> result.assert_passed()
+        """
         __tracebackhide__ = True
         if not self.passed:
             from cmsim.output.sweep.sentences import verdict
@@ -162,7 +171,14 @@ class SweepResult:
             raise AssertionError(f"{verdict(self._record)}\n\n{self}")
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `cmsim sweep --json` prints."""
+        """The document that `cmsim sweep --json` prints.
+
+        Example:
+            >>> import cmsim
+            >>> result = cmsim.sweep("CM1048-DT", "short_circuit", vary="RVINI=1k,10k")
+            >>> result.to_dict()["rows"][1]["RVINI"]
+            10000.0
+        """
         columns = self.columns
         rows = []
         for row in self._record.rows:
@@ -191,6 +207,11 @@ class SweepResult:
         Raises:
             InputError: A measure is not known, or the file cannot be written.
             SimulationError: A run could not be made again for its waveforms.
+
+        Example:
+            >>> import cmsim
+            >>> result = cmsim.sweep("CM1048-DT", "short_circuit", vary="RVINI=1k,10k")
+            >>> figure = result.plot("rvini.png", measures="trip_delay")
         """
         from cmsim.output.sweep.plot import plot_sweep
 
@@ -199,8 +220,16 @@ class SweepResult:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rows as CSV, as `--out` does. A file that exists is replaced.
 
+        Args:
+            path: The file to write.
+
         Raises:
             InputError: The name does not end in .csv, or the file cannot be written.
+
+        Example:
+            >>> import cmsim
+            >>> result = cmsim.sweep("CM1048-DT", "short_circuit", vary="RVINI=1k,10k")
+            >>> result.save("rvini.csv")
         """
         record = self._record
         format_of(path, FORMATS)
@@ -208,7 +237,20 @@ class SweepResult:
         write_rows(path, record.job, record.rows, record.sweep_id)
 
     def report(self, measures: str | Sequence[str] = ()) -> str:
-        """What `cmsim sweep` prints, with these `measures` or else those that change most."""
+        """What `cmsim sweep` prints.
+
+        Args:
+            measures: The measures to show; by default, those that change most.
+
+        Raises:
+            InputError: A measure is not known.
+
+        Example:
+            >>> import cmsim
+            >>> result = cmsim.sweep("CM1048-DT", "short_circuit", vary="RVINI=1k,10k")
+            >>> result.report("trip_delay").splitlines()[-1]
+            'PASSED: 2 of 2 runs passed'
+        """
         from cmsim.output.sweep.text import report
 
         return report(self._record, measures)

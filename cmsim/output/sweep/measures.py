@@ -10,6 +10,7 @@ from cmsim.simulation.scenarios import BUILTIN
 _MOST = 4
 _FEWEST = 2
 _USUAL = ("trip_delay", "turn_off_time", "peak_current")  # shown if too few measures change
+_HEAT = ("_peak_tj", "_energy")
 _LEAST_CHANGE = 0.02  # of the value
 # A change is judged against the value, or against this if the value is smaller. So a leakage
 # current that doubles does not count.
@@ -51,7 +52,10 @@ def chosen_measures(record: SweepRecord, asked: str | Sequence[str]) -> list[str
         better = _SECOND_BEST.get(name, "")
         # A file from an earlier version may lack the better measure in some of its rows.
         is_covered = better in moving and len(values[better]) >= len(values[name])
-        if name not in chosen and _of_the_other_fet(name) not in chosen and not is_covered:
+        other = _of_the_other_fet(name)
+        if name.endswith(_HEAT) and other in moving and max(values[other]) > max(values[name]):
+            continue  # the hotter FET is the one that matters
+        if name not in chosen and other not in chosen and not is_covered:
             chosen.append(name)
     for name in _USUAL:
         if len(chosen) < _FEWEST and values.get(name) and name not in chosen:

@@ -65,6 +65,16 @@ def test_by_default_the_plot_has_what_changes_most_and_the_gates():
     assert 0 < 4 * halfway[0] < halfway[1] < 10 * halfway[0]
 
 
+def test_of_two_fets_that_heat_the_hotter_is_shown():
+    # QCHG's heat changes more, but QDSG has three times the resistance and turns the short off.
+    changes = {"QDSG": "nmos-40v-6m", "QCHG": "nmos-40v-2m"}
+    result = cmsim.sweep(PART, SHORT, vary="QCHG.parallel=1,4", changes=changes, jobs=1)
+    dsg, chg = result["qdsg_peak_tj"], result["qchg_peak_tj"]
+    assert min(dsg) > max(chg) and np.ptp(chg) / max(*chg, 100) > np.ptp(dsg) / max(*dsg, 100)
+    header = str(result).splitlines()[2].split()
+    assert "qdsg_peak_tj" in header and "qchg_peak_tj" not in header
+
+
 def test_a_delay_is_shown_from_its_step_and_not_from_the_start(curve):
     header = str(curve).splitlines()[2].split()
     assert "trip_delay" in header and "trip_time" not in header
