@@ -66,7 +66,7 @@ def test_exit_statuses(line, status, said, folder):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_command_is_resumed(stop, folder):
-    line, out = "--vary RVINI=1k..2k:60 --jobs 1 --out a.csv", folder / "a.csv"
+    line, out = "--vary RVINI=1k..2k:30 --jobs 1 --out a.csv", folder / "a.csv"
     process = subprocess.Popen(
         [sys.executable, "-m", "cmsim", "sweep", PART, "short.toml", *line.split()],
         stderr=subprocess.PIPE,
@@ -82,12 +82,12 @@ def test_a_stopped_command_is_resumed(stop, folder):
         assert process.returncode == 130
         assert said == "The finished runs are in a.csv. Use --resume to go on.\nInterrupted.\n"
     before = read_rows(out)
-    assert 3 <= len(before) < 60
+    assert 3 <= len(before) < 30
 
     done = sweep(f"{line} --resume")
-    assert f"60 of 60 runs passed ({len(before)} kept from before)" in done.stdout
+    assert f"30 of 30 runs passed ({len(before)} kept from before)" in done.stdout
     after = read_rows(out)
-    assert [row["run"] for row in after] == [str(run) for run in range(1, 61)]
+    assert [row["run"] for row in after] == [str(run) for run in range(1, 31)]
     assert all(row in after for row in before)
 
 

@@ -20,7 +20,8 @@ from cmsim.parts.family import Kind
 from cmsim.parts.kinds import CURRENT_KINDS
 from cmsim.parts.limits import values_at
 from cmsim.scenario import Scenario
-from cmsim.simulation.sensing import sense_pin
+from cmsim.simulation.sensing import Sensing, sense_pin
+from cmsim.simulation.windows import level_window
 
 if TYPE_CHECKING:
     from cmsim.analysis.check.context import CheckContext
@@ -96,7 +97,7 @@ def start_variables(
     context = CheckContext(design)
     variables = []
     if "start.soc" not in fixed_keys and "start.cells" not in fixed_keys:
-        low, high = _charge_range(context, kind)
+        low, high = _charge_range(context, kind, scenario.duration)
         if low < high:
             nominal = min(max(start_charges(design, scenario.start)[0], low), high)
             variables.append(Variable("start.soc", "start.soc", "%", (low, high), nominal))
@@ -109,7 +110,7 @@ def start_variables(
     return variables
 
 
-def _charge_range(context: "CheckContext", kind: Kind) -> tuple[float, float]:
+def _charge_range(context: "CheckContext", kind: Kind, duration: float) -> tuple[float, float]:
     """The states of charge at which no chip trips on the cell's voltage before the current.
 
     A cell's voltage moves with its current, so the range stops short of empty or of full.
@@ -120,13 +121,34 @@ def _charge_range(context: "CheckContext", kind: Kind) -> tuple[float, float]:
         empty = max(empty, context.levels[name].high + _VOLTAGE_MARGIN)
     if name := part.protection(Kind.OVERCHARGE):
         full = context.levels[name].low - _VOLTAGE_MARGIN
-    resistance = (cell.resistance + cell.rc_resistance) * (1 + _CELL_SPREADS["resistance"])
+    # The cell's slow part hardly acts in a short scenario.
+    slow_time = cell.rc_resistance * cell.rc_capacitance
+    slow_share = min(duration / slow_time, 1.0) if slow_time else 1.0
+    resistance = cell.resistance + slow_share * cell.rc_resistance
+    resistance *= 1 + _CELL_SPREADS["resistance"]
     if kind == Kind.CHARGE_OVERCURRENT:
         full -= resistance * context.levels[part.protections(kind)[0]].high
     else:
-        empty += resistance * context.levels[part.discharge_levels[0]].high
+        # An empty cell drives the gates weakly, so it trips at less than the greatest current.
+        enough = empty + resistance * context.levels[part.discharge_levels[0]].high
+        empty += resistance * _greatest_trip_current(design, enough, context.temperatures[0])
     low, high = (min(max(design.cell.soc_at(volts), 0.0), 1.0) for volts in (empty, full))
     return round(low, 4), round(high, 4)
+
+
+def _greatest_trip_current(design: Design, volts: float, celsius: float) -> float:
+    """The lowest discharge level's current with the strongest FETs, at a cell voltage."""
+    fets = {}
+    for role, fet in design.fets.items():
+        lowest: dict[str, Any] = {}
+        if not design.board.has_model(role):
+            for variable in _fet_variables(design, role):
+                assert variable.span
+                lowest[variable.key.partition(".")[2]] = variable.span[0]
+        fets[role] = replace(fet, **lowest)
+    sensing = Sensing(replace(design, fets=fets), {"cells": volts, "temperature": celsius})
+    trip = design.part.trips[design.part.discharge_levels[0]]
+    return sensing.window(level_window(design, trip.level)).high
 
 
 def nominal_values(variables: Iterable[Variable]) -> tuple[float, ...]:

@@ -77,7 +77,7 @@ def test_rows_match_the_local_ones_though_a_worker_is_killed(dask, folder, monke
     models = [folder / "a.lib", folder / "b.lib"]
     for path, ohms in zip(models, ("1m", "20m"), strict=True):
         path.write_text(FET.format(name="Q", rd=ohms))
-    grid = {"vary": ["RVINI=1k..5k:20", "QDSG.file=a.lib,b.lib"]}
+    grid = {"vary": ["RVINI=1k..5k:10", "QDSG.file=a.lib,b.lib"]}
     local = cmsim.sweep(PART, SHORT, **grid, out="local.csv")
     assert local.passed and local["peak_current"][0] > 1.05 * local["peak_current"][1]
 

@@ -27,7 +27,10 @@ def worst_of(function, count):
 
 
 def test_the_worst_case_of_the_trip_current_is_the_closed_form():
-    result = cmsim.sweep("CM1048-DT", RAMP, worst_case="detect_current")
+    # Most of the chip's parameters play no part. Fixed, they cost no runs.
+    parameters = cmsim.load_design(PART).parameters
+    fixed = {symbol: "typ" for symbol in parameters if not symbol.startswith(("VEC", "TEC"))}
+    result = cmsim.sweep(PART, RAMP, worst_case="detect_current", changes=fixed)
     found = result.summary["worst_case"]
     assert found["min"]["value"] == pytest.approx(0.045 / 5.05e-3, rel=1e-3)
     assert found["max"]["value"] == pytest.approx(0.055 / 4.95e-3, rel=1e-3)

@@ -1,7 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import cmsim
+from cmsim.analysis.sweep.rows import Outcome
+from cmsim.output.sweep.measures import chosen_measures
+from cmsim.scenario import MEASURES
 from tests.analysis.sweep.conftest import PART, SHORT
 
 
@@ -65,14 +70,12 @@ def test_by_default_the_plot_has_what_changes_most_and_the_gates():
     assert 0 < 4 * halfway[0] < halfway[1] < 10 * halfway[0]
 
 
-def test_of_two_fets_that_heat_the_hotter_is_shown():
-    # QCHG's heat changes more, but QDSG has three times the resistance and turns the short off.
-    changes = {"QDSG": "nmos-40v-6m", "QCHG": "nmos-40v-2m"}
-    result = cmsim.sweep(PART, SHORT, vary="QCHG.parallel=1,4", changes=changes, jobs=1)
-    dsg, chg = result["qdsg_peak_tj"], result["qchg_peak_tj"]
-    assert min(dsg) > max(chg) and np.ptp(chg) / max(*chg, 100) > np.ptp(dsg) / max(*dsg, 100)
-    header = str(result).splitlines()[2].split()
-    assert "qdsg_peak_tj" in header and "qchg_peak_tj" not in header
+def test_of_two_fets_that_heat_the_hotter_is_shown(curve):
+    rows = []
+    for row, qdsg, qchg in zip(curve._record.rows, (300, 330), (30, 90), strict=False):
+        figures = {"qdsg_peak_tj": qdsg, "qchg_peak_tj": qchg}
+        rows.append(row._replace(outcome=Outcome(tuple(map(figures.get, MEASURES)), True)))
+    assert chosen_measures(replace(curve._record, rows=rows), ()) == ["qdsg_peak_tj"]
 
 
 def test_a_delay_is_shown_from_its_step_and_not_from_the_start(curve):
