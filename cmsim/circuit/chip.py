@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from cmsim.design.board import GROUND
-from cmsim.parts.family import Kind, SizedSink
+from cmsim.parts.family import Kind, Output, SizedSink
 from cmsim.parts.part import Part
 from cmsim.protector.block import RAMP_UNIT, Protector
 from cmsim.protector.compiler import compile_part, switches
@@ -45,7 +45,16 @@ def tap_sink(part: Part, values: Mapping[str, float]) -> float:
     return sink.capacitance * fall / max(values[sink.total] - delay, 1e-3)
 
 
+def _fading(volts: str, full: float) -> str:
+    """A value that is full above the knee, and in proportion to the voltage below it."""
+    return f"pwl({volts},0,0,{_KNEE},{full:.9g},1,{full:.9g})"
+
+
 class _Pins:
+    """Most of ngspice's time goes into these sources and their derivatives. A product and a `pwl`
+    (which extends its end segments) cost much less than a quotient, a `min` and a `max`.
+    """
+
     def __init__(self, part: Part, values: Mapping[str, float], nodes: Mapping[str, str]) -> None:
         self.part = part
         self.family = part.family
@@ -58,30 +67,44 @@ class _Pins:
     def between(self, name: str, pin: str, other: str = "VSS") -> str:
         return f"{name[0]}sim_{name[1:].lower()} {self.nodes[pin]} {self.nodes[other]}"
 
+    def siemens(self, resistance: str) -> str:
+        return f"{1 / self.values[resistance]:.9g}"
+
+    def high_level(self, output: Output) -> str:
+        """What an output drives toward: the supply less a drop, and no more than its own level."""
+        supply = self.volts(self.family.supply.pin)
+        if not (output.drop or output.level):
+            return supply
+        drop = self.values[output.drop] if output.drop else 0.0
+        corners = [(drop - 1, 0.0 if output.drop else -1.0), (drop, 0.0)]
+        if output.level:
+            level = max(self.values[output.level], 1e-6)
+            corners += [(drop + level, level), (drop + level + 1, level)]
+        else:
+            corners.append((drop + 1, 1.0))
+        return f"pwl({supply},{','.join(f'{x:.9g},{y:.9g}' for x, y in corners)})"
+
     def supply(self) -> Iterator[str]:
         supply = self.family.supply
         full, low = self.values[supply.current], self.values[supply.low_current]
         yield (
             f"{self.between('Bsupply', supply.pin)} I=({full:.9g}-({full - low:.9g})*v(sim_sleep))"
-            f"*min(1,{self.volts(supply.pin)}/{_KNEE})"
+            f"*{_fading(self.volts(supply.pin), 1.0)}"
         )
 
     def outputs(self) -> Iterator[str]:
         supply = self.family.supply.pin
         for pin, output in self.family.outputs.items():
-            control, level = f"v(sim_{pin.lower()})", self.volts(supply)
-            if output.drop:
-                level = f"max({level}-({self.values[output.drop]:.9g}),0)"
-            if output.level:
-                level = f"min({level},{self.values[output.level]:.9g})"
+            control = f"v(sim_{pin.lower()})"
             # What a pin that is pulled above its level sinks goes to VSS, or it would pump up VCC.
-            gap, ohms = f"{level}-{self.volts(pin)}", f"{self.values[output.high]:.9g}"
-            yield f"{self.between(f'B{pin}_high', 'VSS', pin)} I={control}*({gap})/{ohms}"
-            yield f"{self.between(f'B{pin}_draw', supply)} I={control}*max({gap},0)/{ohms}"
+            gap = f"{self.high_level(output)}-{self.volts(pin)}"
+            scale = f"{control}*{self.siemens(output.high)}"
+            yield f"{self.between(f'B{pin}_high', 'VSS', pin)} I={scale}*({gap})"
+            yield f"{self.between(f'B{pin}_draw', supply)} I={scale}*uramp({gap})"
             if output.low:
                 yield (
                     f"{self.between(f'B{pin}_low', pin, output.low_to)} I=(1-{control})"
-                    f"*{self.volts(pin, output.low_to)}/{self.values[output.low]:.9g}"
+                    f"*{self.volts(pin, output.low_to)}*{self.siemens(output.low)}"
                 )
             else:
                 yield f"{self.between(f'R{pin}_leak', pin)} {_LEAK}"
@@ -92,7 +115,7 @@ class _Pins:
             control = f"v(sim_{name})" if high else f"(1-v(sim_{name}))"
             yield (
                 f"{self.between(f'Bpull_{symbol}', pull.pin, pull.to)} "
-                f"I={control}*{self.volts(pull.pin, pull.to)}/{self.values[symbol]:.9g}"
+                f"I={control}*{self.volts(pull.pin, pull.to)}*{self.siemens(symbol)}"
             )
 
     def taps(self) -> Iterator[str]:
@@ -102,7 +125,7 @@ class _Pins:
             if current and pin != self.family.supply.pin and self.nodes[pin] != self.nodes[below]:
                 yield (
                     f"{self.between(f'Bsink_{pin}', pin)} "
-                    f"I={current:.9g}*min(1,{self.volts(pin, below)}/{_KNEE})"
+                    f"I={_fading(self.volts(pin, below), current)}"
                 )
         if taps.select:
             yield from self.reference(taps.select.pin)
@@ -113,7 +136,7 @@ class _Pins:
             yield f"{self.between(f'Cpin_{pin}', pin)} {self.values['CPIN']:.9g}"
             yield (
                 f"{self.between(f'Bramp_{pin}', pin)} I=(1-u({control}-1e-12))*{self.volts(pin)}"
-                f"/{self.values['RCLEAR']:.9g}-{RAMP_UNIT:g}*{control}"
+                f"*{self.siemens('RCLEAR')}-{RAMP_UNIT:g}*{control}"
             )
 
     def thermistor(self) -> Iterator[str]:
@@ -128,7 +151,7 @@ class _Pins:
             control = "v(sim_probe)" if pin == spec.sense else "(1-v(sim_probe))"
             yield (
                 f"{self.between(f'Bdrive_{pin}', pin)} I={control}*({self.volts(pin)}"
-                f"-({self.values['VREF']!r}))/{self.values['RREF']!r}"
+                f"-({self.values['VREF']!r}))*{1 / self.values['RREF']!r}"
             )
 
     def reference(self, pin: str) -> Iterator[str]:

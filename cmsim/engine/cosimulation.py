@@ -130,7 +130,8 @@ def _solve(deck: Deck, block: Block | None) -> tuple[dict[str, Any], dict[str, A
             reason = messages.summary(ngspice.messages)
             if transient.stalled:
                 reason = "the step stayed too short to reach the end"
-            _log.debug("The %s settings failed at %.9g s: %s", solver.name, transient.time, reason)
+            place = f"{transient.time:.9g} s, after {transient.points} timepoints"
+            _log.debug("The %s settings failed at %s: %s", solver.name, place, reason)
             failures.append((transient.time, reason))
         finally:
             if not worker.retiring():

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from math import inf, ulp
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cmsim.engine.block import Block
 from cmsim.engine.deck import Deck
@@ -28,6 +28,13 @@ _REVIEW_EVERY = 1024
 # happens in them, and at their pace the run could not end within its allowance of points.
 _STALL_POINTS = 16 * _REVIEW_EVERY
 _STALL_STEP = 1e-8
+# Each point of a run that has to redo most of its steps is very slow, so it is judged sooner.
+_MOST_REJECTIONS = _REVIEW_EVERY // 2
+
+
+class _Review(NamedTuple):
+    time: float
+    changes: int  # of the drives, and breakpoints passed
 
 
 class _NoLogic:
@@ -69,8 +76,8 @@ class Transient:
         self._on_progress = on_progress
         edges = len(deck.breakpoints)
         self._allowed_points = min(BASE_POINTS + _POINTS_FOR_EACH_EDGE * edges, MAX_POINTS)
-        self._time_at_review = 0.0
-        self._changes_at_review = 0
+        self._rejections = 0  # steps that ngspice had to redo since the last review
+        self._last_review = self._last_long_review = _Review(0.0, 0)
         self._halvings = 0
         self._rounding = 2 * ulp(deck.duration)
         self._least_step = max(_LEAST_STEP, 4 * self._rounding)
@@ -164,6 +171,8 @@ class Transient:
                 if stopping:  # redoing with a step of zero makes ngspice give up
                     step[0] = 0.0
                     return 1
+                if redo:
+                    self._rejections += 1
                 return 0
             if shortcuts and shortcuts.take_step(time, step, values, min(limit, near_end)):
                 return 0
@@ -231,14 +240,22 @@ class Transient:
                 f"The run needs more than {allowed:,} timepoints (it reached {time:.6g} s)."
                 " Shorten it, or look for a part of the circuit that oscillates."
             )
-        if points % _STALL_POINTS:
-            return
-        changes = len(self.drives) + bisect_right(self.deck.breakpoints, time)
-        mean_step = (time - self._time_at_review) / _STALL_POINTS
-        too_slow = mean_step * allowed < self.deck.duration - time
-        self.stalled = mean_step < _STALL_STEP or (too_slow and changes == self._changes_at_review)
-        self._time_at_review = time
-        self._changes_at_review = changes
+        now = _Review(time, len(self.drives) + bisect_right(self.deck.breakpoints, time))
+        if self._rejections > _MOST_REJECTIONS:
+            self.stalled = self._is_hopeless(self._last_review, now, _REVIEW_EVERY)
+        self._rejections = 0
+        self._last_review = now
+        if not points % _STALL_POINTS:
+            before = self._last_long_review
+            crawling = time - before.time < _STALL_POINTS * _STALL_STEP
+            self.stalled |= crawling or self._is_hopeless(before, now, _STALL_POINTS)
+            self._last_long_review = now
+
+    def _is_hopeless(self, before: _Review, now: _Review, points: int) -> bool:
+        """Whether nothing happened in these points, and the run cannot end at their pace."""
+        mean_step = (now.time - before.time) / points
+        too_slow = mean_step * self._allowed_points < self.deck.duration - now.time
+        return too_slow and now.changes == before.changes
 
 
 def _current_callback(deck: Deck, ngspice: "Ngspice") -> Callable[[Any, float, int], int]:
