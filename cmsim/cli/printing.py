@@ -83,6 +83,9 @@ def _drawn_bar(label: str) -> Iterator[Callable[[float], None]]:
         progress.TimeRemainingColumn(),
         progress.TextColumn("left"),
     )
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    # By default rich forgets its progress after 30 s, and shows no time left if one run is longer.
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, speed_estimate_period=86400
+    ) as bar:
         task = bar.add_task("", total=1.0)
         yield lambda fraction: bar.update(task, completed=fraction)
