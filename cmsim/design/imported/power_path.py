@@ -71,6 +71,7 @@ def find_power_path(
                 scores[pair] = _score(wiring, pair, driver, ground) + 8 * bool(named)
     best = max(scores, key=lambda pair: scores[pair], default=None)
     if best is None or scores[best] < 4:
+        _require_fitted(wiring, chip, pins)
         raise _not_switching(wiring, chip, [each for each in near if driver[each]], ground, named)
     _refuse_high_side(wiring, chip, pins, best, ground)
 
@@ -245,13 +246,19 @@ def _not_switching(
             "cmsim needs a discharge FET and a charge FET. Check that both are fitted, and that "
             "their drains are joined."
         )
-    unread = [
-        item.reference
-        for item in wiring.items.values()
-        if item.reference != chip and item.package and not item.listing.fitted
-    ]
-    hint = f" {', '.join(unread[:6])} is marked as not fitted." if unread else ""
     return NotSwitching(
         f"{chip} only detects voltage, and switches nothing: its outputs drive no FETs in the "
-        f"pack's minus lead, so there is no protection circuit to simulate.{hint}"
+        "pack's minus lead, so there is no protection circuit to simulate."
     )
+
+
+def _require_fitted(wiring: Wiring, chip: str, pins: Mapping[str, str]) -> None:
+    """Say so if the FETs are missing only because of a DNP mark."""
+    outputs = [pins["CO"], pins["DO"]]
+    for net in wiring.steps_from(outputs, lambda item: item.kind in IN_SERIES, most=1):
+        for item in wiring.on(net, "FET", fitted=False):
+            if item.package and any(each.gate == net for each in item.package.channels):
+                raise InputError(
+                    f"{item.reference} is marked as not fitted, so {chip} lacks a discharge FET "
+                    "or a charge FET. Remove the mark."
+                )

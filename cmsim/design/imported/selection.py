@@ -95,6 +95,7 @@ def _is_other_circuit(item: Item) -> bool:
 def _can_be_simulated(item: Item, needed: bool) -> bool:
     """A value that is needed and cannot be read is an error later, with the way to give it."""
     if item.kind in UNITS:
+        needed = needed and item.kind != "thermistor"
         return len(item.nets) == 2 and (needed or item.listing.value is not None)
     return item.kind in LINKS or (len(item.nets) > 1 and as_helper(item) is not None)
 

@@ -1,5 +1,7 @@
 """Boards of our own, in the notation of tests/formats/boards/writers.py."""
 
+import re
+
 # A one-cell module with a charger. GND is the pack's minus, and the cell's has no label.
 ONE_CELL = """
 U2 DW01A OD=_od CS=_cs OC=_oc TD=_td VCC=_vcc GND=_cell
@@ -77,3 +79,27 @@ def edited(board, *changes):
         else:
             board += f"{change}\n"
     return board
+
+
+def from_netlist(path, part):
+    """A datasheet's circuit as a board with no labels. Its references are the designators."""
+    lines, nodes = [], set()
+    for card in path.read_text(encoding="utf-8").splitlines():
+        if not card or card[0] in "*.":
+            continue
+        name, *ends, value = card.split()
+        ends = [f"_{end}" for end in ends]
+        nodes.update(ends)
+        if name == "XU1":
+            lines.append(f"U1 {part} {' '.join(ends)}")
+        elif name == "XD1":
+            lines.append(f"D1 schottky-60v A={ends[0]} K={ends[1]}")
+        elif name[0] == "X":
+            lines.append(f"{value} AO3400A D={ends[0]} G={ends[1]} S={ends[2]}")
+        else:
+            symbol = "@Thermistor_NTC" if name == "RNTC" else ""
+            lines.append(f"{name} {value.replace('meg', 'M')} {' '.join(ends)} {symbol}")
+    cells = sorted(node for node in nodes if re.fullmatch(r"_B\d", node))
+    lines.append(f"J1 Cells _B- {' '.join(cells)} _B+")
+    lines.append("J2 Pack _B+ _P-" + " _C-" * ("_C-" in nodes))
+    return "\n".join(lines) + "\n"

@@ -10,6 +10,7 @@ _SEARCHES = (
     power.leaks,
     power.series,
     power.gates,
+    power.stray_fets,
     power.pull_down,
     power.shunt_bypass,
     outside.cell_poles,

@@ -6,7 +6,7 @@ from cmsim.design.imported.helpers import diode_nets, has_named_poles
 from cmsim.design.imported.mistakes.found import Found, listed, references
 from cmsim.design.imported.model import Mistake
 from cmsim.design.imported.tap_order import connector_order
-from cmsim.design.imported.wiring import Item
+from cmsim.design.imported.wiring import OUTSIDE, Item
 
 
 def ground(found: Found) -> Iterator[Mistake]:
@@ -27,6 +27,7 @@ def ground(found: Found) -> Iterator[Mistake]:
 
 def feeds(found: Found) -> Iterator[Mistake]:
     """The supply pin and each tap must lead to a cell."""
+    reaching = [pin for pin, feed in found.pack.feeds.items() if _leaves_board(found, feed.net)]
     for pin, feed in found.pack.feeds.items():
         net = found.pins[pin]
         unfitted = references(item for item in feed.through if not item.listing.fitted)
@@ -50,7 +51,19 @@ def feeds(found: Found) -> Iterator[Mistake]:
                 "Connect it to its cell through a resistor.",
                 (found.chip, *unfitted, *references(astray[:1])),
             )
+        elif pin not in reaching and len(reaching) > 1 and not found.wiring.labels.get(feed.net):
+            yield Mistake(
+                pin,
+                f"{found.pin(pin)} leads to {feed.net}, which has no connector for a cell.",
+                "Connect it to its cell.",
+                (found.chip, *references(feed.through)),
+            )
         yield from _backwards_diodes(found, pin, feed.through)
+
+
+def _leaves_board(found: Found, net: str | None) -> bool:
+    nets = found.wiring.switched_nets(net, found.fets()) if net else []
+    return any(found.wiring.on(each, *OUTSIDE) for each in nets)
 
 
 def _backwards_diodes(found: Found, pin: str, through: Sequence[Item]) -> Iterator[Mistake]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from cmsim.design.board import THERMISTOR
 from cmsim.design.imported.mistakes.found import Found, listed, references
 from cmsim.design.imported.model import Mistake
-from cmsim.design.imported.wiring import OUTSIDE
+from cmsim.design.imported.wiring import OUTSIDE, Item
 
 
 def load_pin(found: Found) -> Iterator[Mistake]:
@@ -43,6 +43,8 @@ def current_pin(found: Found) -> Iterator[Mistake]:
     vss = next(filter(found.on_cell_side, found.reached("VSS")), None)
     if "VINI" not in found.pins or vss is None or found.bypassed:
         return
+    if not found.on_cell_side(found.pins["VINI"]):
+        yield from _stray_capacitor(found, "VINI")
     wiring, shunts = found.wiring, found.roles.played.get("RSENSE", [])
     through, names = found.through("VINI")
     reached = found.reached("VINI")
@@ -101,13 +103,13 @@ def filters(found: Found) -> Iterator[Mistake]:
                 "Fit the datasheet's capacitor between that pin and VSS.",
                 (found.chip, *names),
             )
-        yield from _capacitor_to_pack(found, pin)
+        yield from _stray_capacitor(found, pin)
 
 
 def delay_capacitors(found: Found) -> Iterator[Mistake]:
     """The rule delay_capacitor finds a missing one. This names the one that was meant to be it."""
     for pin, ramp in found.part.family.ramps.items():
-        yield from _capacitor_to_pack(found, pin)
+        yield from _stray_capacitor(found, pin)
         limits = found.part.bom.get(ramp.capacitor)
         is_optional = bool(limits and limits.range and limits.range[0] == 0)
         names = references(found.wiring.on(found.pins[pin], "capacitor", fitted=False))
@@ -116,22 +118,26 @@ def delay_capacitors(found: Found) -> Iterator[Mistake]:
             yield _doubt(f"{pin} capacitor", message, "Fit it.", names)
 
 
-def _capacitor_to_pack(found: Found, pin: str) -> Iterator[Mistake]:
-    """A slip that is easy where GND is the pack's minus."""
-    net, vss = found.pins[pin], found.pins["VSS"]
+def _stray_capacitor(found: Found, pin: str) -> Iterator[Mistake]:
+    """A pin's capacitor must return to VSS. A tap's may return to a cell or to another tap."""
+    net, vss, pack = found.pins[pin], found.pins["VSS"], found.pack
+    allowed = {vss}
+    if pin in pack.feeds and len(pack.taps) > 1:
+        allowed |= {*pack.taps, *(found.pins[each] for each in pack.feeds)} - {net}
     capacitors = found.wiring.on(net, "capacitor")
-    if net in found.pack.by_name().values() or any(vss in each.nets for each in capacitors):
+    ends = [each.other_end(net) for each in capacitors]
+    if net in pack.by_name().values() or allowed & set(ends) or any(map(found.on_cell_side, ends)):
         return
-    for each in capacitors:
-        if found.on_pack_side(each.other_end(net)):
-            yield Mistake(
-                f"{pin} capacitor",
-                f"{each.reference} runs from {found.pin(pin)} to the pack's minus, and not to VSS, "
-                "so each step of the voltage across the FETs reaches that pin.",
-                f"Connect it to {vss}.",
-                (each.reference,),
-                blocks_runs=False,
-            )
+    for each, end in zip(capacitors[:1], ends, strict=False):
+        place = f"the pack's minus, {end}" if found.on_pack_side(end) else end
+        yield Mistake(
+            f"{pin} capacitor",
+            f"{each.reference} runs from {found.pin(pin)} to {place}, and not to VSS, so it does "
+            "not hold that pin steady.",
+            f"Connect it to {vss}.",
+            (each.reference,),
+            blocks_runs=False,
+        )
 
 
 def thermistor(found: Found) -> Iterator[Mistake]:
@@ -149,6 +155,8 @@ def thermistor(found: Found) -> Iterator[Mistake]:
                 f"Connect its outer end to {vss}.",
                 (item.reference,),
             )
+        for pin, role in spec.drives.items():
+            yield from _thermistor_resistor(found, pin, role, item)
         return
     for net in nets:
         grounded = [each for each in wiring.on(net, "resistor") if vss in each.nets]
@@ -163,6 +171,24 @@ def thermistor(found: Found) -> Iterator[Mistake]:
         f"No thermistor leads from {found.pin(spec.sense)} to VSS.{cause}",
         "Fit it as the datasheet does. To do without one, use the datasheet's fixed resistor.",
         (found.chip, *drawn[:4]),
+    )
+
+
+def _thermistor_resistor(found: Found, pin: str, role: str, sensor: Item) -> Iterator[Mistake]:
+    net = found.pins[pin]
+    if set(found.reached(pin)) & set(sensor.nets) - {found.pins["VSS"]}:
+        return
+    problem = f"{found.pin(pin)} does not lead to {found.named(THERMISTOR)}"
+    names = references(found.roles.played.get(role, ()))
+    if names:
+        problem += f", since {found.named(role)} goes to {found.reached(pin)[-1]}"
+    yield Mistake(
+        role,
+        f"{problem}, so the temperature limits that {role} sets do not work.{found.gaps(net)}",
+        f"Connect {pin} to the thermistor through {role}.",
+        (*names, found.chip),
+        certain=bool(names),  # a pin may be left open to do without its limits
+        blocks_runs=False,
     )
 
 

@@ -160,6 +160,27 @@ def gates(found: Found) -> Iterator[Mistake]:
             )
 
 
+def stray_fets(found: Found) -> Iterator[Mistake]:
+    """A FET of the same type on the same gate was most likely meant to be in parallel."""
+    wiring = found.wiring
+    for role, fets in found.path.fets.items():
+        model = wiring.items[fets[0].reference].listing.text
+        for each in wiring.channels:
+            is_alike = (
+                each.gate == fets[0].gate and wiring.items[each.reference].listing.text == model
+            )
+            if is_alike and all(each not in others for others in found.path.fets.values()):
+                yield Mistake(
+                    f"{role} parallel",
+                    f"{each.reference} shares the gate of {found.named(role)}, but is not in "
+                    f"parallel with it: it lies between {each.drain} and {each.source}.",
+                    f"Connect its drain to {fets[0].drain}, and its source to {fets[0].source}.",
+                    (each.reference,),
+                    certain=False,
+                    blocks_runs=False,
+                )
+
+
 def pull_down(found: Found) -> Iterator[Mistake]:
     """A CO that cannot pull low needs a resistor from its gate to that FET's source."""
     fet = found.path.fets["QCHG"][0]
