@@ -47,7 +47,9 @@ _FET = _words(r"MOSFET|[NP]-?MOS|[NP][-_ ]?(?:FET|CH\b|Channel)|8205|\b(?:AO[ND]
 _ZENER = _words(
     r"zener|TVS|ESD|\b(?:SM[ABCF]J?\d|P[46]KE|P[46]SM|1\.5KE|BZ[TXV]|MM[13SB]Z|ZMM|1N47|1N52)"
 )
-_THERMISTOR = _words(r"NTC|thermistor|热敏|\b10[34]AT|\bB(?:25/\d+)?[ =:]*[34]\d{3}")
+_THERMISTOR = _words(
+    r"NTC|thermistor|热敏|\b(?:10[34]AT|SDNT|NCP\d\d[XW]|MF5[28])|\bB(?:25/\d+)?[ =:]*[34]\d{3}"
+)
 _CLOSED_JUMPER = _words(r"net.?tie|jumper.*(?:bridged|closed|[-_]connected|[-_]NC(?![a-z]))")
 _CONNECTOR = _words(r"conn|header|terminal|socket|\bJST|\bXT[369]0|USB|\bHDR|solder.?(?:wire|pad)")
 
@@ -109,6 +111,8 @@ def _two_pins(component: Component, reference: str) -> Kind:
     if _CONNECTOR.search(f"{component.symbol} {component.footprint}"):
         return "connector"
     words = f"{reference} {describe(component)}"
+    if re.match(r"(?:J|P|CN)\d", reference):
+        words = component.symbol  # a connector's value may say what is plugged into it
     if (_THERMISTOR.search(words) and "PTC" not in words) or re.match(r"R?TH\d", reference):
         return "thermistor"
     found = [kind for kind, symbol in _BY_SYMBOL.items() if symbol.search(component.symbol)]

@@ -17,17 +17,23 @@ _CAPACITORS = (
     re.compile(r"CC\d{4}(?P<tolerance>[FGJKM])[A-Z]\w{3}[0-9A-Z]B[BN](?P<code>\d{3})"),  # Yageo
     re.compile(r"G[RC]M\w{7}(?P<code>\d{3})(?P<tolerance>[FGJKM])\w{3,4}"),  # Murata
 )
+# Most makers of thermistors write the ohms, the tolerance and the B value, as in MF52A103F3435.
+_THERMISTOR = re.compile(r".*(?<!\d)(10|22|33|47|50|68)([34])([FGJK])-?([34]\d{3})(?!\d).*")
 
 
-def value_in_number(number: str, unit: str) -> str:
+def value_in_number(number: str, kind: str) -> str:
     """The value and the tolerance as a BOM would write them, or "" if the series is not known."""
     number = re.sub(r"_C\d+$", "", number.strip().upper())  # a stock number
-    if unit == "F":
+    if kind == "thermistor":
+        if found := _THERMISTOR.fullmatch(number):
+            kilohms = int(found[1]) * 10 ** (int(found[2]) - 3)
+            return f"{kilohms}k {_TOLERANCES[found[3]]} B{found[4]}"
+    elif kind == "capacitor":
         for series in _CAPACITORS:
             if (found := series.fullmatch(number)) and found["code"][2] < "8":
                 picofarads = int(found["code"][:2]) * 10 ** int(found["code"][2])
                 return f"{picofarads / 1e3:g}nF {_TOLERANCES[found['tolerance']]}"
-    elif unit == "Ohm":
+    elif kind == "resistor":
         if found := _WRITTEN.fullmatch(number):
             return f"{found[2]} {_TOLERANCES[found[1]]}"
         if found := _COUNTED.fullmatch(number):

@@ -54,11 +54,11 @@ def find_power_path(
     """Find QDSG and QCHG. `roles` may name them."""
     driver = _drivers(wiring, pins)
     ground = _ground(wiring, pins["VSS"])
-    near = [each for each in wiring.channels if driver[each] or ground in _ends(wiring, each)]
-    around = {group for each in near for group in _ends(wiring, each)}
+    near = [each for each in wiring.channels if driver[each] or ground in wiring.ends(each)]
+    around = {group for each in near for group in wiring.ends(each)}
     named = {name for role in OUTPUT_OF for name in roles.get(role, ())}
     candidates = [
-        each for each in wiring.channels if around & _ends(wiring, each) or each.reference in named
+        each for each in wiring.channels if around & wiring.ends(each) or each.reference in named
     ]
     if len(candidates) > _MOST_CANDIDATES:
         raise InputError(
@@ -131,17 +131,13 @@ def _drivers(wiring: Wiring, pins: Mapping[str, str]) -> dict[Channel, str]:
 
 def _ground(wiring: Wiring, vss: str) -> str:
     """The group of the chip's ground. Some boards put a resistor between VSS and the cells."""
-    powered = {group for each in wiring.channels for group in _ends(wiring, each)}
+    powered = {group for each in wiring.channels for group in wiring.ends(each)}
     if wiring.group(vss) not in powered:
         for resistor in wiring.on(vss, "resistor"):
             far = wiring.group(resistor.other_end(vss))
             if far in powered and (resistor.listing.value or 0) <= 1e3:
                 return far
     return wiring.group(vss)
-
-
-def _ends(wiring: Wiring, channel: Channel) -> set[str]:
-    return {wiring.group(channel.drain), wiring.group(channel.source)}
 
 
 def _other_end(channel: Channel, net: str) -> str:
@@ -157,7 +153,7 @@ def _allowed(
 def _in_series(
     wiring: Wiring, first: Channel, second: Channel, driver: Mapping[Channel, str]
 ) -> _Pair | None:
-    shared = _ends(wiring, first) & _ends(wiring, second)
+    shared = wiring.ends(first) & wiring.ends(second)
     if len(shared) == 1 and first != second:
         ends = [
             each.drain if wiring.group(each.source) in shared else each.source
@@ -180,10 +176,10 @@ def _score(wiring: Wiring, pair: _Pair, driver: Mapping[Channel, str], ground: s
         3 * (driver[first] == "DO"),
         3 * (driver[second] == "CO"),
         2 * wiring.linked(first.drain, second.drain),
-        ground in _ends(wiring, first) | _ends(wiring, second),
+        ground in wiring.ends(first) | wiring.ends(second),
         wiring.group(pair.first_end) == ground and not (driver[first] and driver[second]),
         -2 * (first.p_channel + second.p_channel),
-        -4 * (len(_ends(wiring, first) & _ends(wiring, second)) == 0 and not driver[first]),
+        -4 * (len(wiring.ends(first) & wiring.ends(second)) == 0 and not driver[first]),
     )
     return sum(signs)
 
@@ -219,7 +215,7 @@ def _high_side(chip: str, fets: Iterable[Channel]) -> NotSwitching:
 def _refuse_high_side(
     wiring: Wiring, chip: str, pins: Mapping[str, str], pair: _Pair, ground: str
 ) -> None:
-    groups = _ends(wiring, pair.first) | _ends(wiring, pair.second)
+    groups = wiring.ends(pair.first) | wiring.ends(pair.second)
     supply = pins.get("VDD") or pins.get("VCC") or ""
     fed = wiring.steps_from([supply], lambda item: item.kind in IN_SERIES, most=2)
     # With the supply pin straight on N-channel FETs, it is more likely swapped with VSS.
@@ -237,7 +233,7 @@ def _not_switching(
             f"roles: {', '.join(sorted(named))} cannot be QDSG and QCHG, which must be two fitted "
             "FETs in series. Correct [roles]."
         )
-    grounded = [each for each in driven if ground in _ends(wiring, each)]
+    grounded = [each for each in driven if ground in wiring.ends(each)]
     if len(driven) > 1 and not grounded and all(each.p_channel for each in driven):
         return _high_side(chip, driven)
     if grounded:

@@ -135,6 +135,10 @@ class RoleFinder:
         near = wiring.steps_from([net], _is_zero, most=1, stop=lambda n: n in self._power_nets())
         found = self._free(near, _KINDS[letter][0])
         found = [item for item in found if not set(item.nets) <= near.keys()] or found
+        thermistor = layout.part.family.thermistor
+        if thermistor and set(pins) & thermistor.drives.keys():
+            # One that ends on VSS is in the thermistor's own place.
+            found = [item for item in found if layout.pins["VSS"] not in item.nets]
         expected = self._far_ends(pins, letter)
         ranks = {}
         for item in found:
@@ -229,9 +233,9 @@ class RoleFinder:
         nets = []
         for pin, role in spec.drives.items() if spec else ():
             net = self.layout.pins[pin]
-            nets += [item.other_end(net) for item in self.played.get(role, ())]
+            nets += [item.other_end(net) for item in self.played.get(role, ())] or [net]
         if spec and spec.sense not in spec.drives:
-            nets.append(self.layout.pins[spec.sense])
+            nets.insert(0, self.layout.pins[spec.sense])
         vss = self.layout.pins["VSS"]
         return [net for net in dict.fromkeys(nets) if not self.wiring.linked(net, vss)]
 
@@ -242,8 +246,8 @@ class RoleFinder:
         if not found and fixed:
             name = fixed[0].reference
             self.notices.append(
-                f"{name} is in the thermistor's place, but is drawn as a fixed resistor, so it "
-                f'does not follow the temperature. If it is one, give [roles] RNTC = "{name}".'
+                f"{name} is in the thermistor's place, but is drawn as a fixed resistor, so the "
+                f'board has no temperature protection. If it is one, give [roles] RNTC = "{name}".'
             )
         return [[item] for item in found]
 

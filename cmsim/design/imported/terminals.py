@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from cmsim.design.imported.kinds import LINKS, Kind
-from cmsim.design.imported.labels import suggests, tap_number
+from cmsim.design.imported.labels import is_named_for_cell, suggests, tap_number
 from cmsim.design.imported.power_path import PowerPath
 from cmsim.design.imported.tap_order import in_stack_order
 from cmsim.design.imported.wiring import IN_SERIES, OUTSIDE, Item, Wiring
@@ -85,7 +85,7 @@ def find_terminals(
         top = _outer_net(wiring, supply, "B+", [supply])
     else:
         taps[-1] = _outer_net(wiring, read_at, "B+", [read_at])
-    positive = _positive(wiring, top or taps[-1], supply or read_at)
+    positive = _positive(wiring, top or taps[-1], supply or read_at, load)
     return PackNets(minus, tuple(taps), top, positive, load, charger, feeds)
 
 
@@ -97,7 +97,7 @@ def _outer_net(
 
     def likeness(net: str) -> tuple[bool, int]:
         signs = (
-            3 * bool(wiring.on(net, "battery") and terminal[0] == "B"),
+            3 * (terminal[0] == "B" and any(map(is_named_for_cell, wiring.on(net, *OUTSIDE)))),
             3 * suggests(wiring, net, terminal),
             2 * bool(wiring.on(net, "connector", "battery")),
             2 * (net in sensed) if terminal == "B+" else net in sensed,
@@ -205,7 +205,7 @@ def _used_tap_pins(
     return tap_pins[:count]
 
 
-def _positive(wiring: Wiring, top: str, supply: str) -> str | None:
+def _positive(wiring: Wiring, top: str, supply: str, load: str) -> str | None:
     """The pack's plus, if a fuse or a link lies between it and the cells."""
     others = [net for net in wiring.linked_nets(top) if net != top]
     named = [net for net in others if suggests(wiring, net, "P+")]
@@ -213,8 +213,11 @@ def _positive(wiring: Wiring, top: str, supply: str) -> str | None:
         return next(iter(named), None)
     for net in others:
         links = list(wiring.links_between(top, net))
-        if all(link.kind == "fuse" for link in links):
+        is_fused = [link.kind == "fuse" for link in links]
+        if all(is_fused) or (net == supply and any(is_fused)):
             return net
-        if net == supply and any(link.kind == "fuse" for link in links):
+    for net in others:
+        # A connector on both the plus and the pack's minus is the output.
+        if any(load in item.nets for item in wiring.on(net, "connector")):
             return net
     return None

@@ -41,7 +41,7 @@ def read_listing(component: Component, kind: Kind, file: str) -> Listing:
     ratings: dict[str, float] = {}
     if unit:
         cell, value, _, ratings = read_value(row, layout, unit, notices)
-    if unit and value is None and (written := _value_elsewhere(component, unit)):
+    if unit and value is None and (written := _value_elsewhere(component, kind)):
         notices.clear()
         row, layout = _as_row(replace(component, value=written))
         _, value, _, ratings = read_value(row, layout, unit, notices)
@@ -83,12 +83,12 @@ def part_numbers(component: Component) -> list[str]:
     return line.filled(row, layout.of("number"))
 
 
-def _value_elsewhere(component: Component, unit: str) -> str:
+def _value_elsewhere(component: Component, kind: Kind) -> str:
     """The value in a field such as `Resistance`, or else in a maker's part number."""
     for name, text in component.fields.items():
-        if _VALUE_FIELDS.get(name.casefold()) == unit:
+        if _VALUE_FIELDS.get(name.casefold()) == UNITS[kind]:
             return text
-    found = [value_in_number(text, unit) for text in (component.value, *part_numbers(component))]
+    found = [value_in_number(text, kind) for text in (component.value, *part_numbers(component))]
     return next(filter(None, found), "")
 
 

@@ -131,6 +131,10 @@ class Wiring:
         """One name for all the nets that links join."""
         return str(self._groups.root(net))
 
+    def ends(self, channel: Channel) -> set[str]:
+        """The groups at a FET's drain and source."""
+        return {self.group(channel.drain), self.group(channel.source)}
+
     def linked(self, first: str, second: str) -> bool:
         """Whether two nets are the same, or only links lie between them."""
         return self.group(first) == self.group(second)

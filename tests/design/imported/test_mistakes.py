@@ -41,6 +41,7 @@ CERTAIN = [
     (TWO_FETS, ["G=_od S=_cell -> S=_od G=_cell"], r"\(DO\) of U2 goes to the source of Q1"),
     (TWO_FETS, ["G=_oc -> G=_x"], r"gate of Q2 \(QCHG\) is not driven"),
     (FIVE_CELLS, ["Q2 CSD18540Q5B G=_gate -> Q2 CSD18540Q5B G=_x"], "gate of Q2 .* is not driven"),
+    (FIVE_CELLS, ["Q7 CSD18540Q5B G=_gate D=_x S=_sense"], r"drains of Q7 \(QDSG\) and Q3"),
     (FIVE_CELLS, ["R20 0 GND _sense"], r"R20 carries current around R12 and R13 \(RSENSE\)"),
     (FIVE_CELLS, ["R8 1k _sense -> R8 1k GND"], "through R8, on the same side of R12 and R13"),
     (FIVE_CELLS, ["R9 200k _pack -> R9 200k _drains"], "VM of U1 is, through R9, on"),
@@ -58,7 +59,7 @@ CERTAIN = [
     (FIVE_CELLS, ["SMBJ26A -> SMBJ12A"], r"D4 \(SMBJ12A\) conducts from about 14 V"),
     (FIVE_CELLS, ["-TH1"], "No thermistor leads from RTS of U1 to VSS"),
     (FIVE_CELLS, ['" _rts GND -> " _rts _pack'], r"TH1 \(RNTC\) .* does not return to VSS"),
-    (FIVE_CELLS, ["R7 110k _rtv _rts -> R7 110k _rtv GND"], r"since R7 \(RT\) goes to GND"),
+    (FIVE_CELLS, ["R7 110k _rtv _rts -> R7 110k _rtv GND"], "since R7 goes to GND"),
     (FOUR_CELLS, ["-RCO", "R9 10M _CO _B-"], "No resistor pulls the gate .* R9 goes to"),
     (FOUR_CELLS, ["R9 0 _SEL _B-"], "SEL of U1 selects 3 cells, but the taps are wired for 4"),
 ]
@@ -74,7 +75,7 @@ DOUBTFUL = [
     (FIVE_CELLS, [each.format("_b", "_b") for each in CROSSED_TAPS], "than their connector has"),
     (FIVE_CELLS, ["R8 1k _sense -> R8 1k _drains"], r"beyond Q1 and Q2 \(QDSG\)"),
     (FIVE_CELLS, ["_tod GND -> _tod GND DNP"], r"C8 \(CTOD\) is marked as not fitted"),
-    (FIVE_CELLS, ["Q2 CSD18540Q5B G=_gate D=_drains -> Q2 CSD18540Q5B G=_gate D=_x"], "Q2 shares"),
+    (FIVE_CELLS, ["Q7 CSD18540Q5B G=_gate D=_x S=_y"], r"Q7 shares the gate of Q1 and Q2"),
 ]
 
 
@@ -98,8 +99,8 @@ def test_check_fails_at_once_on_a_mistake_that_leaves_nothing_to_simulate(load):
 
 def test_a_miswired_board_is_simulated_as_drawn(load):
     swapped = load(ONE_CELL, "G1=_od G2=_oc -> G1=_oc G2=_od")
-    assert cmsim.simulate(load(ONE_CELL), "overdischarge").passed
-    assert not cmsim.simulate(swapped, "overdischarge").passed
+    assert cmsim.simulate(load(ONE_CELL), "overcharge").passed
+    assert not cmsim.simulate(swapped, "overcharge").passed
 
 
 @pytest.mark.parametrize("board", [ONE_CELL, FIVE_CELLS, FOUR_CELLS], ids=["1", "5", "4"])

@@ -154,6 +154,14 @@ def test_a_thermistor_on_leads_is_the_datasheets(load):
     assert design.board.mistakes == ()
 
 
+def test_the_datasheets_wiring_without_a_thermistor_is_no_mistake(load):
+    board = from_netlist(NETLISTS / "cm1048-4s-common-port.cir", "CM1048-DT")
+    design = load(board, "-RNTC", "-RT1", "-RT2", "-RT3", "_CHR -> _DHR", "R30 22k _DHR _B-")
+    assert design.board.mistakes == ()
+    assert kept(design) == {"R30"}
+    assert "R30 is in the thermistor's place" in design.notices[0]
+
+
 @pytest.mark.parametrize(
     ("marking", "part", "is_doubted"),
     [

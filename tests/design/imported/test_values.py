@@ -75,6 +75,13 @@ def test_a_value_is_set_by_its_designator_or_its_own_reference(load):
     assert values == pytest.approx([2e3, 100e3, 0.02, 15e6])
 
 
+def test_the_fields_give_the_ratings_of_a_fet_and_a_diode(load):
+    design = load(ONE_CELL, "U3 FS8205A -> U3 XY2016 +Vds=12V +VGS=±8V '+Rds(on)=35mΩ@4.5V'")
+    fet = design.fets["QCHG"]
+    assert (fet.vds, fet.vgs, fet.on_resistance) == pytest.approx((12, 8, 0.035))
+    assert load(FIVE_CELLS, "D1 1N4148 -> D1 SS14 +Voltage=40V").diode.reverse_voltage == 40
+
+
 def test_an_unknown_fet_takes_its_package_from_its_footprint(load):
     design = load(ONE_CELL, "U3 FS8205A -> U3 XY2016 +Footprint=Package_SO:TSSOP-8_4.4x3mm")
     assert design.fets["QDSG"].package == "TSSOP-8"

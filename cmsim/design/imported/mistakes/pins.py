@@ -179,9 +179,10 @@ def _thermistor_resistor(found: Found, pin: str, role: str, sensor: Item) -> Ite
     if set(found.reached(pin)) & set(sensor.nets) - {found.pins["VSS"]}:
         return
     problem = f"{found.pin(pin)} does not lead to {found.named(THERMISTOR)}"
-    names = references(found.roles.played.get(role, ()))
-    if names:
-        problem += f", since {found.named(role)} goes to {found.reached(pin)[-1]}"
+    resistors = found.wiring.on(net, "resistor")[:1]
+    names = references(resistors)
+    for each in resistors:
+        problem += f", since {each.reference} goes to {each.other_end(net)}"
     yield Mistake(
         role,
         f"{problem}, so the temperature limits that {role} sets do not work.{found.gaps(net)}",

@@ -1,6 +1,7 @@
 """Mistakes around the FETs and the sense resistor."""
 
 from collections.abc import Iterator
+from itertools import product
 
 from cmsim.design.board import OUTPUT_OF
 from cmsim.design.imported.helpers import as_helper
@@ -84,9 +85,8 @@ def series(found: Found) -> Iterator[Mistake]:
     """The FETs must be N-channel ones in series, with their sources outwards."""
     wiring, path = found.wiring, found.path
     discharge, charge = path.fets["QDSG"][0], path.fets["QCHG"][0]
-    ends = [{wiring.group(each.drain), wiring.group(each.source)} for each in (discharge, charge)]
     both = f"{found.named('QDSG')} and {found.named('QCHG')}"
-    if len(ends[0] & ends[1]) == 2 and not found.bypassed:
+    if len(wiring.ends(discharge) & wiring.ends(charge)) == 2 and not found.bypassed:
         yield Mistake(
             "parallel FETs",
             f"{both} are in parallel, not in series, so each carries the current that the other "
@@ -96,12 +96,15 @@ def series(found: Found) -> Iterator[Mistake]:
             found.fets(),
         )
         return
-    if not ends[0] & ends[1]:
+    pairs = product(path.fets["QDSG"], path.fets["QCHG"])
+    apart = [pair for pair in pairs if not wiring.ends(pair[0]) & wiring.ends(pair[1])]
+    for first, second in apart[:1]:
         yield Mistake(
             "drains",
-            f"The drains of {both} are not joined, so no current can flow.",
-            f"Connect {discharge.drain} to {charge.drain}.",
-            found.fets(),
+            f"The drains of {first.reference} (QDSG) and {second.reference} (QCHG) are not joined, "
+            "so no current can flow through both.",
+            f"Connect {first.drain} to {second.drain}.",
+            tuple(dict.fromkeys((first.reference, second.reference))),
         )
     for role, outer in (("QDSG", path.cell_side), ("QCHG", path.pack_side)):
         for fet in path.fets[role]:
