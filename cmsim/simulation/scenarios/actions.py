@@ -38,6 +38,7 @@ class Actions:
         self.design = builder.design
         self.part = builder.part
         self.open: list[str] = []  # the taps and the thermistor that are loose
+        self.is_loaded = False
         self._at_charge_port = False
         rules = self.part.family.protections.values()
         self._release = max(delay_window(self.design, rule.release_delay).high for rule in rules)
@@ -145,6 +146,7 @@ class Actions:
 
     def draw(self, amps: float, seconds: float = 0.0) -> None:
         """A load draws a current for some time, and until any protection would have acted."""
+        self.is_loaded = True
         self.builder.step(load=format_value(amps, "A", 7))
         lag = max((tap_fall_time(self.builder, pin) for pin in self.open), default=0.1)
         kinds = (Kind.OVERDISCHARGE, Kind.DISCHARGE_HOT, Kind.DISCHARGE_COLD, Kind.OPEN_WIRE)
@@ -159,6 +161,7 @@ class Actions:
         builder = self.builder
         name = builder.protection(Kind.DISCHARGE_OVERCURRENT)
         amps = overload(builder, name)
+        self.is_loaded = True
         builder.step(load=format_value(amps, "A"))
         delay = min(builder.delay(name).high, collapse_time(builder, amps))
         builder.wait(self._blind_time + 1.01 * delay + builder.sense_lag + builder.turn_off("DO"))
@@ -170,6 +173,7 @@ class Actions:
             raise NotApplicable(f"{self.part.name} has no protection against a short.")
         ohms = steady_short(builder, dead=True)
         key = "charge_port_load" if at_charge_port else "load"
+        self.is_loaded = True
         self._at_charge_port |= at_charge_port
         builder.step(**{key: format_value(ohms, "Ohm")})
         builder.wait(self._blind_time + short_trip_time(builder, ohms) + builder.turn_off("DO"))
@@ -178,7 +182,7 @@ class Actions:
     def remove_loads(self) -> None:
         """Every load and short is removed, and the FETs cool down."""
         charge_port = {"charge_port_load": "off"} if self._at_charge_port else {}
-        self._at_charge_port = False
+        self.is_loaded = self._at_charge_port = False
         self.builder.step(load="off", **charge_port)
         self.builder.wait(max(self._release, _COOLING))
 

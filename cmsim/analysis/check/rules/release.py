@@ -201,10 +201,11 @@ def _holding_resistor(context: CheckContext, chip: str = "extreme") -> float | N
     if context.design.components[name].value < _MARGIN * most:
         return None  # the resistor is not the cause
     row = context.part.bom.get(name)
-    least = max(row.range[0], most / 10) if row and row.range else most / 10
-    if least > _MARGIN * most:
+    lowest, highest = row.range if row and row.range else (most / 10, most)
+    highest = min(highest, _MARGIN * most)
+    if lowest > highest:
         return None
-    return max(preferred_values("E24", least, _MARGIN * most), default=None)
+    return max(preferred_values("E24", max(lowest, highest / 10), highest), default=None)
 
 
 def _load_resistance(result: Result, time: float) -> float:

@@ -22,7 +22,8 @@ _LENGTHS = (4, 8)
 
 
 def _overcharge(actions: Actions) -> None:
-    actions.remove_loads()  # no cell rises over its limit while it is discharged
+    if actions.is_loaded:
+        actions.remove_loads()  # no cell rises over its limit while it is discharged
     actions.overcharge_and_relax()
 
 
