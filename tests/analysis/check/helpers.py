@@ -1,8 +1,14 @@
 """Runs one rule at a time, which keeps these tests quick."""
 
+import json
+import shlex
+
+from click.testing import CliRunner
+
 from cmsim import load_design
 from cmsim.analysis.check import apply_rules
 from cmsim.analysis.check.registry import Rules, all_rules
+from cmsim.cli import main
 from cmsim.files import NETLISTS
 
 PART = "CM1048-DT"
@@ -32,6 +38,14 @@ def assert_fixes_work(names, changes, finding, design=PART):
         after = findings(names, {**changes, **fix}, design)
         left = [f for f in after if f.case == finding.case and f.status in ("fail", finding.status)]
         assert not left, f"{fix} leaves: {left[0].message}"
+
+
+def rerun(finding):
+    """What a finding's Run line prints as JSON."""
+    words = shlex.split(finding.command)
+    ran = CliRunner().invoke(main, [*words[1:], "--json"])
+    assert words[:2] == ["cmsim", "run"] and ran.exit_code in (0, 1), ran.output
+    return json.loads(ran.stdout)
 
 
 def edited(folder, old, new, netlist="cm1048-4s-common-port.cir"):

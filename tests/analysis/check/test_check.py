@@ -1,18 +1,15 @@
 """Whole checks."""
 
-import json
 import pickle
-import shlex
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 
 import cmsim
 from cmsim.analysis.check.registry import all_rules
-from cmsim.cli import main
 from cmsim.files import NETLISTS
 from cmsim.parts.catalogue import catalogue
+from tests.analysis.check.helpers import rerun
 
 
 def typical_applications():
@@ -29,6 +26,7 @@ def typical_applications():
 def test_a_typical_application_passes(part, circuit, cells):
     report = cmsim.check(part, changes={"circuit": circuit, "cells": cells})
     report.assert_passed()
+    assert report.counts["warn"] <= 1
     tried = {f.case for f in report.findings if f.rule == "protection" and f.status == "pass"}
     assert tried == set(report.windows)
 
@@ -51,11 +49,8 @@ def test_the_worked_examples_pass(example):
     cmsim.check(example).assert_passed()
 
 
-def rerun(finding):
-    words = shlex.split(finding.command)
-    ran = CliRunner().invoke(main, [*words[1:], "--json"])
-    assert words[:2] == ["cmsim", "run"] and ran.exit_code in (0, 1), ran.output
-    assert json.loads(ran.stdout)["measures"] == pytest.approx(finding.result.measures)
+def assert_repeats(finding):
+    assert rerun(finding)["measures"] == pytest.approx(finding.result.measures)
 
 
 def test_each_command_repeats_its_simulation(tmp_path, monkeypatch):
@@ -74,7 +69,7 @@ def test_each_command_repeats_its_simulation(tmp_path, monkeypatch):
     simulated = [f for f in report.findings if f.rule not in all_rules().tables]
     assert all(each.command for each in simulated if each.status != "skipped")
     for finding in {each.command: each for each in simulated if each.command}.values():
-        rerun(finding)
+        assert_repeats(finding)
 
 
 def test_a_mappings_command_needs_no_file():
@@ -86,7 +81,7 @@ def test_a_mappings_command_needs_no_file():
         "requirements": {"ambient": ["-20C", "60C"]},
     }
     report = cmsim.check(design)
-    rerun(next(each for each in report.findings if each.rule == "short_current"))
+    assert_repeats(next(each for each in report.findings if each.rule == "short_current"))
     assert pickle.loads(pickle.dumps(report)).to_dict() == report.to_dict()
 
 

@@ -26,6 +26,8 @@ MODULES = [
 CASES = [case for module in MODULES for case in getattr(module, "FAILING", ())]
 RULES = {name for kind in all_rules() for name in kind}
 
+SHOWN_AS = {"lasting_junction": "junction_temperature", "shunt_pulse": "shunt_power"}
+
 
 @pytest.mark.parametrize(("rules", "fault", "part"), CASES)
 def test_a_faulty_board_fails_the_rule_and_its_fixes_work(rules, fault, part, tmp_path):
@@ -33,10 +35,20 @@ def test_a_faulty_board_fails_the_rule_and_its_fixes_work(rules, fault, part, tm
     found = findings(rules, changes)
     failed = [each for each in found if each.status == "fail"]
     assert any(part in each.components for each in failed), found
-    for each in failed:
-        assert each.fix and not each.error
-        assert each.command or each.rule in all_rules().tables
-        assert_fixes_work(rules, changes, each)
+    for each in found:
+        if each.status in ("fail", "warn"):
+            assert each.fix and not each.error
+            assert each.command or each.rule in all_rules().tables
+            assert_its_run_shows_its_stress(each)
+            assert_fixes_work(rules, changes, each)
+
+
+def assert_its_run_shows_its_stress(finding):
+    """The run behind a finding notes each rating that the finding says is broken."""
+    for row in finding.stresses[:1]:
+        broken = {(each.part, each.kind) for each in finding.result.stresses if each.broken}
+        kinds = {row.kind, SHOWN_AS.get(row.kind)}
+        assert any((row.part, kind) in broken for kind in kinds), finding.message
 
 
 def test_every_rule_has_a_case_that_fails():

@@ -1,17 +1,13 @@
 """Every stress is judged in every run, on the user's own figures and the user's own charger."""
 
-import json
 import re
-import shlex
 
 import pytest
-from click.testing import CliRunner
 
 from cmsim import load_design
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.stress import broken_ratings
 from cmsim.analysis.check.trial import Run
-from cmsim.cli import main
 from tests.analysis.check.helpers import (
     FETS,
     PART,
@@ -20,6 +16,7 @@ from tests.analysis.check.helpers import (
     edited,
     findings,
     report_of,
+    rerun,
     worst,
 )
 
@@ -63,8 +60,7 @@ def test_a_junction_starts_from_the_hottest_ambient_and_the_loads_heat():
     for _ in range(50):
         celsius = 60 + 7**2 * 6.7e-3 * 50 * ((celsius + 273.15) / 298.15) ** 1.7
     assert found.result["QDSG_TJ"][0] == pytest.approx(celsius, abs=0.5)
-    ran = CliRunner().invoke(main, [*shlex.split(found.command)[1:], "--json"])
-    assert json.loads(ran.stdout)["measures"]["qdsg_peak_tj"] == pytest.approx(found.value)
+    assert rerun(found)["measures"]["qdsg_peak_tj"] == pytest.approx(found.value)
 
 
 def test_the_avalanche_rating_is_derated_at_the_hot_end():
@@ -99,6 +95,7 @@ def test_a_fet_with_no_thermal_figures_fails_if_no_package_could_bear_it():
     weak = {"QDSG": DESCRIBED | {"on_resistance": "40m"}, **STRONG, **SLOW_FILTER, "RSENSE": "1m"}
     found = worst("short_heating", weak)
     assert found.status == "fail" and "even in the best package" in found.message
+    assert "QDSG.package=" in found.command and found.result.measures["qdsg_peak_tj"] > 175
 
 
 def test_the_shunts_pulse_in_a_short_is_judged_and_the_advised_rating_is_enough():

@@ -1,0 +1,171 @@
+"""Designs with one flaw fail for that reason, and sound designs draw few warnings."""
+
+import math
+
+import pytest
+
+import cmsim
+from cmsim.analysis.check import Finding, apply_rules
+from cmsim.analysis.check.registry import Rules
+from tests.analysis.check.helpers import FETS, assert_fixes_work, findings, report_of, rerun, worst
+
+SMALL = {"QDSG": "nmos-30v-7m", "QCHG": "nmos-30v-7m"}
+FAILING = [
+    ("off_load", {"off_load": "100k"}, "RVM"),
+    ("load_current", {"part": "CM1003-BFS", "load_current": 3}, "QDSG"),
+    ("gate_drive", {"part": "DW01A", "QCHG.threshold": "1V..2.2V"}, "QCHG"),
+    ("thermistor", {"part": "CM1051-DS", "RNTC": "103AT"}, "RNTC"),
+]
+SOUND = {
+    "a sensor on a pouch cell": {
+        "part": "CM1003-BFS",
+        "QDSG": "nmos-20v-20m",
+        "QCHG": "nmos-20v-20m",
+        "cell": {"model": "nmc", "resistance": "380m", "capacity": "150mAh"},
+        "ambient": "-5..40",
+        "load_current": "40mA",
+        "charger": "4.2V 75mA",
+    },
+    "a vacuum cleaner": {
+        "part": "CM1051-DT",
+        "RSENSE": "4m 1% 5W",
+        "RCO": "3.3M",
+        "QDSG": {"model": "nmos-40v-2m", "parallel": 3},
+        "QCHG": {"model": "nmos-40v-2m", "parallel": 3},
+        "cell": {"model": "nmc", "resistance": "15m", "capacity": "3Ah"},
+        "ambient": "0..40",
+        "load_current": "14A",
+        "peak_load": "30A for 200ms",
+        "charger": "21V 2A",
+    },
+}
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_a_sound_design_passes_with_no_warning(name):
+    changes = dict(SOUND[name])
+    report = cmsim.check(
+        {"part": changes.pop("part"), "cell": changes.pop("cell")}, changes=changes
+    )
+    assert [each.title for each in report.findings if each.status in ("fail", "warn")] == []
+    assert len(set(report.part_notes)) == len(report.part_notes) > 0
+
+
+def test_one_of_three_fets_takes_most_of_a_slow_turn_off():
+    def heat(thresholds):
+        fet = {"model": "nmos-60v-2m", "parallel": 3, "threshold": thresholds}
+        changes = {"QDSG": fet, "RDO": "10k", "RSENSE": "2m", "cell.resistance": "5m"}
+        return next(f for f in findings("short_heating", changes) if f.components[0] == "QDSG")
+
+    matched, unmatched = heat("1.89V..1.91V"), heat("1.3V..2.5V")
+    assert 1.4 < (unmatched.value - 25) / (matched.value - 25) < 3
+    assert unmatched.status == "fail" and unmatched.fix.startswith("Lower RDO")
+
+
+@pytest.fixture(scope="module")
+def flat_pack():
+    """Stand-in cells are put in parallel for this RSENSE, and must still hold only 2 Ah."""
+    changes = {**FETS, "RSENSE": "3m", "charger": "16.8V 3A", "cell.capacity": "2Ah"}
+    return worst("body_diode fault_state", changes, "CM1040-DT-A")
+
+
+def test_charging_a_flat_pack_heats_the_body_diode(flat_pack):
+    result = flat_pack.result
+    assert result.design.cell.capacity == pytest.approx(2, rel=1e-3)
+    plugged = next(step.at for step in result.scenario.steps if step.charger)
+    seconds = next(e.time for e in result.events if e.action == "release") - plugged
+    # 3 A in a 0.7 V diode; a fifth of the 50 K/W acts within a second, and the rest in a minute.
+    rise = 3 * 0.7 * 50 * (1 - 0.8 * math.exp(-seconds / 60))
+    assert flat_pack.value == pytest.approx(25 + rise, rel=0.05)
+    assert "its body diode takes 2.1" in flat_pack.message
+
+
+def test_a_finding_names_only_what_is_attached_at_its_worst_moment(flat_pack):
+    assert "made-up" not in flat_pack.source  # though the run has a short, earlier
+    small = {"circuit": "split-port", "QCHG": "nmos-30v-7m", "cell.resistance": "8m"}
+    found = worst("junction_temperature fault_state", small, "CM1040-DT-A")
+    assert found.status == "fail" and "with 1 mΩ across the charge port, QCHG" in found.message
+
+
+def test_with_no_charger_given_none_fails_a_fet():
+    found = worst("charge_turn_off", {**SMALL, "RSENSE": "1m", "RCO": "15M"})
+    assert found.status == "warn" and found.value > 175
+    assert "made-up charger" in found.message and "Give requirements.charger" in found.fix
+
+
+def test_a_drain_voltage_that_lasts_is_no_avalanche():
+    # Once QDSG is off, it blocks the whole pack. Its model breaks down only at 1.1 times 16 V.
+    fet = {"model": "nmos-40v-2m", "vds": "16V", "avalanche_energy": "1J"}
+    found = worst("short_spike", {"QDSG": fet})
+    assert found.status == "fail" and "No avalanche rating covers" in found.message
+
+
+def test_a_fet_in_a_bom_is_judged_on_the_voltage_that_its_row_gives(tmp_path):
+    (tmp_path / "bom.csv").write_text('Reference,Value\n"Q4,Q5",XY1234 12V\n')
+    design = tmp_path / "pack.toml"
+    design.write_text(
+        'part = "CM1044-DY"\nbom_file = "bom.csv"\n[roles]\nQDSG = "Q4"\nQCHG = "Q5"\n'
+    )
+    assert "pass" not in {each.status for each in findings("fet_voltage", {}, design)}
+
+
+def test_a_makers_model_that_one_cell_cannot_turn_on_fails_first_and_at_once(tmp_path):
+    (tmp_path / "fet.lib").write_text(".model STD VDMOS(Vto=3.4 Kp=40 Rd=5m Cgs=1n Bv=30)\n")
+    fet = {"file": str(tmp_path / "fet.lib")}
+    report = cmsim.check("DW01A", changes={"QDSG": fet, "QCHG": fet, "load_current": 1})
+    assert report.runs == 0 and report.findings[0].rule == "gate_drive"
+    assert "its threshold can be" in report.findings[0].message
+
+
+def test_a_pack_that_is_off_at_rest_is_not_simulated_and_its_cause_comes_first():
+    report = cmsim.check("CM1044-DY", changes={"RNTC": "10k B3950"})
+    assert report.runs == 0 and report.findings[0].rule == "thermistor"
+    assert not any("RT " in each.fix for each in report.findings if each.status == "fail")
+
+
+@pytest.mark.parametrize(("cell", "status"), [("28m", "warn"), ("45m", "fail")])
+def test_no_failure_rests_on_the_resistance_that_empty_cells_are_assumed_to_gain(cell, status):
+    # VSHORT can be 0.6 V, or 67 A. With 24 mΩ outside them, cells at 2.97 V reach that if each has
+    # under 38 mΩ.
+    changes = {**FETS, "RSENSE": "9m", "cell.resistance": cell, "wiring.resistance": "10m"}
+    report = report_of("supply_droop fault_retry", changes, "CM1044-DY")
+    (found,) = (each for each in report.findings if each.status != "pass")
+    assert (found.rule, found.status) == ("supply_droop", status)
+    assert found.fix.startswith("Raise RSENSE to") and "The pack retries" in found.message
+    assert_fixes_work("supply_droop", changes, found, "CM1044-DY")
+
+
+def test_a_larger_shunt_is_not_advised_if_it_would_cut_off_the_load():
+    changes = {"RSENSE": "2m", "cell.resistance": "50m", "load_current": 20}
+    found = worst("short_current", changes)
+    assert found.status == "fail" and not found.fix_changes and "cut off your load" in found.fix
+
+
+def test_one_small_cell_need_not_reach_the_short_circuit_level():
+    found = worst("short_current", {"cell.resistance": "400m"}, "DW01A")
+    assert found.status == "warn" and "cut off only by overcurrent1" in found.message
+
+
+def test_the_run_line_of_a_lasting_overload_lasts_until_the_junction_has_settled():
+    found = worst("lasting_overload", {**SMALL, "RSENSE": "3.9m", "ambient": "0..40"})
+    shown = rerun(found)
+    assert found.status == "fail" and found.value < 400
+    assert shown["measures"]["qdsg_peak_tj"] == pytest.approx(found.value, rel=0.02)
+    assert any("QDSG's junction reaches" in notice for notice in shown["notices"])
+
+
+def test_a_rule_that_was_written_for_the_first_release_still_runs():
+    from cmsim.analysis.check.subject import Subject
+    from cmsim.analysis.check.words import amount
+
+    def plan(subject: Subject):
+        yield subject.trial("short_circuit", "latest", subject.at("hot"), subject.dead_short)
+
+    def judge(subject, run):
+        amps = run.result.measures["peak_current"]
+        level = subject.levels[subject.discharge_levels[-1]].high
+        yield Finding("pass", amount(level, "A"), ("RSENSE",), "", amps, level, "A")
+
+    rules = Rules({}, {"mine": (plan, judge)}, {})
+    (found,) = apply_rules(cmsim.load_design("CM1048-DT"), rules, jobs=1).findings
+    assert (found.rule, found.message) == ("mine", "43.4 A")  # 215 mV across 4.95 mΩ
