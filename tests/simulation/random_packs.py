@@ -117,6 +117,11 @@ class Truth:
         times = [event.time for event in self.events if event.protection == name]
         return np.searchsorted(times, self.time, "left") % 2 == 1
 
+    def is_cleared(self, name, time):
+        """Whether another state ends this one at a time, as a mended tap ends an overcharge."""
+        released = [e.protection for e in self.events if (e.action, e.time) == ("release", time)]
+        return any(name in self.rules[other].clears for other in released)
+
     def output(self, pin):
         high = np.ones(len(self.time), bool)
         for name, rule in self.rules.items():
@@ -188,9 +193,13 @@ def violations(result):
             delay, error = truth.delay(symbol)
             rate = _rate(truth, maybe, symbol, action)
             for event in (e for e in truth.events if (e.protection, e.action) == (name, action)):
+                if action == "release" and truth.is_cleared(name, event.time):
+                    continue
                 if _filled(time, rate, event.time) < 1 - error / max(delay, error):
                     yield f"{name}: a {action} at {event.time} without its condition for its delay"
             due = surely & running & (tripped == (action == "release"))
+            if action == "trip" and rule.only_at_start:
+                due &= np.logical_and.accumulate(surely)
             for since in _lasting(time, due, delay + error):
                 yield f"{name}: no {action}, though its condition held from {since}"
     yield from _outputs(truth)
