@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from cmsim.circuit.chip import across
 from cmsim.design import Design
 from cmsim.design.board import GROUND
-from cmsim.design.breakable import Breakable, find_node
+from cmsim.design.breakable import Breakable, find_node, thermistor_nodes
 from cmsim.errors import InputError
 from cmsim.scenario.faults import Leak
 from cmsim.scenario.tracks import EDGE, Track
@@ -53,10 +53,11 @@ class BoardFaults:
         """Break a component's connection.
 
         One that is open from the start breaks just after time zero. A node that it leaves
-        floating then keeps the charge that it had on the working board.
+        floating then keeps the charge that it had on the working board. The thermistor's
+        resistors are an exception, since the chip measures them at time zero.
         """
         self.end_short(component, at, ramp)
-        if at is None:
+        if at is None and not thermistor_nodes(self._design).intersection(component.nodes):
             at, ramp = 0.0, EDGE
         joined, apart = _open_range(component)
         self._move(self._opens.setdefault(component, Track(joined)), at, ramp, apart)
@@ -105,7 +106,8 @@ class BoardFaults:
             write = _resistor if component.power else _conductance
             yield from write(f"open{number}", component.nodes[0], f"sim_inside{number}", track)
             for end, node in zip("ab", component.nodes, strict=True):
-                if node != GROUND:
+                # A capacitor would spoil the measurement of the thermistor's resistors.
+                if node not in {GROUND, *thermistor_nodes(self._design)}:
                     yield f"Csim_loose{number}{end} {node} 0 {_LOOSE_FARADS:g}"
         for number, (component, track) in enumerate(self._shorts.items(), 1):
             yield f"* {component.name} shorts"

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from cmsim.design.board import GROUND
+from cmsim.design.board import GROUND, THERMISTOR
 from cmsim.design.model import Design
 from cmsim.design.references import board_references
 from cmsim.errors import InputError, suggest
@@ -112,3 +112,15 @@ def find_node(design: Design, name: str) -> str:
     if name.upper() not in nodes:
         raise InputError(f"this board has no node or pin `{name[:60]}`. {suggest(name, nodes)}")
     return nodes[name.upper()]
+
+
+def thermistor_nodes(design: Design) -> set[str]:
+    """The nodes of the IC's thermistor pins and of the thermistor, but for B-."""
+    spec, board = design.part.family.thermistor, design.board
+    if spec is None:
+        return set()
+    nodes = {board.pins[pin] for pin in (spec.sense, *spec.drives) if pin in board.pins}
+    for element in board.elements:
+        if element.name.upper() == THERMISTOR:
+            nodes.update(element.nodes)
+    return nodes - {GROUND}

@@ -111,7 +111,8 @@ def test_a_solver_ten_times_tighter_changes_nothing_that_matters(part, scenario)
             assert usual.measures[name] == pytest.approx(value, rel=0.02), name
 
 
-@pytest.mark.parametrize(("part", "ampere_hours"), [("CM1048-DT", 5.0), ("CM1048-GT", 2.0)])
+# The LFP cell is sold as 2 Ah, and gives 2.074 Ah in the measured discharge at C/20.
+@pytest.mark.parametrize(("part", "ampere_hours"), [("CM1048-DT", 5.0), ("CM1048-GT", 2.074)])
 def test_charge_is_conserved_over_a_full_discharge(part, ampere_hours):
     scenario = {"duration": "3h", "start": {"soc": "95%"}, "step": [{"at": 1, "load": "2A"}]}
     result = simulate(part, scenario)

@@ -10,13 +10,18 @@ from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.trial import Trial
 from cmsim.analysis.faults.report import FaultReport
 from cmsim.analysis.faults.single import Fault, Mode, cells_to_try, judge
-from cmsim.analysis.probing import leakage
 from cmsim.analysis.probing.connection import Connection, judge_connection, usual_orders
 from cmsim.analysis.probing.leakage import LeakLimit, leak_paths, least_leakage
 from cmsim.analysis.probing.probes import CELL_KINDS, Probe, ProbeWriter
-from cmsim.analysis.probing.response import Response, respond
+from cmsim.analysis.probing.response import Response, respond, respond_to_each
 from cmsim.design import Design, DesignSource, load_design
-from cmsim.design.breakable import Breakable, breakable_components, element_name, find_component
+from cmsim.design.breakable import (
+    Breakable,
+    breakable_components,
+    element_name,
+    find_component,
+    thermistor_nodes,
+)
 from cmsim.design.connection import Order, write_order
 from cmsim.engine.cosimulation import TIME_LIMIT
 from cmsim.engine.library import find_library
@@ -29,9 +34,10 @@ from cmsim.simulation.arguments import Progress, require_limits
 MAX_COMPONENTS = 500
 
 _MODES: tuple[Mode, ...] = ("open", "short")
+_LIMITS_PER_TASK = 20
 _FIRST_SHARE = 0.03  # of the progress bar, for the whole board's runs
 
-Task = Callable[[Design], Any]
+Task = Callable[..., Any]  # takes the design, and `time_limit` by name
 
 
 def faults(
@@ -112,7 +118,7 @@ class _Study:
         writer = ProbeWriter(self._design)
         probes = [*writer.normal_use(), *writer.hazards()]
         self._untried = dict(writer.unused)
-        tasks = [self._probe_task(probe, {}) for probe in probes]
+        tasks = [partial(respond, probe=probe, faults={}) for probe in probes]
         for probe, response in zip(probes, self._run(tasks, 0.0, _FIRST_SHARE), strict=True):
             name = probe.protection or "normal use"
             if isinstance(response, InputError):
@@ -139,41 +145,33 @@ class _Study:
     def run_faults(self, chosen: Sequence[Breakable], everything: bool) -> FaultReport:
         """Run each fault. With `everything`, run the leaks and the orders of connection too."""
         design = self._design
-        cases = [(each, mode, self._probes_for(each)) for each in chosen for mode in _MODES]
         first_probes = {probe.protection: probe for probe in reversed(self._whole)}
+        cases = [(each, mode, self._probes_for(each)) for each in chosen for mode in _MODES]
         paths, orders = [], []
         if everything:
             paths = [path for path in leak_paths(design) if path.protection in first_probes]
             orders = usual_orders(design)
 
-        searches: list[Task] = []
+        tasks: list[Task] = []
+        for component, mode, probes in cases:
+            tasks.append(partial(respond_to_each, probes=probes, faults={mode: component.name}))
         for path in paths:
             probe = first_probes[path.protection]
-            limits = {"whole": self._whole[probe], "time_limit": self._time_limit}
-            searches.append(partial(least_leakage, path=path, probe=probe, **limits))  # type: ignore[arg-type]
-        tasks: list[Task] = [partial(_connect, order=order) for order in orders]
-        for component, mode, probes in cases:
-            tasks += [self._probe_task(probe, {mode: component.name}) for probe in probes]
+            tasks.append(partial(least_leakage, path=path, probe=probe, clean=self._whole[probe]))
+        tasks += [partial(_connect, order=order) for order in orders]
+        outcomes = iter(self._run(tasks, _FIRST_SHARE, 1.0))
 
-        search_runs = leakage.MOST_RUNS * len(searches)
-        middle = 1 - (1 - _FIRST_SHARE) * search_runs / (search_runs + len(tasks))
-        outcomes = iter(self._run(tasks, _FIRST_SHARE, middle))
+        rows = [self._fault(*case, next(outcomes)) for case in cases]
+        leaks = []
+        for path in paths:
+            if isinstance(limit := next(outcomes), CmsimError):
+                limit = LeakLimit((path.first, path.second), path.protection, None, str(limit))
+            leaks.append(limit)
         connections = []
         for order in orders:
             if isinstance(connection := next(outcomes), CmsimError):
                 connection = Connection(order, "unknown", error=str(connection))
             connections.append(connection)
-        rows = []
-        for component, mode, probes in cases:
-            responses = [(probe, next(outcomes)) for probe in probes]
-            row = judge(design, component.name, mode, responses, self._whole)
-            rows.append(replace(row, command=self._command(row)))
-        leaks = []
-        found = self._run(searches, middle, 1.0, runs_each=leakage.MOST_RUNS)
-        for path, limit in zip(paths, found, strict=True):
-            if isinstance(limit, CmsimError):
-                limit = LeakLimit((path.first, path.second), path.protection, None, str(limit))
-            leaks.append(limit)
 
         return FaultReport(
             design=self._given,
@@ -182,8 +180,21 @@ class _Study:
             untried=self._untried,
             leakage=tuple(leaks),
             connections=tuple(connections),
-            notices=(*self._notices, *self._scope_notices(everything)),
+            notices=(*self._notices, *self._scope_notices(chosen, everything)),
         )
+
+    def _fault(
+        self,
+        component: Breakable,
+        mode: Mode,
+        probes: Sequence[Probe],
+        outcome: Sequence[Response | CmsimError] | CmsimError,
+    ) -> Fault:
+        if isinstance(outcome, CmsimError):
+            outcome = [outcome] * len(probes)
+        responses = list(zip(probes, outcome, strict=True))
+        row = judge(self._design, component.name, mode, responses, self._whole)
+        return replace(row, command=self._command(row))
 
     def _probes_for(self, component: Breakable) -> list[Probe]:
         cells, kinds = cells_to_try(self._design, component), self._design.part.kinds
@@ -193,16 +204,12 @@ class _Study:
                 probes.append(probe)
         return probes
 
-    def _probe_task(self, probe: Probe, broken: dict[str, str]) -> Task:
-        return partial(respond, probe=probe, faults=broken, time_limit=self._time_limit)
-
-    def _run(
-        self, tasks: Sequence[Task], begin: float, end: float, runs_each: int = 1
-    ) -> list[Any]:
+    def _run(self, tasks: Sequence[Task], begin: float, end: float) -> list[Any]:
         """Each task's result or error, in order. The progress moves from `begin` to `end`."""
         outcomes: dict[int, Any] = {}
-        work = partial(_perform, pickle.dumps(self._design))
-        time_limit = runs_each * self._time_limit
+        work = partial(_perform, pickle.dumps(self._design), self._time_limit)
+        # Each run stops itself at the time limit. This longer one ends a task that hangs.
+        time_limit = _LIMITS_PER_TASK * self._time_limit
         calls = call_each(work, enumerate(tasks), time_limit=time_limit, jobs=self._jobs)
         for (index, _), outcome in calls:
             outcomes[index] = outcome
@@ -217,12 +224,18 @@ class _Study:
         changes = self._cell_changes | {f"start.{row.fault}": row.component}
         return Trial(names[0], self._given.corner, tuple(changes.items())).command(self._given)
 
-    def _scope_notices(self, everything: bool) -> list[str]:
+    def _scope_notices(self, chosen: Sequence[Breakable], everything: bool) -> list[str]:
         """What the table does not cover, or had to assume."""
         design, notices = self._given, []
         if self._cell_changes:
             used = ", ".join(f"{key}={value}" for key, value in self._cell_changes.items())
             notices.append(f"The runs use {used}, so that the cells can reach each trip current.")
+        sensing = thermistor_nodes(design)
+        if names := [each.name for each in chosen if sensing.intersection(each.nodes)]:
+            notices.append(
+                f"The rows of {', '.join(names)} rest on an assumed way of reading the thermistor, "
+                "which the datasheet does not state. Try them on a real board."
+            )
         known = {each.card for each in breakable_components(design).values()}
         others = [element_name(design, e) for e in design.board.elements if e.name not in known]
         if others and everything:
@@ -233,8 +246,8 @@ class _Study:
         return notices
 
 
-def _perform(pickled_design: bytes, numbered: tuple[int, Task]) -> Any:
-    return numbered[1](_unpickled(pickled_design))
+def _perform(pickled_design: bytes, time_limit: float, numbered: tuple[int, Task]) -> Any:
+    return numbered[1](_unpickled(pickled_design), time_limit=time_limit)
 
 
 @lru_cache(maxsize=1)
@@ -243,6 +256,7 @@ def _unpickled(design: bytes) -> Any:
     return pickle.loads(design)
 
 
-def _connect(design: Design, order: Order) -> Connection:
+def _connect(design: Design, order: Order, time_limit: float) -> Connection:
     changes = {"connection_order": write_order(order)}
-    return judge_connection(order, simulate(design, "first_connection", changes=changes))
+    result = simulate(design, "first_connection", changes=changes, time_limit=time_limit)
+    return judge_connection(order, result)

@@ -11,6 +11,7 @@ from cmsim.design.board import GROUND
 from cmsim.design.breakable import Breakable
 from cmsim.design.references import board_references
 from cmsim.errors import CmsimError
+from cmsim.parts.family import Kind
 from cmsim.simulation.stresses import Stress
 from cmsim.units import engineering
 
@@ -45,6 +46,7 @@ class Fault:
     Example:
         >>> report = cmsim.faults("CM1003-BFS")
         >>> [(each.component, each.fault) for each in report.faults if "overcharge" in each.lost]
+        [('QCHG', 'short'), ('R2', 'open')]
     """
 
     component: str
@@ -132,7 +134,7 @@ def judge(
             continue  # whatever breaks in that run follows from the loss
         elif outcome == "retries" and reference.outcome(reference.deadline) != "retries":
             retries.append(probe.protection)
-        elif LATE**2 * (response.stop_time or 0.0) < (reference.stop_time or 0.0):
+        elif _is_too_soon(design, probe, response, reference):
             early.append(probe)
         for stress in _new_stresses(response, reference, component):
             certain = _is_certain(design, probe, stress)
@@ -176,6 +178,13 @@ def judge(
         tuple(errors),
         tuple(name for name in board_references(design, component) if name != component),
     )
+
+
+def _is_too_soon(design: Design, probe: Probe, response: Response, reference: Response) -> bool:
+    """Whether a delay that lets normal use through has become far shorter."""
+    if design.part.kinds[probe.protection] in (Kind.SHORT_CIRCUIT, Kind.OPEN_WIRE):
+        return False
+    return LATE**2 * (response.stop_time or 0.0) < (reference.stop_time or 0.0)
 
 
 def _use_effects(stopped: Sequence[bool]) -> list[str]:

@@ -13,9 +13,9 @@ from cmsim.simulation.pins import Excursion
 from cmsim.simulation.result import Result
 from cmsim.simulation.scenarios.connection import whole_order
 
-Verdict = Literal["safe", "reversed taps", "overstress", "unknown"]
+Verdict = Literal["safe", "reversed taps", "stays off", "overstress", "unknown"]
 
-_RANKS: tuple[Verdict, ...] = ("safe", "reversed taps", "overstress", "unknown")
+_RANKS: tuple[Verdict, ...] = ("safe", "reversed taps", "stays off", "overstress", "unknown")
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class Connection:
     Attributes:
         order: The steps, each with the wires that close together.
         verdict: `safe` if no pin passes a rating. `reversed taps` if only a tap that is not yet
-            connected or charged lies under the one below it. Otherwise `overstress`, or
-            `unknown` if the simulation failed.
-        excursions: Each rating that a pin passed.
+            connected or charged lies under the one below it. `stays off` if the pack then gives
+            no current. Otherwise `overstress`, or `unknown` if the simulation failed.
+        excursions: Each rating that a pin passed. With `overstress`, only those that count.
         error: The message of a simulation that failed.
     """
 
@@ -40,6 +40,12 @@ class Connection:
     def worst(self) -> Excursion | None:
         """The excursion that went furthest past its rating."""
         return max(self.excursions, key=lambda each: abs(each.volts - each.limit), default=None)
+
+    @property
+    def severity(self) -> tuple[int, float]:
+        """Orders connections, from the best to the worst."""
+        excess = abs(self.worst.volts - self.worst.limit) if self.worst else 0.0
+        return _RANKS.index(self.verdict), excess
 
     def to_dict(self) -> dict[str, Any]:
         """As `cmsim faults --json` prints it."""
@@ -80,12 +86,15 @@ def judge_connection(order: Order, result: Result) -> Connection:
     # A charger that ends a lock-out comes later, and what it does is no part of the connection.
     later = [step.at for step in result.scenario.steps if not step.close]
     excursions = tuple(each for each in result.excursions if each.time < min(later, default=1e9))
-    verdict: Verdict = "safe"
+    harmful = []
     for each in excursions:
         if (each.reference, each.pin) not in neighbours or each.volts > each.limit:
-            return Connection(order, "overstress", excursions)
-        verdict = "reversed taps"
-    return Connection(order, verdict, excursions)
+            harmful.append(each)
+    if harmful:
+        return Connection(order, "overstress", tuple(harmful))
+    if not result.verdicts[-1].passed:  # the scenario ends by expecting a current
+        return Connection(order, "stays off", excursions)
+    return Connection(order, "reversed taps" if excursions else "safe", excursions)
 
 
 def safest(connections: Sequence[Connection]) -> Connection | None:

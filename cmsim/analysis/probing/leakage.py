@@ -1,7 +1,9 @@
 """The least resistance of dirt or damp that a sensitive node bears without losing a protection."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from cmsim.analysis.probing.probes import Probe
@@ -12,7 +14,6 @@ from cmsim.formats.values import format_value
 from cmsim.parts.family import Kind
 
 LEAST_OHMS, MOST_OHMS = 1e3, 1e11  # the range that is searched
-MOST_RUNS = 11
 
 _HALVINGS = 9  # they find the limit to within 4 %
 _GUARDED_BY = {"QCHG": Kind.OVERCHARGE, "QDSG": Kind.OVERDISCHARGE}
@@ -24,6 +25,9 @@ class LeakPath(NamedTuple):
     first: str
     second: str
     protection: str
+
+    def __str__(self) -> str:
+        return f"{self.first} to {self.second}"
 
     def leak(self, ohms: float) -> str:
         """The value of a scenario's `leak` key."""
@@ -76,27 +80,50 @@ def leak_paths(design: Design) -> list[LeakPath]:
     return paths + [LeakPath(pin, "B-", name) for pin, (_, name) in slowest.items()]
 
 
+class LeakSearch:
+    """Tries leaks on one path.
+
+    `clean` is the clean board's response to the probe, and `respond` runs a probe with faults.
+    """
+
+    def __init__(
+        self,
+        path: LeakPath,
+        probe: Probe,
+        clean: Response,
+        respond: Callable[[Probe, dict[str, str]], Response],
+    ) -> None:
+        self._path = path
+        self._probe = probe.lasting(2 * clean.deadline)
+        self._deadline = clean.deadline
+        self._respond = respond
+
+    def bears(self, ohms: float) -> bool:
+        """Whether the protection still stops the current in time."""
+        response = self._respond(self._probe, {"leak": self._path.leak(ohms)})
+        return response.outcome(self._deadline) != "lost"
+
+    def least(self, over: float = LEAST_OHMS) -> float | None:
+        """The least resistance, from `over` up, that the path bears. None if it bears none."""
+        low, high = over, MOST_OHMS
+        for _ in range(_HALVINGS):
+            middle = float(f"{math.sqrt(low * high):.3g}")
+            if self.bears(middle):
+                high = middle
+            else:
+                low = middle
+        if low == over and self.bears(low):
+            return low
+        if high == MOST_OHMS and not self.bears(high):
+            return None
+        return high
+
+
 def least_leakage(
-    design: Design, path: LeakPath, probe: Probe, whole: Response, time_limit: float
+    design: Design, path: LeakPath, probe: Probe, clean: Response, time_limit: float
 ) -> LeakLimit:
-    """Bisect for a path's limit. `whole` is the clean board's response to the probe."""
-    probe = probe.lasting(2 * whole.deadline)
-
-    def bears(ohms: float) -> bool:
-        response = respond(design, probe, {"leak": path.leak(ohms)}, time_limit)
-        return response.outcome(whole.deadline) != "lost"
-
-    nodes = path.first, path.second
-    low, high = LEAST_OHMS, MOST_OHMS
-    for _ in range(_HALVINGS):
-        middle = float(f"{math.sqrt(low * high):.3g}")
-        if bears(middle):
-            high = middle
-        else:
-            low = middle
-    if low == LEAST_OHMS and bears(low):
-        high = low
-    if high == MOST_OHMS and not bears(high):
-        error = f"it does not bear even {format_value(high, 'Ohm')}"
-        return LeakLimit(nodes, path.protection, None, error)
-    return LeakLimit(nodes, path.protection, high)
+    """A path's limit. `clean` is the clean board's response to the probe."""
+    run = partial(respond, design, time_limit=time_limit)
+    least = LeakSearch(path, probe, clean, run).least()
+    error = None if least else f"it does not bear even {format_value(MOST_OHMS, 'Ohm')}"
+    return LeakLimit((path.first, path.second), path.protection, least, error)

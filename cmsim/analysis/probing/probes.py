@@ -30,6 +30,7 @@ _CHARGE_KINDS = (
 )
 _SHORT_OHMS = 0.01
 _PAST_VOLTS = 0.05  # how far a cell goes past the level of the latest chip
+_CHARGER_HEADROOM = 1.2  # V by which a test charger is above the pack
 _PAST_DEGREES = 2.0
 _LEAD_IN = 0.2  # s of light current before a hazard that is no current itself
 _LEAST_SETTLING = 2.0  # s
@@ -66,6 +67,13 @@ class Probe:
     def lasting(self, seconds: float) -> "Probe":
         """A copy that ends this long after the hazard begins."""
         return replace(self, content=self.content | {"duration": self.hazard + seconds})
+
+    def starting_at(self, seconds: float) -> "Probe":
+        """A copy in which the board has only this long to settle."""
+        saved = self.settled - seconds
+        steps = [step | {"at": step["at"] - saved} for step in self.content["step"]]
+        content = self.content | {"step": steps, "duration": self.content["duration"] - saved}
+        return replace(self, settled=seconds, hazard=self.hazard - saved, content=content)
 
     def with_faults(self, faults: Mapping[str, str]) -> dict[str, Any]:
         """The scenario's content, with some faults given as keys of [start]."""
@@ -145,6 +153,8 @@ class ProbeWriter:
             lift = amps * cell.settled_resistance_at(0.5, scale.temperature) if charging else 0.0
             volts = max(level.low - _PAST_VOLTS - lift, 0.0)
         pack = sum(scale.volts) + max(volts - scale.volts[number - 1], 0.0)
+        if charging and (charger := self._design.requirements.charger):
+            pack = max(pack, charger.voltage - _CHARGER_HEADROOM)
         hazard = {f"cell{number}": format_value(volts, "V")}
         probe = self._probe(name, charging, amps, self._current(charging, amps, pack), hazard)
         return replace(probe, cell=number)

@@ -1,12 +1,13 @@
 """Runs one probe, and reduces its waveforms to what became of the current."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from cmsim.analysis.probing.probes import Probe
 from cmsim.design import Design
+from cmsim.errors import SimulationError
 from cmsim.simulation.api import simulate
 from cmsim.simulation.result import Result
 from cmsim.simulation.stresses import Stress
@@ -19,6 +20,9 @@ _STOPPED = 0.01  # of the probe's current
 _LEAST_AMPS = 3e-3  # less than this may be the current of the chip's own pins
 _LEAST_GAP = 1e-4  # s; a shorter pause of the current is ringing, and a shorter pulse is a spike
 _SLACK = 5e-5  # s
+_RESTLESS_TIME = 0.25  # s
+_RESTLESS_RELEASES = 3
+_MOST_ERRORS = 2
 _DAMAGING = ("junction_temperature", "vgs", "avalanche", "shunt_power")
 
 
@@ -59,6 +63,29 @@ class Response(NamedTuple):
         if any(end - begin > deadline for begin, end in self.spans[1:]):
             return "lost"
         return "retries" if len(self.spans) > 1 else "stopped"
+
+
+def respond_to_each(
+    design: Design, probes: Sequence[Probe], faults: Mapping[str, str], time_limit: float
+) -> list[Response | SimulationError]:
+    """Each probe's response or error. After a few errors, the other probes are not tried."""
+    at_rest = {"duration": _RESTLESS_TIME, "start": {**probes[0].content["start"], **faults}}
+    events = simulate(design, at_rest, time_limit=time_limit).events
+    if sum(event.action == "release" for event in events) >= _RESTLESS_RELEASES:
+        # A board that trips and releases with nothing attached never settles, and is slow to run.
+        probes = [probe.starting_at(_RESTLESS_TIME) for probe in probes]
+    responses: list[Response | SimulationError] = []
+    errors = 0
+    for probe in probes:
+        if errors == _MOST_ERRORS:
+            responses.append(SimulationError("It was not tried, since other runs had failed."))
+            continue
+        try:
+            responses.append(respond(design, probe, faults, time_limit))
+        except SimulationError as error:
+            responses.append(error)
+            errors += 1
+    return responses
 
 
 def respond(design: Design, probe: Probe, faults: Mapping[str, str], time_limit: float) -> Response:

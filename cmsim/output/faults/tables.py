@@ -23,7 +23,7 @@ MEANINGS = {
 }
 _COLOURS = {"unsafe": "red", "unknown": "red", "weakened": "yellow", "safe": "green"}
 _BADGES = {"unsafe": "fail", "unknown": "fail", "overstress": "fail", "safe": "pass"}
-_BADGES |= {"weakened": "warn", "reversed taps": "warn"}
+_BADGES |= {"weakened": "warn", "reversed taps": "warn", "stays off": "fail"}
 _WIDTH = 110  # characters, where there is no terminal to ask
 
 

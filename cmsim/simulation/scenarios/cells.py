@@ -15,22 +15,22 @@ def _charges(cells: tuple[Cell, ...], missing: float) -> list[float]:
     return [max(1 - missing / cell.capacity, 0.0) for cell in cells]
 
 
-def _end_of_constant_current(
+def end_of_constant_current(
     cells: tuple[Cell, ...], volts: float, amps: float, celsius: float
-) -> list[float]:
-    """The states of charge at which a charger's full current needs its full voltage."""
+) -> tuple[list[float], list[float]]:
+    """Each cell's charge and voltage when a charger's full current needs its full voltage."""
     low, high = 0.0, min(cell.capacity for cell in cells)
-    for _ in range(30):
+    for _ in range(20):
         missing = (low + high) / 2
-        needed = 0.0
-        for cell, soc in zip(cells, _charges(cells, missing), strict=True):
+        charges, readings = _charges(cells, missing), []
+        for cell, soc in zip(cells, charges, strict=True):
             slow = cell.rc_resistance * cell.temperature_factors(celsius)[1]
-            needed += cell.ocv_at(soc) + amps * (cell.resistance_at(soc, celsius) + slow)
-        if needed > volts:
+            readings.append(cell.ocv_at(soc) + amps * (cell.resistance_at(soc, celsius) + slow))
+        if sum(readings) > volts:
             low = missing
         else:
             high = missing
-    return _charges(cells, high)
+    return charges, readings
 
 
 @builtin
@@ -49,7 +49,7 @@ def top_of_charge(builder: ScenarioBuilder) -> None:
     # The board and the wiring take a little of the charger's voltage.
     outside = builder.loop - design.cells * design.cell.resistance_at(0.5, builder.temperature)
     at_cells = volts - amps * max(outside, 0.0)
-    charges = _end_of_constant_current(cells, at_cells, amps, builder.temperature)
+    charges, _ = end_of_constant_current(cells, at_cells, amps, builder.temperature)
     builder.begin(soc=[round(soc, 5) for soc in charges])
     builder.step(charger=f"{format_value(volts, 'V', 7)} {format_value(amps, 'A', 7)}")
     constant = max(cell.rc_resistance * cell.rc_capacitance for cell in cells)

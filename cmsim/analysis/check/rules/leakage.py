@@ -1,0 +1,173 @@
+"""Dirt and damp: the least resistance between two nodes with which the protections still work."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.context import ROOM, CheckContext
+from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.fixes import with_value
+from cmsim.analysis.check.formatting import amount, round_down, round_up
+from cmsim.analysis.check.registry import survey_rule
+from cmsim.analysis.check.stimulus import from_run
+from cmsim.analysis.check.trial import Run
+from cmsim.analysis.check.windows import names_on_pin
+from cmsim.design import Design
+from cmsim.design.board import FET_ROLES
+from cmsim.errors import SimulationError
+from cmsim.formats.values import format_value
+from cmsim.parts.family import Kind
+from cmsim.scenario import read_scenario
+
+if TYPE_CHECKING:
+    from cmsim.analysis.probing.leakage import LeakPath
+    from cmsim.analysis.probing.probes import Probe
+    from cmsim.analysis.probing.response import Response
+
+_THRESHOLD_DRIFT = 3e-3  # V/K, assumed; a threshold falls in the heat
+_LEAST_THRESHOLD = 0.2  # V
+_FIX_MARGIN = 0.85
+_CLEAN = "Clean and coat the board, and keep a guard track or a wide gap between these nodes."
+
+
+@survey_rule
+def leakage(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
+    """No protection is lost to the design's `leakage`. With none given, the limit is estimated.
+
+    It makes its own runs, since the other rules must not judge a board that leaks.
+    """
+    if context.needs.leakage is None:
+        yield from _estimate(context)
+        return
+    from cmsim.analysis.probing.leakage import leak_paths
+
+    for path in leak_paths(context.design):
+        try:
+            yield _try_path(context, path, context.needs.leakage)
+        except SimulationError:
+            yield Finding(
+                "fail",
+                f"A leak from {path} gave no result in simulation, so nothing is known.",
+                fix="Mend any other failure first. `cmsim faults` shows the error.",
+                case=str(path),
+                error=True,
+            )
+
+
+def _gate_resistor(context: CheckContext) -> str | None:
+    """The resistor that alone holds the charge FET's gate down, if that is how the board works."""
+    board = context.design.board
+    node = board.pins["CO"]
+    on_node = [each for each in board.elements if node in each.nodes and each.kind != "C"]
+    gates = [fet.terminals for fet in board.fets if fet.terminals[1] == node]
+    if context.family.outputs["CO"].low is not None or len(on_node) != 1 or not gates:
+        return None
+    names = names_on_pin(context.design, "CO", "R")
+    return names[0] if names and gates[0][2] in on_node[0].nodes else None
+
+
+def _estimate(context: CheckContext) -> Iterator[Finding]:
+    """The leak and the gate's resistor divide the charger's voltage, up to the FET's threshold."""
+    design, name = context.design, context.part.protection(Kind.OVERCHARGE)
+    resistor, thresholds = _gate_resistor(context), design.fets["QCHG"].threshold_range
+    if not (name and resistor and thresholds):
+        return
+    threshold = thresholds[0] - _THRESHOLD_DRIFT * (context.needs.ambient[1] - ROOM)
+    ratio = context.highest_voltage / max(threshold, _LEAST_THRESHOLD) - 1
+    if ratio <= 0:
+        return
+    least = design.components[resistor].high * ratio
+    yield Finding(
+        "pass",
+        f"Only {resistor} holds the charge FET off, so a leak of less than about "
+        f"{amount(round_up(least), 'Ohm')} from B+ to CO can defeat {name}. Keep that node clean, "
+        "and give `leakage` to test each such path.",
+        (resistor, "QCHG"),
+        value=least,
+        unit="Ohm",
+        source=f"the leak and {resistor} as a divider, at QCHG's lowest threshold",
+        assumed=assumptions.of_fets(design, "QCHG"),
+    )
+
+
+def _worst_changes(context: CheckContext) -> dict[str, str]:
+    """The gates' resistors at their highest, and each FET's threshold at its lowest."""
+    changes = context.at_tolerance("high", *context.gate_parts("CO"), *context.gate_parts("DO"))
+    for role in FET_ROLES:
+        fet = context.design.fets[role]
+        if fet.threshold and fet.threshold_range and not fet.threshold_shift:
+            lowest = max(fet.threshold_range[0], _LEAST_THRESHOLD)
+            changes[f"{role}.threshold_shift"] = format_value(lowest - fet.threshold, "V")
+    return changes
+
+
+def _try_path(context: CheckContext, path: "LeakPath", required: float) -> Finding:
+    from cmsim.analysis.probing.leakage import LeakSearch
+    from cmsim.analysis.probing.probes import ProbeWriter
+    from cmsim.analysis.probing.response import read_response
+
+    changes = _worst_changes(context)
+    design = context.design.with_changes(context.cell_changes | changes | {"corner": "latest"})
+
+    def respond(probe: "Probe", faults: dict[str, str]) -> "Response":
+        scenario = read_scenario("leakage", probe.with_faults(faults))
+        result = context.try_design((probe, *faults.values()), design, scenario)
+        if result is None:
+            raise SimulationError("no result")
+        return read_response(probe, result)
+
+    probe = ProbeWriter(design, context.temperatures[1]).hazard(path.protection)[0]
+    clean = respond(probe, {})
+    if not clean.stop_time:
+        message = f"{path.protection} does not stop the current even on a clean board."
+        return Finding("skipped", message, fix="Mend the other failures first.", case=str(path))
+    search = LeakSearch(path, probe, clean, respond)
+    leak = f"{amount(required, 'Ohm')} from {path}"
+    source = "simulation of the leak, latest corner, hot, with the lowest FET thresholds"
+    if search.bears(required):
+        message = f"With {leak}, {path.protection} still stops the current."
+        return Finding("pass", message, limit=required, unit="Ohm", source=source, case=str(path))
+
+    least = search.least(over=required)
+    message = f"A leak of {leak} defeats {path.protection}, or makes it over twice as slow."
+    if least:
+        message += f" The least that the board bears there is {amount(least, 'Ohm')}."
+    parts, fix, fixes = _remedy(context, path, required / least if least else 0.0)
+    assumed = _assumed(design, path)
+    finding = Finding(
+        "fail", message, parts, fix, least, required, "Ohm", source, assumed, str(path),
+        fix_changes=fixes,
+    )  # fmt: skip
+    leaking = {"start.leak": path.leak(required)}
+    trial = context.trial(path.protection, "latest", changes, context.at("hot"), leaking)
+    if result := context.try_changes(trial, {}):
+        return from_run(context, Run(trial, result), finding)
+    return finding
+
+
+def _assumed(design: Design, path: "LeakPath") -> tuple[str, ...]:
+    if path.first in design.part.family.ramps:
+        return (f"the size of {path.first}'s charging current (only its delay is stated)",)
+    return assumptions.of_fets(design, *FET_ROLES)
+
+
+def _remedy(
+    context: CheckContext, path: "LeakPath", share: float
+) -> tuple[tuple[str, ...], str, tuple[dict[str, str], ...]]:
+    """The components, the fix and its changes. A gate's resistor must fall to `share` of itself."""
+    design = context.design
+    pin = path.first if path.first in design.board.pins else path.second
+    parts = names_on_pin(design, pin, "RC") if pin in design.board.pins else ()
+    resistor = _gate_resistor(context)
+    if pin != "CO" or resistor is None:
+        return parts or ("U1",), _CLEAN, ()
+    ohms = round_down(_FIX_MARGIN * share * design.components[resistor].value)
+    limits = context.part.bom.get(resistor)
+    if not ohms or (limits and limits.range and ohms < limits.range[0]):
+        fix = (
+            f"{_CLEAN} No {resistor} in the datasheet's range is low enough. A transistor "
+            "that holds the gate down would be: see netlists/examples/turn-off-helper.cir."
+        )
+        return parts, fix, ()
+    fix = f"Lower {resistor} to {amount(ohms, 'Ohm')}. Or: {_CLEAN}"
+    return parts, fix, (with_value(design, resistor, ohms),)

@@ -1,0 +1,132 @@
+"""Cells that are not alike, and resistance between a cell's two taps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cmsim.analysis.check.context import CheckContext
+from cmsim.analysis.check.finding import Finding, Status
+from cmsim.analysis.check.formatting import amount, round_down
+from cmsim.analysis.check.registry import simulated_rule, table_rule
+from cmsim.analysis.check.trial import Run, Trial
+from cmsim.parts.cells import Cell
+from cmsim.parts.family import Kind
+from cmsim.simulation.scenarios.cells import end_of_constant_current
+
+_BALANCED = "the cells were full together"
+_MATCH = "Match the cells, and take each tap from the cell itself, with no strap in its span."
+_LEAST_SHARE = 0.5  # of the charge that the smallest cell would give if it had the least resistance
+_CURRENT_STEP = 0.9
+
+
+def _are_unequal(context: CheckContext) -> bool:
+    cells = context.design.cell.in_series(context.design.cells)
+    figures = {
+        (cell.capacity, cell.resistance, cell.rc_resistance, cell.lead_resistance) for cell in cells
+    }
+    return len(figures) > 1
+
+
+def _charge_runs(context: CheckContext) -> Iterator[Trial | Finding]:
+    name, charger = context.part.protection(Kind.OVERCHARGE), context.needs.charger
+    if not _are_unequal(context) or name not in context.levels:
+        return
+    if charger is None or not charger.current:
+        message = "The cells are unequal, and no charger is given."
+        yield Finding("skipped", message, fix="Give requirements.charger.")
+    elif charger.voltage / context.design.cells <= context.levels[name].low:
+        # A higher voltage trips equal cells too, and `charger_voltage` says so.
+        yield Trial("top_of_charge", "earliest", tuple(context.at("cold").items()))
+
+
+@simulated_rule(_charge_runs)
+def unequal_charge(context: CheckContext, run: Run) -> Iterator[Finding]:
+    """At the end of the charger's full current, no cell reads high enough to trip."""
+    result, charger = run.result, context.needs.charger
+    name = context.part.protection(Kind.OVERCHARGE)
+    assert name and charger
+    peaks = [float(result[f"cell{n}"].max()) for n in range(1, context.design.cells + 1)]
+    volts, level = max(peaks), context.levels[name].low
+    reads = (
+        f"At the end of a charge at {amount(charger.current, 'A')}, "
+        f"cell{peaks.index(volts) + 1} reads {amount(volts, 'V')}"
+    )
+    figures = (volts, level, "V")
+    trips = [e.time for e in result.events if (e.protection, e.action) == (name, "trip")]
+    if not trips:
+        message = f"{reads}, and {name} does not trip."
+        yield Finding("pass", message, ("U1",), "", *figures, assumed=(_BALANCED,))
+        return
+    celsius = result.scenario.start.temperature
+    status: Status = "fail"
+    message = f"{reads}, which trips {name}. The charge ends early."
+    if len(trips) > 1:
+        period = amount(float(np.median(np.diff(trips))), "s")
+        message = f"{reads}, which trips {name}. Charging then stops and starts every {period}."
+    elif _highest_reading(context, charger.current, celsius) < context.levels[name].typ:
+        status = "warn"
+        message = f"{reads}, which trips {name} on some chips. Their charge ends early."
+    fix = _MATCH
+    fixes: tuple[dict[str, str], ...] = ()
+    if amps := _current_that_fits(context, charger.current, level, celsius):
+        fix += f" Or charge with {amount(amps, 'A')} at most."
+        fixes = ({"charger": f"{charger.voltage:g}V {amps:g}A"},)
+    yield Finding(status, message, ("U1",), fix, *figures, assumed=(_BALANCED,), fix_changes=fixes)
+
+
+def _highest_reading(context: CheckContext, amps: float, celsius: float) -> float:
+    """The highest cell's voltage at the end of a charge current, at the charger's voltage."""
+    design, charger = context.design, context.needs.charger
+    assert charger
+    cells = design.cell.in_series(design.cells)
+    return max(end_of_constant_current(cells, charger.voltage, amps, celsius)[1])
+
+
+def _current_that_fits(
+    context: CheckContext, given: float, level: float, celsius: float
+) -> float | None:
+    """A lower charge current at whose end every cell stays under a level."""
+    amps = given
+    while amps > given / 50:
+        amps = round_down(_CURRENT_STEP * amps)
+        if _highest_reading(context, amps, celsius) < level:
+            return amps
+    return None
+
+
+@table_rule
+def unequal_discharge(context: CheckContext) -> Iterator[Finding]:
+    """Under the design's load, one cell's resistance does not end the discharge far too early."""
+    name, amps = context.part.protection(Kind.OVERDISCHARGE), context.needs.load_current
+    if not (amps and _are_unequal(context)) or name not in context.levels:
+        return
+    level, celsius = context.levels[name].high, context.temperatures[0]
+    cells = context.design.cell.in_series(context.design.cells)
+    shares = [_usable_share(cell, amps, level, celsius) for cell in cells]
+    given = [share * cell.capacity for share, cell in zip(shares, cells, strict=True)]
+    limit = _LEAST_SHARE * max(shares) * min(cell.capacity for cell in cells)
+    yield Finding(
+        "warn" if min(given) < limit else "pass",
+        f"Under {amount(amps, 'A')} at {amount(celsius, 'C')}, cell{given.index(min(given)) + 1} "
+        f"trips {name} after {amount(min(given), 'Ah')}. The best cell could give "
+        f"{amount(max(given), 'Ah')}.",
+        ("U1",),
+        _MATCH,
+        min(given) * 3600,
+        limit * 3600,
+        "As",
+        "each cell's settled resistance, at the highest VOD",
+        (_BALANCED, "the cells do not warm themselves"),
+    )
+
+
+def _usable_share(cell: Cell, amps: float, level: float, celsius: float) -> float:
+    """How much of a full cell's charge has gone when its voltage under a load falls to a level."""
+    low, high = 0.0, 1.0
+    for _ in range(16):
+        soc = (low + high) / 2
+        if cell.ocv_at(soc) - amps * cell.settled_resistance_at(soc, celsius) < level:
+            low = soc
+        else:
+            high = soc
+    return 1 - high
