@@ -8,7 +8,7 @@ from pytest import approx
 
 import cmsim
 from cmsim.parts.catalogue import load_part
-from tests.analysis.check.helpers import findings, worst
+from tests.analysis.check.helpers import added, findings, worst
 
 LOOK_ALIKE = """
 extends = "CM1003"
@@ -137,3 +137,9 @@ def test_a_dw01_ends_an_overcurrent_at_a_load_of_500_kilohms(ohms, released):
     scenario = {"duration": "0.2s", "start": {"cells": "4.2V"}, "step": steps}
     result = cmsim.simulate("DW01A", scenario)
     assert (result.measures["release_time"] is not None) == released
+
+
+@pytest.mark.parametrize("scenario", ["overdischarge", "discharge_sequence"])
+def test_a_capacitor_at_the_port_does_not_fail_a_sound_dw01_board(scenario, tmp_path):
+    changes = added(tmp_path, "COUT B+ P- 22u", "dw01-common-port.cir")
+    assert cmsim.simulate("DW01A", scenario, changes=changes).passed

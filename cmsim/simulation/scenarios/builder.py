@@ -176,14 +176,19 @@ class ScenarioBuilder:
         filters = self.sense_lag + _LAG * filter_window(self.design, "VM").high
         return own + filters + self.port_lag(min)
 
-    def port_lag(self, pull: Callable[[list[float]], float]) -> float:
-        """How long the `min` or `max` of VM's pulls may take to empty the port's capacitors."""
+    @property
+    def port_farads(self) -> float:
+        """The board's own capacitors on its load and charger terminals."""
         design, fitted = self.design, self.design.components
         port = {design.board.terminals.load, design.board.terminals.charger}
         names = (
             e.name.upper() for e in design.board.elements if e.kind == "C" and port & {*e.nodes}
         )
-        farads = sum(fitted[name].high for name in names if name in fitted)
+        return sum(fitted[name].high for name in names if name in fitted)
+
+    def port_lag(self, pull: Callable[[list[float]], float]) -> float:
+        """How long the `min` or `max` of VM's pulls may take to empty the port's capacitors."""
+        design, farads = self.design, self.port_farads
         if pull is max:  # so weak a pull takes long to empty even the FETs' own capacitance
             farads += _GATE_FARADS * design.fets["QCHG"].parallel
         pulls = (name for name, each in self.part.family.pulls.items() if each.to == "VSS")

@@ -75,8 +75,11 @@ def discharge_sequence(builder: ScenarioBuilder) -> None:
     }
     if not _sees_any_charger(builder, flat):
         by_charger["cell1"] = recovered_voltage(builder, flat)
-    by_recovery = {"cell1": recovered_voltage(builder, flat), **waking_charger(builder)}
-    for ending in (by_charger | waking_charger(builder), by_recovery):
+    waking = waking_charger(builder)
+    if builder.port_farads:  # without a charger, the rush into them would trip as a short
+        waking = {"charger": builder.charger(builder.light_charge)}
+    by_recovery = {"cell1": recovered_voltage(builder, flat), **waking}
+    for ending in (by_charger | waking, by_recovery):
         builder.step(charger="off", load=format_value(builder.light_load, "A"))
         builder.wait(pause)
         builder.step(cell1=format_value(overdischarged_voltage(builder), "V"))
@@ -85,7 +88,7 @@ def discharge_sequence(builder: ScenarioBuilder) -> None:
         builder.step(load="off", **ending)
         builder.releases(flat, builder.tap_lag + builder.unplug_lag)
         builder.wait(pause)
-    unplug = {"charger": "off"} if waking_charger(builder) else {}
+    unplug = {"charger": "off"} if waking else {}
     loads = {overloaded: format_value(overload(builder, overloaded), "A"), shorted: SHORT}
     for name, load in loads.items():
         builder.step(load=load, **unplug)

@@ -106,7 +106,18 @@ def overdischarge(builder: ScenarioBuilder) -> None:
     builder.stops("DO")
     builder.wait(builder.delay(name).typ / 4)
     _recover_from_flat(builder, name)
-    expect_recovery(builder, name)
+    if not builder.port_farads:
+        expect_recovery(builder, name)
+        return
+    builder.notices.append(
+        "The load empties the board's capacitor at the port. Filling it again may trip a current "
+        "protection once, so this scenario asks only that the load runs again at the end."
+    )
+    builder.wait(builder.unplug_lag)
+    wait_for_releases(builder)
+    builder.step(load=format_value(builder.light_load, "A"), charger="off")
+    builder.wait(0.1)
+    builder.expect(measure="final_current", min=format_value(0.9 * builder.light_load, "A"))
 
 
 @builtin

@@ -140,3 +140,7 @@ def test_a_short_that_only_an_extreme_cm1003_retries_is_a_note_until_r2_is_raise
     assert "turns on again into a short" in usual.part_notes[0]
     assert worst("short_hold", {"R2": "3k"}, "CM1003-BFS").status == "warn"
     assert report_of("short_hold", {"R2": "1k"}, "CM1003-BFS").part_notes == ()
+
+
+def test_the_fix_for_a_retried_short_stays_inside_the_datasheets_range():
+    assert worst("short_hold", {"RVM": "1M"}).fix_changes == ({"RVM": "100kOhm"},)
