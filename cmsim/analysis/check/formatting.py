@@ -27,6 +27,11 @@ def listed(names: Iterable[str], last: str = "and") -> str:
     return f"{', '.join(others)} {last} {final}" if others else final
 
 
+def times(count: int) -> str:
+    """`once`, or `3 times`."""
+    return "once" if count == 1 else f"{count} times"
+
+
 def round_up(value: float, digits: int = 2) -> float:
     """The least number of so many digits that is not under a positive value."""
     step = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)

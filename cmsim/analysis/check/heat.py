@@ -10,7 +10,7 @@ import numpy as np
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
-from cmsim.analysis.check.formatting import amount, listed
+from cmsim.analysis.check.formatting import amount, listed, times
 from cmsim.analysis.check.retries import repeated_trips
 from cmsim.analysis.check.trial import Run
 from cmsim.analysis.check.windows import senses_across_fets
@@ -26,7 +26,7 @@ WARNING_BAND = 25.0  # K over the limit, within which the assumed thermal impeda
 _MAIN_CAUSE = 0.3  # of a pulse's heat
 _DIODE_DROP = 0.3  # V; a FET that is reversed by more, with its gate off, conducts as a diode
 _LARGER = "Fit a larger FET, or more in parallel."
-_LASTING = {"duration": "600s", "cell.capacity": "1000Ah"}  # until a FET on a board has settled
+_LASTING = {"duration": "1200s", "cell.capacity": "1000Ah"}  # until a FET on a board has settled
 
 
 class _Cause(NamedTuple):
@@ -44,7 +44,7 @@ def judge_junction(context: CheckContext, run: Run, stress: Stress, when: str) -
     message = f"{when}, {role} {cause.words}"
     retries = ""
     if count := len(repeated_trips(context, run.result)):
-        retries = f" The pack retries {count} times, and the heat of the pulses adds up."
+        retries = f" The pack retries {times(count)}, and the heat of the pulses adds up."
 
     celsius = stress.value
     if celsius is None:

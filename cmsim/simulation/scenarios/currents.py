@@ -126,7 +126,7 @@ def _first_short(builder: ScenarioBuilder) -> float:
         with suppress(InputError):  # the scenario's reader reports it
             load = read_load(builder.first_load)
             if load.kind == "conductance" and load.value:
-                return 1 / load.value
+                return load.value
     return _SHORT_OHMS
 
 

@@ -82,6 +82,11 @@ def test_a_dead_short_is_one_milliohm(rule):
     assert planned(rule)[1].steps[0].load.value == 1e-3
 
 
+def test_a_dead_short_that_reaches_its_level_is_held_only_briefly():
+    attached, removed = planned("short_current")[1].steps[:2]
+    assert removed.at - attached.at < 0.1
+
+
 def test_the_other_extremes_of_the_chip():
     assert planned("standby")[0]["IVCC"] == 18e-6
     one_cell = {"ambient": "0C..40C"}

@@ -7,7 +7,7 @@ from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding, part_note
 from cmsim.analysis.check.fixes import with_value
-from cmsim.analysis.check.formatting import amount, listed
+from cmsim.analysis.check.formatting import amount, listed, times
 from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.retries import repeated_trips
 from cmsim.analysis.check.rules.protections import GIVE_LOOP, GUESSED, not_stopped, out_of_reach
@@ -220,7 +220,7 @@ def _collapse(context: CheckContext, run: Run, finding: Finding, missed: Finding
     """The supply fails because empty cells miss the short-circuit level. No filter mends that."""
     message = f"{finding.message}. {missed.message}"
     if count := len(repeated_trips(context, run.result)):
-        message += f" The pack retries {count} times."
+        message += f" The pack retries {times(count)}."
     finding = replace(
         finding,
         status=missed.status,

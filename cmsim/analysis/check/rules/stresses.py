@@ -6,7 +6,7 @@ from dataclasses import replace
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding, part_note
-from cmsim.analysis.check.formatting import amount
+from cmsim.analysis.check.formatting import amount, times
 from cmsim.analysis.check.registry import survey_rule
 from cmsim.analysis.check.retries import repeated_trips
 from cmsim.analysis.check.rules.short import short_on_empty_cells
@@ -123,9 +123,16 @@ def _retries(context: CheckContext, run: Run, name: str, trips: Sequence[Event])
     design, part = context.design, context.part
     message = (
         f"In {run.trial.scenario}, {name} cuts off a fault, and the pack turns on again into it: "
-        f"it retries {len(trips)} times in {amount(trips[-1].time, 's')}."
+        f"it retries {times(len(trips))} in {amount(trips[-1].time, 's')}."
     )
     assumed = assumptions.of_symbols(design, context.family.protections[name].release_delay)
+    if part.kinds[name] in DISCHARGE_CURRENT_KINDS and _is_released_too_soon(run, name):
+        message += " The chip releases before QDSG has turned off, while VM is still low."
+        fix = "Fit a QDSG with less gate charge, or fewer in parallel."
+        parts = context.gate_parts("DO")[:2]
+        # If the release delay is only assumed, a real chip may wait long enough.
+        finding = Finding("warn" if assumed else "fail", message, parts, fix, assumed=assumed)
+        return from_run(context, run, replace(finding, case=name))
     if part.kinds[name] in DISCHARGE_CURRENT_KINDS:
         parts = names_on_pin(design, "VM", "R") or ("U1",)
         fix = f"VM must stay high while the load is attached. Take {parts[0]} from P-, or lower it."
@@ -137,7 +144,7 @@ def _retries(context: CheckContext, run: Run, name: str, trips: Sequence[Event])
     if trip and design.parameters[trip.level].assumed:
         note = part_note(
             f"A short that pulls the cells under {trip.level} trips {name}, which does not hold "
-            f"the pack off: here it retries {len(trips)} times, and their heat is judged. The "
+            f"the pack off: here it retries {times(len(trips))}, and that heat is judged. The "
             "datasheet does not state that level, so try a short on cold and on empty cells."
         )
         return replace(note, case=name)
@@ -145,6 +152,12 @@ def _retries(context: CheckContext, run: Run, name: str, trips: Sequence[Event])
     message += " The cells collapse before a current protection has acted."
     fix = "Lower the trip currents until the cells can reach the short-circuit level."
     return from_run(context, run, Finding("warn", message, parts, fix, assumed=assumed, case=name))
+
+
+def _is_released_too_soon(run: Run, name: str) -> bool:
+    """Whether a protection's first trip was released before the current had stopped."""
+    trip, release, *_ = (event for event in run.result.events if event.protection == name)
+    return trip.cutoff is None or trip.cutoff > release.time
 
 
 def _has_steady_faults(run: Run) -> bool:
