@@ -113,7 +113,10 @@ def read_braking(raw: Any) -> Braking:
 
 def read_pwm(raw: Any) -> Pwm:
     """Read `20kHz 80%`, in either order, or a frequency alone."""
-    found = _PWM.fullmatch(normalise(str(raw)[:200]))
+    text = normalise(str(raw)[:200])
+    if re.fullmatch(r"[\d.]+ ?[kK]?", text):  # a bare number, as a sweep gives
+        text += "Hz"
+    found = _PWM.fullmatch(text)
     if not found or (found[1] and found[3]):
         raise InputError(
             f'cannot read `{str(raw)[:60]}`. Give a frequency and a duty, as "20kHz 80%".'
@@ -121,7 +124,7 @@ def read_pwm(raw: Any) -> Pwm:
     try:
         frequency = parse_value(found[2].strip(), "")
     except InputError:
-        raise InputError(f'cannot read the frequency in `{raw[:60]}`. Write "20kHz".') from None
+        raise InputError(f'cannot read the frequency in `{text[:60]}`. Write "20kHz".') from None
     if not 0.01 <= frequency <= MAX_FREQUENCY:
         raise InputError(
             f"{engineering(frequency, 'Hz')} is out of range. Give 0.01 Hz to "

@@ -167,10 +167,8 @@ def _judge(
     else:
         run = Run(trial, outcome)
         for finding in judge(context, run):
-            if not finding.part_note:
-                case = ", ".join(filter(None, (trial.case, finding.case)))
-                finding = from_run(context, run, replace(finding, case=case))
-            yield finding
+            case = ", ".join(filter(None, (trial.case, finding.case)))
+            yield from_run(context, run, replace(finding, case=case))
 
 
 def _named(rule: str, findings: Iterable[Finding]) -> Iterator[Finding]:

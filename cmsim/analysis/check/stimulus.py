@@ -94,7 +94,7 @@ def from_run(
 
     With a `time`, only what is attached at that moment is named.
     """
-    if finding.result is not None:
+    if finding.result is not None or finding.part_note:
         return finding
     source, message = run.trial.source, finding.message
     if loads := _made_up_loads(context, run, time):

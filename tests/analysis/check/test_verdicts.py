@@ -142,7 +142,9 @@ def test_a_larger_shunt_is_not_advised_if_it_would_cut_off_the_load():
 
 
 def test_one_small_cell_need_not_reach_the_short_circuit_level():
-    found = worst("short_current", {"cell.resistance": "150m", "wiring.resistance": "50m"}, "DW01-P")
+    found = worst(
+        "short_current", {"cell.resistance": "150m", "wiring.resistance": "50m"}, "DW01-P"
+    )
     assert found.status == "warn" and "cut off only by overcurrent1" in found.message
 
 
@@ -152,6 +154,13 @@ def test_the_run_line_of_a_lasting_overload_lasts_until_the_junction_has_settled
     assert found.status == "fail" and found.value < 400
     assert shown["measures"]["qdsg_peak_tj"] == pytest.approx(found.value, rel=0.05)
     assert any("QDSG's junction reaches" in notice for notice in shown["notices"])
+
+
+def test_a_retry_that_a_slow_gate_causes_is_blamed_on_the_fet():
+    fet = {"model": "nmos-20v-8m", "parallel": 8}
+    changes = {"QDSG": fet, "QCHG": fet, "cell.parallel": 8, "TREL": "150us"}
+    found = worst("fault_retry short_current", changes, "CM1003-BFS")
+    assert (found.status, found.components) == ("fail", ("QDSG",))
 
 
 def test_a_rule_that_was_written_for_the_first_release_still_runs():

@@ -103,27 +103,30 @@ def fault_retry(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]
     judged = [run for run in fair_runs(context, runs) if _has_steady_faults(run)]
     if not judged:
         return
-    findings: list[Finding] = []
+    findings: dict[str, Finding] = {}  # for each cause, from the first run that shows it
     for run in judged:
         trips = repeated_trips(context, run.result)
-        # One finding for each protection that retries, from the first run that shows it.
         for name in dict.fromkeys(trip.protection for trip in trips):
-            is_droop = context.part.kinds[name] is ProtectionKind.LOW_SUPPLY
-            if is_droop and run.trial in short_on_empty_cells(context):
+            kind = context.part.kinds[name]
+            if kind is ProtectionKind.LOW_SUPPLY and run.trial in short_on_empty_cells(context):
                 continue  # supply_droop reports it
-            if all(finding.case != name for finding in findings):
-                findings.append(_retries(context, run, name, trips))
-    yield from findings
-    if all(finding.part_note for finding in findings):
+            cause = "current" if kind in DISCHARGE_CURRENT_KINDS else name
+            if cause not in findings:
+                own = [trip for trip in trips if trip.protection == name]
+                finding = replace(_retries(context, run, own), case=name)
+                findings[cause] = from_run(context, run, finding, own[0].time)
+    yield from findings.values()
+    if all(finding.part_note for finding in findings.values()):
         message = f"In {len(judged)} runs, each fault that a current protection cut off stays off."
         yield Finding("pass", message)
 
 
-def _retries(context: CheckContext, run: Run, name: str, trips: Sequence[Event]) -> Finding:
-    design, part = context.design, context.part
+def _retries(context: CheckContext, run: Run, trips: Sequence[Event]) -> Finding:
+    """The verdict on one protection's repeated trips."""
+    design, part, name = context.design, context.part, trips[0].protection
     message = (
         f"In {run.trial.scenario}, {name} cuts off a fault, and the pack turns on again into it: "
-        f"it retries {times(len(trips))} in {amount(trips[-1].time, 's')}."
+        f"it retries {times(len(trips))}."
     )
     assumed = assumptions.of_symbols(design, context.family.protections[name].release_delay)
     if part.kinds[name] in DISCHARGE_CURRENT_KINDS and _is_released_too_soon(run, name):
@@ -131,33 +134,33 @@ def _retries(context: CheckContext, run: Run, name: str, trips: Sequence[Event])
         fix = "Fit a QDSG with less gate charge, or fewer in parallel."
         parts = context.gate_parts("DO")[:2]
         # If the release delay is only assumed, a real chip may wait long enough.
-        finding = Finding("warn" if assumed else "fail", message, parts, fix, assumed=assumed)
-        return from_run(context, run, replace(finding, case=name))
+        return Finding("warn" if assumed else "fail", message, parts, fix, assumed=assumed)
     if part.kinds[name] in DISCHARGE_CURRENT_KINDS:
         parts = names_on_pin(design, "VM", "R") or ("U1",)
         fix = f"VM must stay high while the load is attached. Take {parts[0]} from P-, or lower it."
-        finding = Finding("fail", message, parts, fix, assumed=assumed, case=name)
-        return from_run(context, run, finding)
+        return Finding("fail", message, parts, fix, assumed=assumed)
 
     # The cells collapse before a current protection acts, and recover once the FET is off.
     trip = part.trips.get(name)
     if trip and design.parameters[trip.level].assumed:
-        note = part_note(
+        return part_note(
             f"A short that pulls the cells under {trip.level} trips {name}, which does not hold "
             f"the pack off: here it retries {times(len(trips))}, and that heat is judged. The "
             "datasheet does not state that level, so try a short on cold and on empty cells."
         )
-        return replace(note, case=name)
     parts = context.windows[context.discharge_levels[0]].components
     message += " The cells collapse before a current protection has acted."
     fix = "Lower the trip currents until the cells can reach the short-circuit level."
-    return from_run(context, run, Finding("warn", message, parts, fix, assumed=assumed, case=name))
+    return Finding("warn", message, parts, fix, assumed=assumed)
 
 
 def _is_released_too_soon(run: Run, name: str) -> bool:
-    """Whether a protection's first trip was released before the current had stopped."""
-    trip, release, *_ = (event for event in run.result.events if event.protection == name)
-    return trip.cutoff is None or trip.cutoff > release.time
+    """Whether a trip was released before the current had stopped."""
+    events = [event for event in run.result.events if event.protection == name]
+    for trip, release in zip(events[::2], events[1::2], strict=False):
+        if trip.cutoff is None or trip.cutoff > release.time:
+            return True
+    return False
 
 
 def _has_steady_faults(run: Run) -> bool:
