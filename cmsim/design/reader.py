@@ -174,7 +174,7 @@ def _build(
         *bom_file.notices,
         *passives.notices,
     ]
-    remarks += [text for device in (*fets.values(), diode) if device for text in device.notices]
+    remarks += [*devices.fet_notices(fets), *(diode.notices if diode else ())]
     present = {*passives.units, *FET_ROLES, *(["D1"] if board.diode or family.bom.diode else [])}
     if absent := [name for name in bom | roles if name not in present]:
         remarks.append(f"This circuit has no {', '.join(absent)}, so the value is not used.")

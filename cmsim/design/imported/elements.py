@@ -13,6 +13,7 @@ from cmsim.design.board.model import Terminals
 from cmsim.design.board.nodes import fresh_node
 from cmsim.design.imported.helpers import as_helper, diode_nets
 from cmsim.design.imported.kinds import LINKS
+from cmsim.design.imported.model import BYPASS
 from cmsim.design.imported.roles import Layout
 from cmsim.design.imported.wiring import Item
 from cmsim.errors import InputError
@@ -61,7 +62,7 @@ class Elements:
         load, charger = self.node(pack.load), self.node(pack.charger)
         if load == GROUND:  # the FETs are bypassed, but the load still needs a node of its own
             load = charger = self.node("the pack's minus", "P-")
-            self.elements.append(Element("Rbypass", "R", (load, GROUND), None, "0", "", self.file))
+            self.elements.append(Element(BYPASS, "R", (load, GROUND), None, "0", "", self.file))
         return Terminals(
             tuple(self.node(net) for net in pack.taps),
             self.node(pack.top) if pack.top else None,

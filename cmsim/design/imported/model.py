@@ -8,6 +8,9 @@ from cmsim.design.board import Board
 if TYPE_CHECKING:
     from cmsim.formats.bom import Bom
 
+# Where one net is both the cells' minus and the pack's, this link joins their two nodes.
+BYPASS = "Rbypass"
+
 
 class Mistake(NamedTuple):
     """A fault in the wiring. The texts use the board's own references.

@@ -16,7 +16,7 @@ _READ: dict[BoardFormat, str] = {
     "kicad_netlist": rf"\(\s*export\s|{_XML_ROOT}export\b",
     "kicad_board": r"\(\s*kicad_pcb\b",
     "eagle": rf"{_XML_ROOT}eagle\b",
-    "easyeda": r'\{\s*".*(?:"(?:docType|editorVersion|schematics|shape|canvas)"|"head"\s*:)',
+    "easyeda": r'\{.*(?:"(?:docType|editorVersion|schematics|shape|canvas)"|"head"\s*:)',
 }
 
 _THROUGH_KICAD = (

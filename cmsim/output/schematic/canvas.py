@@ -13,6 +13,7 @@ _RESISTOR = "M-20 0h4m0 -6h32v12h-32zM16 0h4"
 _DIODE = "M-20 0H-7M-7 -8L7 0L-7 8zM7 0H20"
 # Each runs from its first pin on the left to its second on the right.
 _SYMBOLS = {
+    "wire": "M-20 0H20",
     "resistor": _RESISTOR,
     "thermistor": _RESISTOR + "M-16 12h7L12 -12",
     "fuse": "M-20 0H20M-14 -5h28v10h-28z",

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from cmsim.design import Design
 from cmsim.design.board import FET_ROLES, THERMISTOR
-from cmsim.design.imported.model import ImportedBoard
+from cmsim.design.imported.model import BYPASS, ImportedBoard
 from cmsim.design.references import board_references
 from cmsim.formats.bom.references import key
 from cmsim.formats.spice import Element
@@ -15,6 +15,7 @@ from cmsim.units import engineering
 
 _SYMBOLS = {"R": "resistor", "C": "capacitor", "L": "inductor", "D": "diode"}
 _LONGEST_TEXT = 20
+_LONGEST_FET = 14
 _LINK_OHMS = 1.0
 
 
@@ -41,7 +42,9 @@ def shown_components(design: Design, highlight: Collection[str]) -> list[Shown]:
     for role in FET_ROLES:
         shown += _power_fets(design, role, highlight)
     for element in design.board.elements:
-        if not element.name[1:].lower().startswith("sim_"):  # cmsim's own, such as a leak
+        if element.name == BYPASS and isinstance(design.board, ImportedBoard):
+            shown.append(Shown(BYPASS, "wire", "", "", element.nodes, False, is_link=True))
+        elif not element.name[1:].lower().startswith("sim_"):  # cmsim's own, such as a leak
             shown.append(_component(design, element, highlight))
     return shown
 
@@ -61,8 +64,8 @@ def _power_fets(design: Design, role: str, highlight: Collection[str]) -> list[S
                 name for label in labels for name in board_references(design, label)[:1]
             )
         count = len(labels) * fet.parallel
-        value = _written(design, references) if fet.stand_in else ""
-        value = shortened(value or fet.name)
+        value = "" if role in design.chosen else _written(design, references)
+        value = shortened(value or fet.name, _LONGEST_FET)
         if count > 1:
             value = f"{count} × {value}"
         marked = bool({role, *references} & set(highlight))

@@ -84,7 +84,7 @@ class _Drawing:
                 self.canvas.dot((x, _PLUS_RAIL))
                 self.canvas.dot((x, self.rail))
         width = right + 70
-        bottom = self.sheet.draw_rest(_CELLS, self.rail + 100, width)
+        bottom = self.sheet.draw_rest(_CELLS, self.rail + 110, width)
         return self.canvas.svg(width, bottom + 10, f"The circuit of {self.design.name}")
 
     def _chip(self) -> None:
@@ -204,6 +204,8 @@ class _Drawing:
         charge = self._fet("QCHG", _QCHG, discharge[1], source_first=False)
         self._link((discharge[1], _QDSG + 30), (charge[0], _QCHG - 30))
         self.canvas.wire((_QCHG + 30, y), (_QCHG + 60, y))
+        if discharge[0] == charge[1]:
+            self._bypass()
         self._link((charge[1], _QCHG + 60), (terminals.charger, _VM))
         self.canvas.wire((_VM, y), (right - 5, y))
         name = "C-" if self.board.split_port else "P-"
@@ -226,6 +228,14 @@ class _Drawing:
             if sheet.connect(start, (terminals.charger, (_VM, y - _GATE))):
                 self.canvas.wire((_VM, y - _GATE), (_VM, y))
                 self.canvas.dot((_VM, y))
+
+    def _bypass(self) -> None:
+        """One net is on both sides of the FETs."""
+        left, right, under = _QDSG - 80, _QCHG + 75, self.rail + 66
+        corners = (left, self.rail), (left, under), (right, under), (right, self.rail)
+        self.canvas.wire(*corners, colour="marked")
+        self.canvas.dot(corners[0])
+        self.canvas.dot(corners[-1])
 
     def _link(self, start: tuple[str, float], end: tuple[str, float]) -> None:
         """A stretch of the minus rail. If it is broken, each side shows its node."""

@@ -86,7 +86,8 @@ class Sheet:
             self.row(node, way, first, last, text_before)
             return True
         if node not in self._rails or node in self.board.pins.values():
-            way = self.way(node, set(self._rails) - {node, *self.board.pins.values()})
+            ends = {*self._rails} - {*self.board.pins.values()} | {GROUND}
+            way = self.way(node, ends - {node})
         if links_only or node in self.board.terminals.nodes:
             way = []
         stop = _part_way(first, last, 0.72 if way else 0.3)
@@ -159,6 +160,9 @@ class Sheet:
         """Draw the components that are left over in rows, and all labels. Returns the bottom."""
         columns = int((right - left) // _CELL[0])
         rest, hidden = self.waiting[:_MOST_LEFT_OVER], self.waiting[_MOST_LEFT_OVER:]
+        if rest:
+            heading = "Also simulated. Points with the same name are joined."
+            self.canvas.text((left, top - 6), heading, "start", "outside")
         for index, each in enumerate(rest):
             row, column = divmod(index, columns)
             self._draw_alone(each, (left + (column + 0.5) * _CELL[0], top + (row + 0.5) * _CELL[1]))
