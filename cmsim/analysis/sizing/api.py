@@ -135,9 +135,9 @@ def _check_and_mend(draft: Draft, jobs: int | None, progress: Progress | None) -
 
 
 def _nearest_design(draft: Draft, design: Design, failures: Sequence[Finding]) -> str:
-    """A remark on what the required currents led to, if a part that they size has failed."""
+    """A remark on what the required currents led to, if a part they size fails or is unusual."""
     causes = []
-    blames_a_sized_part = False
+    blames_a_sized_part = any(unusual_choices(draft, design))
     for failure in failures:
         for key in _CAUSES.get(failure.rule, _CURRENTS):
             if getattr(design.requirements, key) and key not in causes:
