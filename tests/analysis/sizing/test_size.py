@@ -119,7 +119,7 @@ def test_hot_fets_that_sense_get_a_cooler_package_and_keep_their_trip_currents()
 
 
 def test_hot_fets_of_the_users_model_get_more_in_parallel():
-    given = {"cell.resistance": "15m", "QDSG": "nmos-20v-20m", "QCHG": "nmos-20v-20m"}
+    given = {"cell.resistance": "5m", "QDSG": "nmos-20v-20m", "QCHG": "nmos-20v-20m"}
     fet = mended(drafted("CM1003-BFS", {}, given), "short_heating").fets["QDSG"]
     assert fet.parallel > 1 and fet.package == "TSSOP-8"
 
