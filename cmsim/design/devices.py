@@ -25,6 +25,7 @@ _FILE_EXTENSION = re.compile(r"\.[A-Za-z]\w*$")
 _LIKE_1N4148 = re.compile(r"4148|1N914", re.IGNORECASE)
 _SILICON = re.compile(r"1N400\d|\bM[1-7]\b|\bBA[SV](?!40|70|85)\d|\b[ERU]?S1[A-M]\b", re.IGNORECASE)
 _SILICON_MODEL = "1N4148"
+_REFERENCES = re.compile(r" \([^()]*\)(?=, so )")  # as in "no model of XY1 (Q1, Q2), so"
 _IDENTITY = ("model", "file", "part")  # the keys that say which device it is
 
 
@@ -169,14 +170,14 @@ def read_fet(role: str, device: GivenDevice, default: str, board: Board, spec: D
 def fet_notices(by_role: Mapping[str, Fet]) -> list[str]:
     """The FETs' notices. One that both have, but for the role's name, is given once."""
     first, second = FET_ROLES
-    notices, others = [], list(by_role[second].notices)
+    others = {_REFERENCES.sub("", notice): notice for notice in by_role[second].notices}
+    notices = []
     for notice in by_role[first].notices:
-        twin = notice.replace(first, second)
-        if twin in others:
-            others.remove(twin)
-            notice = notice.replace(first, f"{first} and {second}")
+        plain = _REFERENCES.sub("", notice)
+        if others.pop(plain.replace(first, second), None):
+            notice = plain.replace(first, f"{first} and {second}")
         notices.append(notice)
-    return notices + others
+    return [*notices, *others.values()]
 
 
 def read_diode(device: GivenDevice, default: str, spec: DesignSpec) -> Diode:
