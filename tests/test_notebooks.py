@@ -19,7 +19,7 @@ FOLDER = Path(__file__).parents[1] / "notebooks"
 # How many plots and how many HTML reports each notebook displays.
 DISPLAYS = {
     "1-short-circuit": (3, 1),
-    "2-power-tool-pack": (1, 1),
+    "2-power-tool-pack": (2, 1),
     "3-gate-resistors": (4, 2),
     "4-one-cell-trip-current": (2, 1),
 }
@@ -38,12 +38,12 @@ CLAIMS = {
     "2-power-tool-pack": {
         "RSENSE at 2.4 mΩ": "sized.design['RSENSE'] * 1e3",
         "between 16.5 A and 25.3 A": "report.windows['overcurrent1'].level[::2]",
-        "the shortest delay, 450 ms": "report.windows['overcurrent1'].delay.min * 1e3",
-        "inrush of 161 A": "runs['earliest'].measures['peak_current']",
-        "stall draws 59 A": "runs['earliest'].measures['trip_current']",
-        "after 50 ms to 150 ms": "[r.measures['cutoff_time'] * 1e3 - 1500 for r in runs.values()]",
-        "would trip at 16.7 A": "substitute.windows['overcurrent1'].level.typ",
-        "off from 13.2 A": "substitute.windows['overcurrent1'].level.min",
+        "a jam, which takes 64 A": "runs['earliest'].measures['trip_current']",
+        "after 57 ms to 164 ms": "[r.measures['cutoff_time'] * 1e3 - 1000 for r in runs.values()]",
+        "breaks down at 47.5 V": "bare.measures['qdsg_peak_vds']",
+        "gate sees 35 V": "bare.measures['qchg_peak_vgs']",
+        "a mean of 33 A": "finding.value",
+        "CVINI of 33 nF": "report.design['CVINI'] * 1e9",
     },
     "3-gate-resistors": {
         "from 12 µs to 78 µs": "rdo['turn_off_time'][[0, -1]] * 1e6",

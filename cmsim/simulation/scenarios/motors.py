@@ -130,7 +130,8 @@ def _start_pulses(builder: ScenarioBuilder, pack: ChoppedPack, pulses: Pulses) -
     """Charge the load's capacitance too slowly to trip anything, then start the pulses."""
     builder.now = min(builder.now, 2 / pack.frequency)
     if pack.load_farads:
-        gentle = 100 * pack.load_farads * (supply_of(builder).volts / builder.light_load) ** 2
+        # Along this ramp, the charging current peaks at 0.6 times the lowest trip current.
+        gentle = 100 * pack.load_farads * (supply_of(builder).volts / pack.levels[0].amps) ** 2
         ramp = float(f"{min(max(gentle, 1e-3), 1e3):.2g}")
         builder.step(
             load_capacitance=format_value(pack.load_farads, "F", 7), ramp=format_value(ramp, "s")

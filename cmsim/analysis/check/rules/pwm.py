@@ -1,6 +1,7 @@
 """A chopped overload must trip the chip, although each gap between pulses can restart a timer."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -171,11 +172,15 @@ def _filter_fix(context: CheckContext, pack: ChoppedPack) -> tuple[str, tuple[di
     """The smallest filter on the sense pin that averages the pulses."""
     design, pin = context.design, sense_pin(context.design)
     limit = "Limit the current in the motor's controller"
-    for seconds in preferred_values("E12", 1e-7, _SLOWEST_FILTER):
-        if replace(pack, filter_seconds=seconds).worst_pulses().mean <= _AIM * pack.levels[0].amps:
-            break
-    else:
+
+    def averages(seconds: float) -> bool:
+        through = replace(pack, filter_seconds=seconds).worst_pulses()
+        return through.mean <= _AIM * pack.levels[0].amps
+
+    choices = preferred_values("E12", 1e-7, _SLOWEST_FILTER)
+    if not averages(choices[-1]):
         return f"{limit}, or chop faster. A filter for this frequency would hide a short.", ()
+    seconds = choices[bisect_left(choices, True, key=averages)]
     resistors, capacitors = on_pin(design, pin, "R"), names_on_pin(design, pin, "C")
     filtered = f"Filter {pin} with a time constant of {amount(seconds, 's')} or more"
     after = f"That also delays the trip in a short, so check again. {limit} too."
