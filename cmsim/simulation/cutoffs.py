@@ -43,6 +43,8 @@ def with_cutoffs(
                 ends.append(later.time)
                 break
         deadline = min(ends, default=np.inf)
+        if deadline <= event.time:  # its source was already more than half unplugged
+            continue
         changes = [step.at for step in _unfinished(scenario.steps, event.time)] + ends
         cutoff = _cutoff(time, current, event.time, changes, deadline, flowing)
         if cutoff is not None and cutoff < deadline:

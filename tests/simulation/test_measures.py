@@ -40,3 +40,12 @@ def test_no_cause_gives_no_delay():
     tripped_from_the_start = delay("2s", {"at": "0.5s", "load": "1mA"}, cells="4.4V")
     assert tripped_from_the_start["trip_time"] == approx(1.0, abs=0.01)
     assert tripped_from_the_start["trip_delay"] is None
+
+
+def test_a_trip_while_the_load_is_being_unplugged_has_no_cutoff():
+    # The load falls from 18 A to nothing in 1.6 s, and is over VEC1's 2.5 A for the 1 s of TEC1.
+    steps = [{"at": 0.01, "load": "18A"}, {"at": 0.011, "load": "off", "ramp": 1.6}]
+    changes = {"RSENSE": "20m", "VEC2": "0.4V", "VSHORT": "0.5V"}
+    measures = cmsim.simulate("CM1048-DT", {"duration": 2, "step": steps}, changes=changes).measures
+    assert measures["trip_time"] == approx(1.01, abs=0.01)
+    assert measures["cutoff_time"] is None
