@@ -177,7 +177,7 @@ def _main_cause(context: CheckContext, result: Result, stress: Stress) -> _Cause
         return _Cause(words)
     breakdown = context.design.fets[role].breakdown or math.inf
     if joules[vds > breakdown].sum() > _MAIN_CAUSE * joules.sum():
-        fix = f"Give the current another path as {role} opens: a freewheel diode, or a TVS."
+        fix = "Shorten the wiring, or give the current another path: a freewheel diode or a TVS."
         return _Cause(f"{words}, much of it in an avalanche at the end", (), fix)
     if joules[time >= trip.time].sum() > _MAIN_CAUSE * joules.sum():
         resistors = context.gate_parts(output)[1:2]

@@ -149,8 +149,9 @@ def stress_figures(stress: WorstStress) -> tuple[str, str]:
 
 
 def _notes(report: CheckReport) -> list[str]:
-    about_part = f"Note on {report.design.part.name}: "
-    lines = [_wrapped(note, about_part, _INDENT) for note in report.part_notes]
+    lines = [_wrapped(note, "    - ", _INDENT) for note in report.part_notes]
+    if lines:
+        lines.insert(0, f"Notes on {report.design.part.name}, for every board that uses it:")
     return lines + [_wrapped(notice, "Note: ", _INDENT) for notice in notices(report)]
 
 
