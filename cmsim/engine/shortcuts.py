@@ -8,11 +8,12 @@
 """
 
 from collections.abc import Sequence
-from math import inf, isclose
+from math import inf
 from typing import Any
 
 from cmsim.engine.deck import Deck
 from cmsim.engine.solver import Solver
+from cmsim.engine.tolerances import Tolerances
 
 # A coarse step is at most this share of the time since the circuit was last switched. What a
 # switch sets off has by then either ended, or is slow enough for such a step to follow it.
@@ -22,9 +23,6 @@ _AT_REST = 0.9  # s; when ngspice itself proposes such a step, nothing in the ci
 _FEWEST_LONG_STEPS = 2000  # in a whole run
 _MOST_CHANGE = 1e-3  # V in one long step, on any of the block's inputs
 
-_NO_ERROR_CONTROL = 1e30  # as the charge tolerance
-_SEARCHED_FIELDS = 100
-
 
 class Shortcuts:
     """Chooses the steps of one run wherever its deck allows a shortcut.
@@ -33,12 +31,19 @@ class Shortcuts:
         coarse_spans: The start and the end of each stretch that took coarse steps.
     """
 
-    def __init__(self, deck: Deck, outputs: Sequence[str], solver: Solver, least: float) -> None:
+    def __init__(
+        self,
+        deck: Deck,
+        outputs: Sequence[str],
+        solver: Solver,
+        tolerances: Tolerances,
+        least: float,
+    ) -> None:
         self.coarse_spans: list[list[float]] = []
         self._deck = deck
         self._cap = deck.step_cap(solver)
         self._least = least
-        self._control = _ErrorControl(solver.reltol / deck.tighten, solver.vntol / deck.tighten)
+        self._tolerances = tolerances
         minor = deck.coarse.minor_outputs if deck.coarse else ()
         self._switches = [place for place, name in enumerate(outputs) if name not in minor]
         self._switched = 0.0
@@ -66,7 +71,8 @@ class Shortcuts:
         if self._deck.long_steps and not coarse:
             length = self._long_step(step[0], point, limit - time)
         self._point_before = point
-        if not self._control.turn(step, off=length > 0):
+        exact = not length
+        if exact != self._tolerances.checking_errors and not self._tolerances.check_errors(exact):
             return False
         if coarse and not self._in_span:
             self.coarse_spans.append([time, inf])
@@ -104,41 +110,3 @@ class Shortcuts:
         if change * longest > _MOST_CHANGE * last_step:
             longest = _MOST_CHANGE * last_step / change
         return longest if longest > proposed else 0.0
-
-
-class _ErrorControl:
-    """ngspice's check on the error of each step.
-
-    ngspice has no call that changes an option during a run. But the pointer that it gives to its
-    step points into its record of the circuit, where `reltol`, `chgtol` and `vntol` stand side by
-    side. Their place differs between versions, so they are found by their values. Only the check
-    on the error reads `chgtol`.
-    """
-
-    def __init__(self, reltol: float, vntol: float) -> None:
-        self._neighbours = reltol, vntol
-        self._is_off = False
-        self._searched = False
-        self._field: int | None = None
-        self._usual = 0.0
-
-    def turn(self, step: Any, off: bool) -> bool:
-        """Turn the check off or on. Returns False if this ngspice does not allow it."""
-        if off == self._is_off:
-            return True
-        if not self._searched:
-            self._search(step)
-        if self._field is None:
-            return False
-        step[self._field] = _NO_ERROR_CONTROL if off else self._usual
-        self._is_off = off
-        return True
-
-    def _search(self, step: Any) -> None:
-        self._searched = True
-        reltol, vntol = self._neighbours
-        for field in range(1, _SEARCHED_FIELDS):
-            after_reltol = isclose(step[field - 1], reltol, rel_tol=1e-5)
-            if after_reltol and isclose(step[field + 1], vntol, rel_tol=1e-5):
-                self._field, self._usual = field, step[field]
-                return

@@ -10,6 +10,7 @@ from cmsim.engine.deck import Deck
 from cmsim.engine.multiplex import encode
 from cmsim.engine.shortcuts import Shortcuts
 from cmsim.engine.solver import Solver
+from cmsim.engine.tolerances import Tolerances
 from cmsim.errors import SimulationError
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ MAX_POINTS = 20_000_000  # about 5 GB, with the vectors that a pack saves
 # After a drive changes, the step restarts from here, well under any gate's time constant.
 _RESTART_STEP = 5e-8
 _LEAST_STEP = 1e-9
+_MOST_ITERATIONS = 20  # of Newton's method in one step, which usually takes two to four
+_CUT = 8  # divides a step that did not converge, as ngspice does
 _REVIEW_EVERY = 1024
 # A run has stalled when this many points in a row average under `_STALL_STEP`, or when nothing
 # happens in them, and at their pace the run could not end within its allowance of points.
@@ -83,9 +86,12 @@ class Transient:
         self._least_step = max(_LEAST_STEP, 4 * self._rounding)
         # The last step aims a little early, since ngspice may read the stop time that much too low.
         self._end = deck.duration - 4 * self._rounding
+        self._tolerances = Tolerances(solver, deck.tighten)
         self._shortcuts = None
         if deck.coarse or deck.long_steps:
-            self._shortcuts = Shortcuts(deck, self.block.outputs, solver, self._least_step)
+            self._shortcuts = Shortcuts(
+                deck, self.block.outputs, solver, self._tolerances, self._least_step
+            )
 
     @property
     def coarse_spans(self) -> list[list[float]]:
@@ -117,12 +123,14 @@ class Transient:
         rounding, least_step = self._rounding, self._least_step
         near_end = self._end - 16 * rounding - least_step
         read: Callable[[], tuple[float, ...]] | None = None
-        shortcuts = self._shortcuts
+        shortcuts, tolerances = self._shortcuts, self._tolerances
         values: tuple[float, ...] = ()  # the time and the block's inputs at the latest point
         previous = -inf
         next_breakpoint = 0.0
         limit = 0.0  # the latest time for the next point
         points = 0
+        iterations = 0  # in the present step
+        attached = False
         stopping = False
 
         def on_error(kind: object, error: BaseException, traceback: object) -> None:
@@ -167,13 +175,23 @@ class Transient:
 
         def on_step(time: float, step: Any, old: float, redo: int, ident: int, after: int) -> int:
             """ngspice is about to take a step or, if `after`, has just tried one."""
+            nonlocal iterations, attached
+            iterations = 0
             if after:
                 if stopping:  # redoing with a step of zero makes ngspice give up
                     step[0] = 0.0
                     return 1
+                if tolerances.abandoned:
+                    tolerances.restore()
+                    self._rejections += 1
+                    step[0] = old / _CUT
+                    return 1
                 if redo:
                     self._rejections += 1
                 return 0
+            if not attached:
+                tolerances.attach(step)
+                attached = True
             if shortcuts and shortcuts.take_step(time, step, values, min(limit, near_end)):
                 return 0
             proposed = step[0]
@@ -194,8 +212,15 @@ class Transient:
             return 0
 
         def on_carrier(value: Any) -> None:
-            """ngspice needs the value of the one source that carries all the outputs."""
+            """ngspice needs the value of the one source that carries all the outputs.
+
+            It asks once in each Newton iteration.
+            """
+            nonlocal iterations
             value[0] = carrier_value
+            iterations += 1
+            if iterations == _MOST_ITERATIONS and points > 1:  # the first step cannot be redone
+                tolerances.abandon_step(near_end - previous)
 
         on_current = _current_callback(self.deck, ngspice)
         if self.deck.choices:

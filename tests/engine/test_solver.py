@@ -1,12 +1,14 @@
-"""A fallback must give the answer that the default gives."""
+"""A fallback, and each way to spare iterations, must give the answer that the default gives."""
 
 from unittest import mock
 
+import cffi
 import pytest
 
 import cmsim
-from cmsim.engine import cosimulation, workers
+from cmsim.engine import cosimulation, stepping, workers
 from cmsim.engine.solver import SOLVERS
+from cmsim.engine.tolerances import Tolerances
 
 
 def measures_with(solver, scenario):
@@ -24,3 +26,32 @@ def test_every_fallback_agrees_with_the_default(scenario):
         assert measures["trip_time"] == pytest.approx(expected["trip_time"], rel=1e-4), used
         for name in ("turn_off_time", "peak_current", "qdsg_peak_vds", "qchg_energy"):
             assert measures[name] == pytest.approx(expected[name], rel=0.05), (used, name)
+
+
+def run_with_iteration_limit(limit):
+    """In a worker: the result, and how many steps were abandoned."""
+    spy = mock.patch.object(Tolerances, "restore", autospec=True, side_effect=Tolerances.restore)
+    with mock.patch.object(stepping, "_MOST_ITERATIONS", limit), spy as restore:
+        result = cmsim.simulate("CM1048-DT", "short_circuit")
+    return result.solver, result.measures, restore.call_count
+
+
+@pytest.mark.parametrize("limit", [4, stepping._MOST_ITERATIONS])
+def test_a_step_that_is_abandoned_is_redone_and_changes_no_figure(limit):
+    _, expected, abandoned = workers.call(run_with_iteration_limit, 10**6, time_limit=120)
+    assert abandoned == 0
+    solver, measures, abandoned = workers.call(run_with_iteration_limit, limit, time_limit=120)
+    assert solver == "default" and abandoned > 0
+    for name in ("trip_time", "release_time"):
+        assert measures[name] == pytest.approx(expected[name], abs=1e-6)
+    for name in ("turn_off_time", "peak_current", "qdsg_peak_vds", "qdsg_energy"):
+        assert measures[name] == pytest.approx(expected[name], rel=0.01), name
+
+
+def test_tolerances_that_are_not_found_are_left_alone():
+    record = cffi.FFI().new("double[200]", [1e-6] * 200)
+    tolerances = Tolerances(SOLVERS[0], tighten=1.0)
+    tolerances.attach(record + 0)
+    tolerances.abandon_step(time_left=1.0)
+    assert not tolerances.check_errors(False) and not tolerances.abandoned
+    assert list(record) == [1e-6] * 200
