@@ -42,6 +42,7 @@ MEASURES = {
     "rating_excess": Measure("V", "How far any pin went past its absolute maximum"),
     "charge": Measure("As", "Net charge taken from the cells"),
     "final_soc": Measure("%", "State of charge of the emptiest cell at the end"),
+    "connection_excess": Measure("V", "How far a pin was overstressed as the cells were connected"),
 }
 MOMENTS = ("trip_time", "cutoff_time", "release_time")  # measures timed from the scenario's start
 _KINDS = ("trip", "release", "never", "measure", "sequence")

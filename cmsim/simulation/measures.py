@@ -1,6 +1,7 @@
 """The figures taken from a run. docs/scenarios.md defines each."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -65,7 +66,32 @@ def take_measures(
     measures["min_vcc"] = float(supply.min())
     excesses = [abs(each.volts - each.limit) for each in stresses.excursions]
     measures["rating_excess"] = max(excesses, default=0.0)
+    if not scenario.start.connected:
+        harmful = overstress_in_connection(design, scenario, stresses.excursions)
+        excesses = [abs(each.volts - each.limit) for each in harmful]
+        measures["connection_excess"] = max(excesses, default=0.0)
     return measures
+
+
+def during_connection(scenario: Scenario, excursions: Sequence[Excursion]) -> list[Excursion]:
+    """The excursions that come before any load or charger is connected."""
+    plugged = [step.at for step in scenario.steps if step.model_fields_set & _PORT_KEYS]
+    return [each for each in excursions if each.time < min(plugged, default=np.inf)]
+
+
+def overstress_in_connection(
+    design: Design, scenario: Scenario, excursions: Sequence[Excursion]
+) -> list[Excursion]:
+    """The excursions of a first connection that another order of single wires could avoid.
+
+    That leaves out a tap that lies under the one below it, as each does until it is connected.
+    """
+    neighbours = set(pairwise(design.part.family.taps.pins))
+    harmful = []
+    for each in during_connection(scenario, excursions):
+        if (each.reference, each.pin) not in neighbours or each.volts > each.limit:
+            harmful.append(each)
+    return harmful
 
 
 def causing_step(scenario: Scenario, trip: Event) -> Step | None:

@@ -40,7 +40,7 @@ class Network(NamedTuple):
 @lru_cache(maxsize=16)
 def cell_errors(design: Design, volts: float) -> list[float]:
     """How far under its voltage each cell is read, when all are at this one."""
-    waveforms, _ = _run(design, {"duration": 1e-6, "start": {"cells": min(volts, 5.0)}})
+    waveforms, _ = trial_run(design, {"duration": 1e-6, "start": {"cells": min(volts, 5.0)}})
     cells = (f"cell{number}" for number in range(1, design.cells + 1))
     return [float(waveforms[cell][0] - sensed(design, waveforms, cell)[0]) for cell in cells]
 
@@ -55,7 +55,7 @@ def thermistor_network(design: Design) -> Network | None:
         {"at": 0.1, "temperature": _HOTTEST},
         {"at": _SETTLED, "temperature": _COLDEST, "ramp": _SLOW},
     ]
-    waveforms, log = _run(design, {"duration": _SETTLED + _SLOW, "step": steps})
+    waveforms, log = trial_run(design, {"duration": _SETTLED + _SLOW, "step": steps})
     cooling = waveforms["time"] >= _SETTLED
     reference, series = design.values["VREF"], design.values["RREF"]
     amps = sum((reference - waveforms[pin]) / series for pin in spec.drives if pin != spec.sense)
@@ -69,7 +69,8 @@ def thermistor_network(design: Design) -> Network | None:
     )
 
 
-def _run(design: Design, scenario: dict[str, Any]) -> tuple[Waveforms, Log]:
+def trial_run(design: Design, scenario: dict[str, Any]) -> tuple[Waveforms, Log]:
+    """The waveforms and the log of a short scenario, with no measures or verdicts."""
     pack = build_pack(design, read_scenario("readings", scenario))
     try:
         run = cosimulate(pack.deck, pack.block)

@@ -74,10 +74,11 @@ def faults(
     require_limits(time_limit, jobs)
     given = load_design(design, changes=changes)
     chosen = _choose(given, components)
+    orders = usual_orders(given) if components is None else []
     find_library()
     study = _Study(given, jobs, time_limit, progress)
     study.run_whole_board()
-    return study.run_faults(chosen, everything=components is None)
+    return study.run_faults(chosen, orders, everything=components is None)
 
 
 def _choose(design: Design, names: Sequence[str] | None) -> list[Breakable]:
@@ -142,15 +143,16 @@ class _Study:
             else:
                 self._whole[probe.lasting(2 * response.deadline + probe.recovery)] = response
 
-    def run_faults(self, chosen: Sequence[Breakable], everything: bool) -> FaultReport:
-        """Run each fault. With `everything`, run the leaks and the orders of connection too."""
+    def run_faults(
+        self, chosen: Sequence[Breakable], orders: Sequence[Order], everything: bool
+    ) -> FaultReport:
+        """Run each fault and each order of connection. With `everything`, run the leaks too."""
         design = self._design
         first_probes = {probe.protection: probe for probe in reversed(self._whole)}
         cases = [(each, mode, self._probes_for(each)) for each in chosen for mode in _MODES]
-        paths, orders = [], []
+        paths = []
         if everything:
             paths = [path for path in leak_paths(design) if path.protection in first_probes]
-            orders = usual_orders(design)
 
         tasks: list[Task] = []
         for component, mode, probes in cases:

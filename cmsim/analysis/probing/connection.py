@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, Literal
 
 from cmsim.circuit.wires import wire_names
 from cmsim.design import Design
 from cmsim.design.connection import ANY_ORDER, Order, write_order
 from cmsim.parts.family import Kind
+from cmsim.simulation.measures import during_connection, overstress_in_connection
 from cmsim.simulation.pins import Excursion
 from cmsim.simulation.result import Result
 from cmsim.simulation.scenarios.connection import whole_order
@@ -80,16 +80,9 @@ def usual_orders(design: Design) -> list[Order]:
 
 
 def judge_connection(order: Order, result: Result) -> Connection:
-    """The verdict on a run of the scenario `first_connection`, up to its last wire and a while."""
-    taps = result.design.part.family.taps.pins
-    neighbours = set(pairwise(taps))
-    # A charger that ends a lock-out comes later, and what it does is no part of the connection.
-    later = [step.at for step in result.scenario.steps if not step.close]
-    excursions = tuple(each for each in result.excursions if each.time < min(later, default=1e9))
-    harmful = []
-    for each in excursions:
-        if (each.reference, each.pin) not in neighbours or each.volts > each.limit:
-            harmful.append(each)
+    """The verdict on a run of the scenario `first_connection`."""
+    excursions = tuple(during_connection(result.scenario, result.excursions))
+    harmful = overstress_in_connection(result.design, result.scenario, excursions)
     if harmful:
         return Connection(order, "overstress", tuple(harmful))
     if not result.verdicts[-1].passed:  # the scenario ends by expecting a current

@@ -22,6 +22,7 @@ _LEAST_GAP = 1e-4  # s; a shorter pause of the current is ringing, and a shorter
 _SLACK = 5e-5  # s
 _RESTLESS_TIME = 0.25  # s
 _RESTLESS_RELEASES = 3
+_HURRIED_START = 0.02  # s
 _MOST_ERRORS = 2
 _DAMAGING = ("junction_temperature", "vgs", "avalanche", "shunt_power")
 
@@ -73,7 +74,7 @@ def respond_to_each(
     events = simulate(design, at_rest, time_limit=time_limit).events
     if sum(event.action == "release" for event in events) >= _RESTLESS_RELEASES:
         # A board that trips and releases with nothing attached never settles, and is slow to run.
-        probes = [probe.starting_at(_RESTLESS_TIME) for probe in probes]
+        probes = [probe.starting_at(_HURRIED_START) for probe in probes]
     responses: list[Response | SimulationError] = []
     errors = 0
     for probe in probes:

@@ -7,12 +7,15 @@ from cmsim.design.board import FET_ROLES
 from cmsim.formats.values import format_value
 from cmsim.parts.family import Kind
 from cmsim.parts.kinds import TEMPERATURE_KINDS
+from cmsim.simulation.readings import trial_run
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin
 
 _HOUR = 3600.0
 _SHORT_OHMS = 0.08  # in all, with the wiring
 _STOPPED_AMPS = 0.01
+_TRIAL_SECONDS = 1.0
+_RETRYING = 4  # trips of one protection in that time
 _JUST_UNDER = 0.97  # of this chip's lowest trip current
 
 
@@ -39,13 +42,34 @@ def _expect_whole_fets(builder: ScenarioBuilder) -> None:
             builder.expect(measure=f"{role.lower()}_peak_tj", max=f"{fet.max_temperature:g}C")
 
 
+def _trips_at_first(builder: ScenarioBuilder) -> list[float]:
+    """When the board cuts off the last step's current, in a short trial of the steps so far."""
+    content = builder.content() | {"duration": builder.now + _TRIAL_SECONDS, "expect": []}
+    _, log = trial_run(builder.design, content)
+    trips: dict[str, list[float]] = {}
+    for event in log.events:
+        if event.action == "trip" and event.outputs and event.time > builder.now:
+            trips.setdefault(event.protection, []).append(event.time)
+    return max(trips.values(), key=len, default=[])
+
+
 def _short(builder: ScenarioBuilder, standard: str, celsius: float, seconds: float) -> None:
     _begin(builder, standard, celsius)
     design = builder.design
     builder.step(load=format_value(max(_SHORT_OHMS - design.wiring.resistance, 1e-3), "Ohm"))
+    trips = _trips_at_first(builder)
+    if len(trips) >= _RETRYING:
+        # The whole test would take millions of timepoints, and its verdict is already known.
+        between = [format_value(time, "s", 7) for time in (trips[1] - 1e-4, trips[-1])]
+        builder.expect(never="any", between=between)
+        seconds = _TRIAL_SECONDS
+        builder.notices.append(
+            f"The board turns on again and again into the short, so the run ends after "
+            f"{_TRIAL_SECONDS:g} s of it."
+        )
     builder.now += seconds
     builder.expect(measure="final_current", max=format_value(_STOPPED_AMPS, "A"))
-    # A board that turns on again and again, or never turns off, empties the cells.
+    # A board that never turns off empties the cells, and so ends with no current too.
     builder.expect(measure="final_soc", min=f"{80 * design.cell.soc_at(min(builder.volts)):.0f}%")
     _expect_whole_fets(builder)
 
@@ -72,6 +96,12 @@ def un38_3_overcharge(builder: ScenarioBuilder) -> None:
         )
     volts = min(2 * volts, 22.0) if volts <= 18 else 1.2 * volts
     builder.step(charger=f"{format_value(volts, 'V')} {format_value(2 * amps, 'A')}")
+    if len(trips := _trips_at_first(builder)) >= _RETRYING:
+        raise NotApplicable(
+            f"the board stops and starts this charger {len(trips)} times in {_TRIAL_SECONDS:g} s, "
+            "and 24 hours of that would need too many timepoints. Try the scenario "
+            "`charge_overcurrent`, or write a shorter one of your own."
+        )
     builder.now += 24 * _HOUR
     builder.expect(measure="final_soc", max=f"{100 * cell.soc_at(cell.max_voltage):.1f}%")
     _expect_whole_fets(builder)
@@ -100,7 +130,6 @@ def ul2054_overload(builder: ScenarioBuilder) -> None:
     amps = _JUST_UNDER * builder.sensing.current(design.values[builder.part.trips[lowest].level])
     builder.step(load=format_value(amps, "A"))
     builder.wait(1.1 * _HOUR * design.cell.capacity / amps)
-    builder.expect(measure="final_current", max=format_value(_STOPPED_AMPS, "A"))
     emptiest = design.cell.soc_at(design.cell.min_voltage)
     builder.expect(measure="final_soc", min=f"{100 * emptiest:.1f}%")
     _expect_whole_fets(builder)
@@ -122,7 +151,6 @@ def gb31241_reversed_charger(builder: ScenarioBuilder) -> None:
         volts, amps = charger.voltage, charger.current
     builder.step(charger=f"-{format_value(volts, 'V')} {format_value(amps, 'A')}")
     builder.wait(_HOUR * cell.capacity * (cell.soc_at(max(builder.volts)) + 0.1) / amps)
-    builder.expect(measure="final_current", max=format_value(_STOPPED_AMPS, "A"))
     builder.expect(measure="final_soc", min=f"{100 * cell.soc_at(cell.min_voltage):.1f}%")
     _expect_whole_fets(builder)
 

@@ -52,6 +52,7 @@ def first_connection(builder: ScenarioBuilder) -> None:
     for step in whole_order(design, order):
         builder.step(close=list(step))
         builder.now += _PAUSE
+    builder.expect(measure="connection_excess", max="0V")
 
     # A chip that had power before it had all its taps has tripped, or is about to.
     rules = part.family.protections.values()
