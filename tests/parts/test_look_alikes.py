@@ -143,3 +143,16 @@ def test_a_dw01_ends_an_overcurrent_at_a_load_of_500_kilohms(ohms, released):
 def test_a_capacitor_at_the_port_does_not_fail_a_sound_dw01_board(scenario, tmp_path):
     changes = added(tmp_path, "COUT B+ P- 22u", "dw01-common-port.cir")
     assert cmsim.simulate("DW01A", scenario, changes=changes).passed
+
+
+def test_an_overload_on_a_dw01_is_only_as_large_as_its_warm_fets_let_last():
+    changes = {"QDSG": "8205A", "QCHG": "8205A", "cell.resistance": "70m", "corner": "latest"}
+
+    def amps(**more):
+        result = cmsim.simulate("DW01A", "under_short_circuit", changes=changes | more)
+        return result.measures["trip_current"], result.measures["qdsg_peak_tj"]
+
+    (cold, _), (warm, celsius) = amps(**{"QDSG.rth_jc": 0.01, "QCHG.rth_jc": 0.01}), amps()
+    # The on-resistance grows by about 0.5 % a kelvin, and the first load has 10 % to spare.
+    assert 1.1 < cold / warm < 0.9 * (1 + 0.006 * (celsius - 25))
+    assert worst("timed_overload", changes, "DW01A").status != "fail"

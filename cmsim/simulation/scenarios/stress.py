@@ -14,6 +14,8 @@ from cmsim.simulation.scenarios.currents import (
 )
 from cmsim.simulation.scenarios.registry import builtin
 from cmsim.simulation.scenarios.voltages import own_level
+from cmsim.simulation.scenarios.warming import share_that_lasts
+from cmsim.simulation.sensing import sense_pin
 from cmsim.simulation.windows import delay_window, filter_window
 
 _JUST_UNDER = 0.99
@@ -31,12 +33,15 @@ def retry_time(builder: ScenarioBuilder) -> float:
 
 def _just_under(builder: ScenarioBuilder, name: str) -> None:
     builder.begin(soc="80%")
-    volts = own_level(builder, name)
+    volts = level = own_level(builder, name)
     if volts > _NONLINEAR:
         volts *= 0.9  # FETs that drop this much are near saturation, where 1 % moves VM a lot
     amps = _JUST_UNDER * builder.sensing.current(volts)
-    builder.step(load=format_value(amps, "A"))
     levels = builder.part.discharge_levels
+    if name != levels[0] and sense_pin(builder.design) == "VM":
+        seconds = builder.delay(levels[levels.index(name) - 1]).high
+        amps *= share_that_lasts(builder, amps, _JUST_UNDER * volts, level, seconds)
+    builder.step(load=format_value(amps, "A"))
     if name == levels[0]:
         builder.wait(builder.delay(name).high + builder.sense_lag)
         builder.expect(never=name)
