@@ -88,10 +88,13 @@ class BoardFaults:
         track = self._leaks.setdefault((first, second), Track(_APART))
         self._move(track, at, ramp, _logarithm(leak.ohms))
 
-    def inner_node(self, card: str, node: str) -> str:
-        """The node that an element's first pin is on: its own, unless the element may open."""
+    def inner_node(self, name: str, node: str) -> str:
+        """The node that an element's first pin is on: its own, unless the element may open.
+
+        `name` is the element's, or a power FET's label, since two FETs can be one element.
+        """
         for number, component in enumerate(self._opens, 1):
-            if component.card == card:
+            if name in (component.card, component.name):
                 return f"sim_inside{number}"
         return node
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from cmsim.design.board import GROUND, THERMISTOR
+from cmsim.design.board import FET_ROLES, GROUND, THERMISTOR
 from cmsim.design.model import Design
 from cmsim.design.references import board_references
 from cmsim.errors import InputError, suggest
@@ -68,6 +68,14 @@ def _current_path(element: Element) -> tuple[str, str] | None:
     return None
 
 
+def own_references(design: Design, name: str) -> tuple[str, ...]:
+    """The board's references for one component. Of parallel FETs, QDSG is only the first."""
+    references = board_references(design, name)
+    if name in FET_ROLES and len(design.board.labels(name)) > 1:
+        return references[:1]
+    return references
+
+
 def find_component(design: Design, name: str, others: tuple[str, ...] = ()) -> Breakable:
     """The component with a designator, or with one of the board's own references.
 
@@ -79,7 +87,7 @@ def find_component(design: Design, name: str, others: tuple[str, ...] = ()) -> B
         return components[name]
     owners: dict[str, list[Breakable]] = {}
     for component in components.values():
-        references = board_references(design, component.name)
+        references = own_references(design, component.name)
         for reference in {component.card.upper(), *map(str.upper, references)}:
             owners.setdefault(reference, []).append(component)
     found = owners.get(name) or owners.get(f"X{name}") or []

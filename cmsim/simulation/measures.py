@@ -18,6 +18,7 @@ from cmsim.simulation.thermal import step_energies
 
 _STRESS_MEASURES = {"vds": "peak_vds", "vgs": "peak_vgs", "junction_temperature": "peak_tj"}
 _THERMISTOR_SIGNALS = ("NTC", "RNTC")
+_BRIEF = 0.01  # s
 _TIMING_KEYS = {"at", "ramp"}
 _PORT_KEYS = {"load", "load_capacitance", "charger"}
 
@@ -74,9 +75,13 @@ def take_measures(
 
 
 def during_connection(scenario: Scenario, excursions: Sequence[Excursion]) -> list[Excursion]:
-    """The excursions that come before any load or charger is connected."""
+    """The lasting excursions that come before any load or charger is connected.
+
+    As a wire closes, the filters' capacitors take pins briefly past their ratings in any order.
+    """
     plugged = [step.at for step in scenario.steps if step.model_fields_set & _PORT_KEYS]
-    return [each for each in excursions if each.time < min(plugged, default=np.inf)]
+    end = min(plugged, default=np.inf)
+    return [each for each in excursions if each.time < end and each.duration > _BRIEF]
 
 
 def overstress_in_connection(

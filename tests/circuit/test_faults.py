@@ -11,6 +11,13 @@ from cmsim.errors import InputError
 PART = "CM1048-DT"
 CELL = 3.6935  # V at half charge
 HELPER = Path(__file__).parents[2] / "netlists/examples/turn-off-helper.toml"
+DUAL = """\
+.subckt DUAL S1 G1 S2 G2
+M1 D G1 S1 HALF
+M2 D G2 S2 HALF
+.model HALF VDMOS(vto=0.9 kp=30 rd=10m cgs=500p)
+.ends
+"""
 
 
 def run(*steps, design=PART, start=None, duration=None):
@@ -102,6 +109,17 @@ def test_the_board_s_own_references_name_components(tmp_path):
     assert result["VINI"][-1] == pytest.approx(0, abs=1e-4)
     with pytest.raises(InputError, match="R8 is one of 2 parts"):
         run({"open": "R8"}, design=design)
+
+
+@pytest.mark.parametrize("name", ["QDSG", "QCHG"])
+def test_one_half_of_a_dual_fet_opens(name, tmp_path):
+    cards = ["XU1 DO VM CO nc VDD B- CM1003", "R1 B+ VDD 470", "C1 VDD B- 100n", "R2 P- VM 2k"]
+    (tmp_path / "dual.lib").write_text(DUAL)
+    netlist = tmp_path / "board.cir"
+    netlist.write_text("\n".join(["* dual", ".include dual.lib", *cards, "XQ1 B- DO P- CO DUAL"]))
+    design = {"part": "CM1003-BFS", "circuit": str(netlist)}
+    result = run({"load": "100Ohm"}, {"open": name}, design=design)
+    assert at(result, "current", [0.0199, 0.03]) == pytest.approx([CELL / 100, 0], abs=5e-4)
 
 
 def test_unconnected_cells_leave_the_board_dead_until_every_wire_closes():

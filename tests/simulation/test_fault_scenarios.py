@@ -68,7 +68,7 @@ def test_a_shorted_charge_fet_lets_the_whole_charge_flow_again():
     assert result.measures["final_current"] == pytest.approx(-amps, rel=0.01)
 
 
-@pytest.mark.parametrize("part", [PART, "CM1040-DT-A", "CM1044-DY", "CM1051-MT", "DW01A"])
+@pytest.mark.parametrize("part", [PART, "CM1040-DT-A", "CM1044-DY", "CM1051-MT", "DW01A", "DW01-P"])
 def test_connecting_from_the_bottom_up_overstresses_no_pin(part):
     simulate(part, "first_connection").assert_passed()
 

@@ -239,7 +239,10 @@ class _Study:
                 "which the datasheet does not state. Try them on a real board."
             )
         known = {each.card for each in breakable_components(design).values()}
-        others = [element_name(design, e) for e in design.board.elements if e.name not in known]
+        others = []
+        for element in design.board.elements:
+            if element.name not in known and not element.name[1:].startswith("sim_"):
+                others.append(element_name(design, element))
         if others and everything:
             notices.append(
                 f"Not opened or shorted, since cmsim cannot tell which pins would fail: "

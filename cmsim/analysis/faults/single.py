@@ -8,8 +8,7 @@ from cmsim.analysis.probing.probes import Probe
 from cmsim.analysis.probing.response import LATE, Response
 from cmsim.design import Design
 from cmsim.design.board import GROUND
-from cmsim.design.breakable import Breakable
-from cmsim.design.references import board_references
+from cmsim.design.breakable import Breakable, own_references
 from cmsim.errors import CmsimError
 from cmsim.parts.family import Kind
 from cmsim.simulation.stresses import Stress
@@ -157,6 +156,7 @@ def judge(
         caveat = "" if certain else " (with a stand-in part or current)"
         effects.append(str(stress).removesuffix(".") + caveat)
 
+    references = own_references(design, component)
     verdict: Verdict = "no effect"
     if lost or shorts_cells or any(certain for _, certain in overstress.values()):
         verdict = "unsafe"
@@ -176,7 +176,7 @@ def judge(
         works.get(True),
         tuple(effects),
         tuple(errors),
-        tuple(name for name in board_references(design, component) if name != component),
+        () if references == (component,) else references,
     )
 
 

@@ -11,7 +11,7 @@ from cmsim.parts.family import Kind
 from cmsim.simulation.measures import during_connection, overstress_in_connection
 from cmsim.simulation.pins import Excursion
 from cmsim.simulation.result import Result
-from cmsim.simulation.scenarios.connection import whole_order
+from cmsim.simulation.scenarios.connection import starts_locked, whole_order
 
 Verdict = Literal["safe", "reversed taps", "stays off", "overstress", "unknown"]
 
@@ -109,6 +109,8 @@ def factory_instruction(design: Design, connections: Sequence[Connection]) -> st
         sentences.append(f"If the wires are soldered one by one: {_in_words(by_hand.order)}.")
     if design.part.protection(Kind.FIRST_CONNECTION):
         sentences.append("Then connect a charger, or join P- to B-, to end the IC's lock-out.")
+    elif starts_locked(design.part):
+        sentences.append("Then connect a charger, to wake the IC.")
     return " ".join(sentences)
 
 

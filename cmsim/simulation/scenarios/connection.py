@@ -6,6 +6,7 @@ from cmsim.design.connection import ANY_ORDER, Order
 from cmsim.errors import InputError, suggest
 from cmsim.formats.values import format_value
 from cmsim.parts.family import Kind
+from cmsim.parts.part import Part
 from cmsim.simulation.scenarios.builder import ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin
 from cmsim.simulation.windows import delay_window
@@ -38,6 +39,14 @@ def whole_order(design: Design, order: Order) -> Order:
     return order
 
 
+def starts_locked(part: Part) -> bool:
+    """Whether a newly connected cell gives no current until a charger has been connected."""
+    if part.protection(Kind.FIRST_CONNECTION):
+        return True
+    # With no cell, the chip was in overdischarge.
+    return any(map(part.needs_charger, part.protections(Kind.OVERDISCHARGE)))
+
+
 @builtin
 def first_connection(builder: ScenarioBuilder) -> None:
     """Charged cells meet the board, in the design's connection_order or from B- up."""
@@ -58,11 +67,12 @@ def first_connection(builder: ScenarioBuilder) -> None:
     rules = part.family.protections.values()
     recovery = max(delay_window(design, rule.release_delay).high for rule in rules)
     builder.wait(recovery + builder.unplug_lag + builder.port_lag(max))
-    if lock_out := part.protection(Kind.FIRST_CONNECTION):
+    if starts_locked(part):
         builder.step(charger=charger)
         builder.wait(_PAUSE)
         builder.step(charger="off")
         builder.wait(_PAUSE)
+    if lock_out := part.protection(Kind.FIRST_CONNECTION):
         builder.expect(trip=lock_out)
         builder.expect(release=lock_out)
     builder.step(load=format_value(_TEST_AMPS, "A"))
