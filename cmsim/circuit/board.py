@@ -115,7 +115,7 @@ def _fets(design: Design, stimulus: Stimulus) -> Iterator[str]:
     supplied = set()
     for fet, probe in zip(design.board.fets, fet_probes(design), strict=True):
         name = fet.label.lower()
-        drain = stimulus.faults.inner_node(fet.element.name, probe.drain)
+        drain = stimulus.faults.inner_node(fet.label, probe.drain)
         yield f"Vsim_{name} {drain} sim_{name}_d 0"
         if fet.own:
             yield from _own_fet(fet, probe)
