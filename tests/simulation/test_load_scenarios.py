@@ -45,7 +45,7 @@ def test_each_says_what_to_add(name):
         simulate("CM1048-DT", name)
 
 
-@pytest.mark.parametrize(("farads", "passes"), [("10n", False), ("470n", True)])
+@pytest.mark.parametrize(("farads", "passes"), [("10n", False), ("220n", True)])
 def test_a_chopped_overload_trips_only_behind_a_filter(farads, passes):
     changes = {"pwm": "5kHz 80%", "CTEC": "1n", "CVINI": farads}
     assert simulate("CM1048-DT", "chopped_overload", changes=changes).passed is passes

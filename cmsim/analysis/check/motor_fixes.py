@@ -1,7 +1,7 @@
 """The changes with which a motor starts. Each is estimated in closed form, and then simulated."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ _LONGEST_SOFT_START = 10.0  # s
 _MOST_TRIES = 3  # values of each kind of fix
 
 Changes = dict[str, str]
+Plan = Callable[[CheckContext], Iterable[Trial]]
 
 
 class _Fix(NamedTuple):
@@ -37,14 +38,14 @@ def cutoffs(result: Result) -> list[Event]:
 
 
 def fix_for_overcurrent(
-    context: CheckContext, run: Run, trials: Sequence[Trial]
+    context: CheckContext, run: Run, plan: Plan
 ) -> tuple[str, tuple[Changes, ...]]:
-    """The words and the changes for a start that trips on its current. `trials` are all starts."""
+    """The words and the changes for a start that trips on its current. `plan` gives all starts."""
     supply = _supply(context, run)
     board_fixes = []
     for candidates in (_longer_delays, _smaller_shunts, _more_fets):
-        board_fixes += _first_that_works(context, run, trials, candidates(context, supply))
-    soft = _first_that_works(context, run, trials, _soft_starts(context, run, supply))
+        board_fixes += _first_that_works(context, run, plan, candidates(context, supply))
+    soft = _first_that_works(context, run, plan, _soft_starts(context, run, supply))
     words = soft[0].words if soft else "Start the motor softly"
     if board_fixes:
         phrases = ", or ".join(fix.words for fix in board_fixes)
@@ -54,34 +55,34 @@ def fix_for_overcurrent(
     return words, tuple(fix.changes for fix in (*soft, *board_fixes))
 
 
-def fix_for_sag(
-    context: CheckContext, run: Run, trials: Sequence[Trial]
-) -> tuple[str, tuple[Changes, ...]]:
+def fix_for_sag(context: CheckContext, run: Run, plan: Plan) -> tuple[str, tuple[Changes, ...]]:
     """The words and the changes for a start under which the cells sag too far."""
     candidates = _soft_starts(context, run, _supply(context, run))
-    soft = _first_that_works(context, run, trials, candidates)
+    soft = _first_that_works(context, run, plan, candidates)
     words = soft[0].words if soft else "Start the motor softly"
     words += ". Or put more cells in parallel. Check cell.resistance too."
     return words, tuple(fix.changes for fix in soft)
 
 
 def _first_that_works(
-    context: CheckContext, run: Run, trials: Sequence[Trial], candidates: Iterable[_Fix]
+    context: CheckContext, run: Run, plan: Plan, candidates: Iterable[_Fix]
 ) -> list[_Fix]:
     """The first fix with which this run trips nothing, and no other start trips on its current."""
-
-    def clears(trial: Trial, fix: _Fix) -> bool:
-        result = context.try_changes(trial, fix.changes)
-        if result is None:
-            return False
-        if trial == run.trial:
-            return not cutoffs(result)
-        return not any(trip.protection in context.discharge_levels for trip in cutoffs(result))
-
     for fix in islice(candidates, _MOST_TRIES):
-        if clears(run.trial, fix) and all(clears(trial, fix) for trial in trials):
+        # The tolerances, and any cells that `check` sizes, follow the changed design.
+        changed = CheckContext(context.design.with_changes(fix.changes), context.time_limit)
+        if all(_clears(context, run, trial, fix.changes) for trial in plan(changed)):
             return [fix]
     return []
+
+
+def _clears(context: CheckContext, run: Run, trial: Trial, changes: Changes) -> bool:
+    result = context.try_changes(trial, changes | dict(trial.changes))
+    if result is None:
+        return False
+    if trial.case == run.trial.case:
+        return not cutoffs(result)
+    return not any(trip.protection in context.discharge_levels for trip in cutoffs(result))
 
 
 def _supply(context: CheckContext, run: Run) -> Supply:
@@ -160,7 +161,7 @@ def _soft_starts(context: CheckContext, run: Run, supply: Supply) -> Iterator[_F
     """The shaft acts as a capacitor of spin_up / resistance, which a ramp charges evenly."""
     motor = context.design.motor
     assert motor
-    amps = run.result.measures["peak_current"] / 2
+    amps = float(run.result["current"].max()) / 2
     for name in context.discharge_levels[:1]:
         amps = min(amps, _MARGIN * context.levels[name].low)
     if not motor.freewheel or amps <= motor.no_load_current:

@@ -74,18 +74,19 @@ def test_the_motor_and_the_brake_are_across_the_whole_string():
     assert worst("braking", string).value == pytest.approx(40 - 2 * 16.85, abs=0.3)
 
 
-def test_each_fix_of_a_start_that_trips_works_and_is_given_once():
-    one_cell = {"cell.resistance": "80m", "motor.resistance": "400m", "motor.spin_up": "40ms"}
-    for part, changes, keys in (
-        ("CM1048-DT", MOTOR | {"motor.spin_up": "300ms"}, ["motor.soft_start", "CTEC", "RSENSE"]),
-        ("CM1003-BFS", one_cell, ["motor.soft_start", "QDSG.parallel"]),
-    ):
-        (finding,) = findings("motor_start", changes, part)
-        assert [next(iter(fix)) for fix in finding.fix_changes] == keys
-        for fix in finding.fix_changes:
-            assert {each.status for each in findings("motor_start", changes | fix, part)} == {
-                "pass"
-            }
+def test_a_start_that_trips_is_one_failure_whose_fixes_hold_for_low_cells_too():
+    changes = {"cell.resistance": "80m", "motor.resistance": "400m", "motor.spin_up": "40ms"}
+    (finding,) = findings("motor_start", changes, "CM1003-BFS")
+    assert [next(iter(fix)) for fix in finding.fix_changes] == ["motor.soft_start", "QDSG.parallel"]
+    for fix in finding.fix_changes:
+        assert worst("motor_start", changes | fix, "CM1003-BFS").status == "pass"
+
+
+def test_a_diode_is_no_fix_for_a_string_that_the_fet_cannot_block():
+    changes = MOTOR | {"series_packs": 3, "motor.freewheel": False, "CTEC": "10n"}
+    finding = worst("motor_stall", changes)
+    assert (finding.status, finding.value) == ("fail", pytest.approx(3 * 16.85, abs=0.3))
+    assert "diode" not in finding.fix
 
 
 def test_a_voltage_that_stays_over_the_rating_is_one_failure():

@@ -72,22 +72,22 @@ def motor_start(context: CheckContext, run: Run) -> Iterator[Finding]:
     if not trips:
         yield finding
         return
-    trip, trials = trips[0], list(_starts(context))
+    trip, with_full_cells = trips[0], next(_starts(context))
     window = context.windows.get(trip.protection)
     parts = (*window.components, *window.delay_components) if window else ()
     message = f"{start} trips {trip.protection} after {amount(trip.time - trip.since, 's')}."
     finding = replace(finding, status="fail", message=message, components=parts or ("U1",))
     if trip.protection in context.discharge_levels:
-        if run.trial != trials[0] and _trips_on_current(context, trials[0]):
+        if run.trial != with_full_cells and _trips_on_current(context, with_full_cells):
             return  # the finding for full cells says the same, and its fix holds for both
-        fix, changes = fix_for_overcurrent(context, run, trials)
+        fix, changes = fix_for_overcurrent(context, run, _starts)
         yield replace(finding, fix=fix, fix_changes=changes)
         return
     # Cells that the user did not describe are no ground for a failure.
     known = assumptions.cells_are_sized(context.design) or assumptions.knows_cell(
         context.design, "resistance"
     )
-    fix, changes = fix_for_sag(context, run, trials)
+    fix, changes = fix_for_sag(context, run, _starts)
     yield replace(
         finding,
         status="fail" if known else "warn",
@@ -134,16 +134,18 @@ def motor_stall(context: CheckContext, run: Run) -> Iterator[Finding]:
     retry = _retry(context, run, first, switch_off.at)
     if retry and "low" in run.trial.case:  # full cells sag less, so once is enough
         yield replace(retry, assumed=assumed)
-    if first.cutoff is None and not retry:
+    volts = result.scenario.start.series_packs * float(result["pack"][0])
+    blocks = volts if volts > (context.design.fets["QDSG"].vds or math.inf) else None
+    if first.cutoff is None and not retry and not blocks:
         message = f"A stall trips {first.protection}, but the current does not stop."
         yield Finding("fail", message, context.gate_parts("DO"), "Check that QDSG turns off.")
         return
-    for finding in withstands(context, run, "QDSG", when, assumed=assumed):
+    for finding in withstands(context, run, "QDSG", when, assumed=assumed, blocks=blocks):
         if finding.status == "pass":
             if not retry:
                 yield finding
         elif "full" in run.trial.case:  # low cells stress nothing more than full ones do
-            yield _with_freewheel_fix(context, finding)
+            yield _with_freewheel_fix(context, run, finding)
 
 
 def _retry(context: CheckContext, run: Run, trip: Event, stalled_until: float) -> Finding | None:
@@ -177,15 +179,19 @@ def _delay_parts(context: CheckContext, run: Run, trip: Event) -> tuple[str, ...
     return ()
 
 
-def _with_freewheel_fix(context: CheckContext, finding: Finding) -> Finding:
-    """With no diode, the FETs take the winding's energy."""
-    if _motor(context).freewheel or finding.unit not in ("V", "J", "C"):
+def _with_freewheel_fix(context: CheckContext, run: Run, finding: Finding) -> Finding:
+    """With no diode, the FETs take the winding's energy. Says so if a diode clears the finding."""
+    if _motor(context).freewheel:
         return finding
-    changes = finding.fix_changes
-    if finding.unit != "C":  # a junction may be too hot without that energy too
-        changes = ({"motor.freewheel": "true"}, *changes)
+    diode = {"motor.freewheel": "true"}
+    mended = context.try_changes(run.trial, diode)
+    if mended is None:
+        return finding
+    judged = {(each.kind, each.part) for each in finding.stresses}
+    if any(each.broken and (each.kind, each.part) in judged for each in mended.stresses):
+        return finding
     fix = f"Put a freewheel diode across the motor. {finding.fix}"
-    return replace(finding, fix=fix, fix_changes=changes)
+    return replace(finding, fix=fix, fix_changes=(diode, *finding.fix_changes))
 
 
 def _stall_current(result: Result) -> float:

@@ -88,6 +88,7 @@ def chopped_overload(context: CheckContext, run: Run) -> Iterator[Finding]:
             message=f"{chopping}, the chip trips on the mean of the pulses from {source}, but "
             f"their rms sets the heat. It lets {flows} through{heat}.",
             components=tuple(only_when_chopped),
+            case="heat",
             fix=f"Limit the current of the pulses, or rate {listed(only_when_chopped)} for more "
             "power.",
         )

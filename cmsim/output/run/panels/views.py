@@ -33,7 +33,12 @@ class View(NamedTuple):
 
 
 def main_trip(result: Result) -> Event | None:
-    """The trip that the plot is about: the first that the scenario expects, or else the first."""
+    """The trip that the plot is about: the first that the scenario expects, or else the first.
+
+    A first connection has none, because the chip starts with no supply.
+    """
+    if not result.scenario.start.connected:
+        return None
     trips = [event for event in result.events if event.action == "trip"]
     expected = {each.trip for each in result.scenario.expectations} if result.passed else set()
     return next(iter([event for event in trips if event.protection in expected] or trips), None)
@@ -63,6 +68,9 @@ def choose_views(result: Result) -> list[View]:
     or the ring of a charger's lead, take the place of the first.
     """
     duration = float(result["time"][-1])
+    whole = View("whole", "Whole run", "Time", 0.0, duration)
+    if not result.scenario.start.connected:
+        return [whole]
     trip, turn_off = main_trip(result), main_turn_off(result)
     first = _pulses(result, trip) or _plug(result)
     if first is None:
@@ -75,7 +83,7 @@ def choose_views(result: Result) -> list[View]:
     kinds = [view.kind for view in close_ups]
     if trip and kinds == ["detection", "turn-off"] and close_ups[1].shows(trip.since):
         del close_ups[0]  # a slow turn-off shows the delay too
-    return [View("whole", "Whole run", "Time", 0.0, duration), *close_ups]
+    return [whole, *close_ups]
 
 
 def _pulses(result: Result, trip: Event | None) -> View | None:
