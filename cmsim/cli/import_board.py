@@ -35,8 +35,9 @@ def command(
 ) -> None:
     """Show the protection circuit that is found in a schematic.
 
-    FILE is a KiCad schematic, netlist or board, an EasyEDA JSON file or an Eagle schematic. The
-    other commands take such a file as it is, so there is no need to import it first.
+    FILE is a KiCad schematic, netlist or board, an EasyEDA JSON file or an Eagle schematic, or a
+    design file that has one as its circuit. The other commands take such a file as it is, so there
+    is no need to import it first.
     """
     from cmsim.design import load_design
     from cmsim.design.imported.model import ImportedBoard
@@ -47,13 +48,17 @@ def command(
         _require_new_design(out, force, changes)
     if drawing is not None:
         format_of(drawing, ("svg",))
-    if not board_format(Path(file)):
+    is_design = Path(file).suffix.lower() == ".toml"
+    if is_design and out is not None:
+        raise InputError(f"--out: {file} is a design file already. Give the schematic.")
+    if not is_design and not board_format(Path(file)):
         from cmsim.formats.boards.reader import read_schematic
 
         read_schematic(Path(file))  # says what is wrong with it
     design = load_design(file, changes=changes)
     board = design.board
-    assert isinstance(board, ImportedBoard)
+    if not isinstance(board, ImportedBoard):
+        raise InputError(f"{file}: its circuit is no schematic, so there is nothing to import.")
 
     if out is not None:
         write_text(out, summary.design_text(design, board, Path(out).parent))

@@ -1,7 +1,7 @@
 """Builds a design from a design file, a schematic, a part number or a mapping."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -179,7 +179,9 @@ def _build(
     if absent := [name for name in bom | roles if name not in present]:
         remarks.append(f"This circuit has no {', '.join(absent)}, so the value is not used.")
     remarks += [*notices.unusual_values(design), *notices.overrides(design)]
-    if file.bom_file and not isinstance(board, ImportedBoard):
+    if isinstance(board, ImportedBoard):
+        remarks += _namesakes(board, [*bom, *changed.components])
+    elif file.bom_file:
         remarks += notices.bom_gaps(design, roles)
     return replace(design, notices=tuple(dict.fromkeys(remarks)))
 
@@ -191,6 +193,16 @@ def _with_references(board: Board, bom_file: BomFile, spec: DesignSpec) -> Board
         return board
     references = board.references | listed
     return spec.once((board, *listed.items()), lambda: replace(board, references=references))
+
+
+def _namesakes(board: ImportedBoard, given: Iterable[str]) -> Iterator[str]:
+    """Say which component was set, where a designator such as R1 is another's reference too."""
+    for name in given:
+        played_by = board.references.get(name, (name,))
+        if name in board.values.listings and name not in played_by:
+            own = [other for other, names in board.references.items() if names == (name,)]
+            way = f" To set the board's own {name}, name it {own[0]}." if own else ""
+            yield f"{name} means the datasheet's {name}, which is {', '.join(played_by)} here.{way}"
 
 
 def _require_protections(part: Part, max_delay: Mapping[str, float]) -> None:

@@ -12,6 +12,7 @@ from cmsim.design.board.roles import Roles, assign_roles
 from cmsim.files import NETLISTS
 from cmsim.formats.spice import Netlist, read_netlist
 from cmsim.formats.spice.cards import as_written
+from cmsim.parts.catalogue import catalogue
 from cmsim.parts.part import Part
 
 
@@ -88,7 +89,15 @@ def shipped_boards(part: Part) -> list[Board]:
     """Each of the datasheet's circuits for a part, those with the most cells first."""
     files = [each for circuit in part.family.circuits.values() for each in circuit.items()]
     files.sort(key=lambda each: -each[0])
-    return [_shipped(NETLISTS / file, part, cells) for cells, file in files]
+    return [_shipped(NETLISTS / file, _drawn_for(file) or part, cells) for cells, file in files]
+
+
+def _drawn_for(file: str) -> Part | None:
+    """The built-in part of a shipped circuit. A part file that inherits it may have other pins."""
+    for part in catalogue().values():
+        if any(file in files.values() for files in part.family.circuits.values()):
+            return part
+    return None
 
 
 def _typical(part: Part, cells: int, split_port: bool) -> Board | None:

@@ -51,13 +51,16 @@ _THERMISTOR = _words(
     r"NTC|thermistor|热敏|\b(?:10[34]AT|SDNT|NCP\d\d[XW]|MF5[28])|\bB(?:25/\d+)?[ =:]*[34]\d{3}"
 )
 _CLOSED_JUMPER = _words(r"net.?tie|jumper.*(?:bridged|closed|[-_]connected|[-_]NC(?![a-z]))")
-_CONNECTOR = _words(r"conn|header|terminal|socket|\bJST|\bXT[369]0|USB|\bHDR|solder.?(?:wire|pad)")
+_CONNECTOR = _words(
+    r"conn|header|PINHD|terminal|socket|\bJST|\bXT[369]0|USB|\bHDR|solder.?(?:wire|pad)"
+)
 
-# The first pattern that fits a symbol's name gives the kind of a component with two pins.
+# The first pattern that fits the name of a symbol or footprint gives the kind, for two pins.
 _BY_SYMBOL: dict[Kind, re.Pattern[str]] = {
+    "connector": _CONNECTOR,
     "LED": _words(r"LED"),
     "fuse": _words(r"fuse|PPTC|Thermistor_PTC"),
-    "battery": _words(r"^batt?(?:ery)?(?![a-z])|18650"),
+    "battery": _words(r"^batt?(?:ery(?:holder)?)?(?![a-z]|\d\d(?!\d))|18650"),
     "switch": _words(r"^SW(?![a-z])|switch|jumper"),
     "resistor": _words(r"^(?:\d{4})?R(?:ES|ESISTOR)?(?![a-z\d])|^resistor"),
     "capacitor": _words(r"^(?:\d{4})?C(?:P|AP|APACITOR|POL)?(?![a-z\d])|^capacitor"),
@@ -90,9 +93,11 @@ def kind_of(component: Component) -> Kind:
     names = f"{component.symbol} {component.footprint} {component.value}"
     if _CLOSED_JUMPER.search(names):
         return "copper"
-    if re.match(r"(?:TP|MH|FID)\d", reference) or re.search("(?i)test.?point|mounting", names):
+    if re.match(r"(?:TP|MH|FID)\d", reference) or re.search(
+        "(?i)test.?point|mounting.?hole", names
+    ):
         return "test point"
-    if pins == 1:
+    if pins <= 1:  # a pad, or a mark with no pins
         return "connector"
     if pins == 2:
         return _two_pins(component, reference)
@@ -102,21 +107,29 @@ def kind_of(component: Component) -> Kind:
         return "resistor"  # with two more pins for sensing
     if {pin.name.upper() for pin in component.pins} - {"", "NC"} == {"A", "K"}:
         return _diode(component, reference)
-    if _BY_REFERENCE["connector"].match(reference) or _CONNECTOR.search(component.symbol):
+    is_connector = _CONNECTOR.search(component.symbol or component.footprint)
+    if is_connector or _BY_REFERENCE["connector"].match(reference):
         return "connector"
     return "other"
 
 
 def _two_pins(component: Component, reference: str) -> Kind:
-    if _CONNECTOR.search(f"{component.symbol} {component.footprint}"):
-        return "connector"
     words = f"{reference} {describe(component)}"
     if re.match(r"(?:J|P|CN)\d", reference):
         words = component.symbol  # a connector's value may say what is plugged into it
     if (_THERMISTOR.search(words) and "PTC" not in words) or re.match(r"R?TH\d", reference):
         return "thermistor"
-    found = [kind for kind, symbol in _BY_SYMBOL.items() if symbol.search(component.symbol)]
-    found += [kind for kind, start in _BY_REFERENCE.items() if start.match(reference)]
+    footprint = component.footprint.rpartition(":")[2]
+    by_symbol = [kind for kind, name in _BY_SYMBOL.items() if name.search(component.symbol)]
+    by_reference = [kind for kind, start in _BY_REFERENCE.items() if start.match(reference)]
+    by_footprint = [kind for kind, name in _BY_SYMBOL.items() if name.search(footprint)]
+    if _CONNECTOR.search(component.footprint) and by_reference != ["battery"]:
+        by_reference = by_footprint = ["connector"]
+    # A footprint may be borrowed from another kind, but CO_LED1 says less than its footprint does.
+    if re.fullmatch(r"[A-Za-z]{1,3}\d+", reference):
+        found = by_symbol + by_reference + by_footprint
+    else:
+        found = by_symbol + by_footprint + by_reference
     if not found:
         return "zener" if _ZENER.search(words) else "other"
     if found[0] == "diode":

@@ -96,7 +96,7 @@ class RoleFinder:
         if role == "RSENSE":
             return self._shunts()
         pins = [pin for pin, node in typical.pins.items() if node in element.nodes]
-        pins = [pin for pin in pins if typical.pins[pin] != GROUND]
+        pins = [pin for pin in pins if typical.pins[pin] != GROUND and pin in self.layout.pins]
         for fet in typical.fets:
             _, gate, source = fet.terminals
             if element.kind == "R" and set(element.nodes) == {gate, source}:
@@ -127,7 +127,8 @@ class RoleFinder:
         net = layout.pins[pin]
         if net in layout.pack.by_name().values() and letter == "R":
             return []  # the pin is straight on a terminal, so these resistors serve something else
-        if wiring.linked(net, layout.pins["VSS"]) and pin != _select_pin(layout.part):
+        is_grounded = wiring.linked(net, layout.pins["VSS"]) and pin != _select_pin(layout.part)
+        if is_grounded and not (pin in feeds and feeds[pin].net):
             return _parallel(
                 [item for item in self._free([net], _KINDS[letter][0]) if _is_zero(item)]
             )
@@ -170,7 +171,7 @@ class RoleFinder:
         power = {self.wiring.group(net) for net in (*self._power_nets(), self.layout.pins["VSS"])}
         return self.wiring.steps_from(
             [each.gate for each in self.layout.path.fets[role]],
-            lambda item: item.kind in ("resistor", "diode", "bipolar"),
+            _is_in_drive,
             most=2,
             stop=lambda net: self.wiring.group(net) in power,
         )
@@ -179,10 +180,9 @@ class RoleFinder:
         """`pins` has the output, if the datasheet puts the resistor on that pin."""
         fets = self.layout.path.fets[role]
         sources = {self.wiring.group(each.source) for each in fets}
-        steps = self._drive_nets(role)
-        for pin in pins:
-            if self.layout.pins[pin] in steps:
-                steps[self.layout.pins[pin]] = -1
+        steps = drive = self._drive_nets(role)
+        if outputs := [self.layout.pins[pin] for pin in pins if self.layout.pins[pin] in drive]:
+            steps = self.wiring.steps_from(outputs, _is_in_drive, stop=lambda n: n not in drive)
         ranks = {}
         for net, count in steps.items():
             for item in self._free([net], "resistor"):
@@ -276,6 +276,10 @@ class RoleFinder:
         if len(places) > 1:
             names = " and ".join(item.reference for item in items)
             raise InputError(f"roles.{role}: {names} are not in parallel. Name only one of them.")
+
+
+def _is_in_drive(item: Item) -> bool:
+    return item.kind in ("resistor", "diode", "bipolar")
 
 
 def _is_zero(item: Item) -> bool:

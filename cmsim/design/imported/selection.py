@@ -17,8 +17,8 @@ from cmsim.formats.boards.nets import Groups
 
 NO_MODEL = "no model or value"
 _REASONS = {
-    "connector": "connector",
-    "test point": "connector",
+    "connector": "connector or pad",
+    "test point": "connector or pad",
     "battery": "cell, which cmsim supplies",
     "copper": "copper link, taken as a wire",
     "LED": "LED",
@@ -79,6 +79,7 @@ def _power_links(layout: Layout) -> Iterator[Item]:
     wiring, pack = layout.wiring, layout.pack
     ends = [*pack.by_name().values(), layout.pins["VSS"]]
     ends += [feed.net for feed in pack.feeds.values() if feed.net]
+    ends += [layout.pins[pin] for pin in pack.feeds]
     for fets in layout.path.fets.values():
         ends += [net for each in fets for net in (each.drain, each.source)]
     found: dict[Item, None] = {}

@@ -130,7 +130,8 @@ def _feed(
     """Follow the resistors and diodes from a pin, until a net that is more than a filter's."""
     net = pins[pin]
     through: list[Item] = []
-    if wiring.group(net) in low_side:
+    # A pin that only a link shorts to the minus lead may still have its way to the cell.
+    if wiring.group(net) in low_side and (net == pins["VSS"] or wiring.on(net, "FET", *OUTSIDE)):
         return Feed(None, ())
     while not _is_cell_net(wiring, net) and len(through) < _MOST_STEPS:
         onward = _onward(wiring, net, through, low_side, pins.values())
@@ -164,7 +165,9 @@ def _is_cell_net(wiring: Wiring, net: str) -> bool:
 
 
 def _leads_out(wiring: Wiring, net: str) -> bool:
-    return _is_cell_net(wiring, net) or bool(wiring.on(net, *OUTSIDE))
+    """Whether a net is a cell's, or only the supply diode lies between."""
+    nets = wiring.steps_from([net], lambda item: item.kind == "diode", most=1)
+    return any(_is_cell_net(wiring, each) or wiring.on(each, *OUTSIDE) for each in nets)
 
 
 def _onward(

@@ -5,13 +5,14 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
-from cmsim.design.imported.kinds import UNITS, Kind
+from cmsim.design.imported.kinds import UNITS, Kind, kind_of
 from cmsim.design.imported.part_codes import value_in_number
 from cmsim.errors import InputError
-from cmsim.formats.boards.model import Component
+from cmsim.formats.boards.model import Component, Schematic
 from cmsim.formats.bom import line
 from cmsim.formats.bom.layout import Layout, read_layout
-from cmsim.formats.bom.model import Listing
+from cmsim.formats.bom.model import Bom, Listing
+from cmsim.formats.bom.references import key
 from cmsim.formats.bom.values import read_value
 from cmsim.formats.tables import TableRow
 from cmsim.formats.values import parse_value
@@ -29,6 +30,17 @@ _DIODE_FIELDS = {
     "reverse_voltage": (r"vr|vrrm|voltage(?:rating)?|reversevoltage", "V"),
 }
 _LINK = re.compile(r"zero(?: ?ohms?)?|jumper|link|short|wire", re.IGNORECASE)
+
+
+def bom_of(schematic: Schematic) -> Bom:
+    """Every component of a board file, as `cmsim bom` shows it."""
+    listings = {}
+    notices = list(schematic.notices)
+    for each in schematic.components:
+        listing = read_listing(each, kind_of(each), schematic.path.name)
+        listings[key(each.reference)] = replace(listing, place="")
+        notices += listing.notices
+    return Bom(schematic.path, listings, tuple(notices))
 
 
 def read_listing(component: Component, kind: Kind, file: str) -> Listing:
@@ -70,10 +82,10 @@ def device_figures(role: str, component: Component) -> dict[str, float]:
     figures = {}
     fields = _DIODE_FIELDS if role == "D1" else _FET_FIELDS
     for name, text in component.fields.items():
-        for key, (pattern, unit) in fields.items():
+        for figure, (pattern, unit) in fields.items():
             if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.lower())):
                 with suppress(InputError):  # the text may go on with its test conditions
-                    figures[key] = parse_value(text.partition("@")[0].strip("± "), unit)
+                    figures[figure] = parse_value(text.partition("@")[0].strip("± "), unit)
     return figures
 
 

@@ -146,7 +146,7 @@ class SchematicBuilder(Groups):
         names = {}
         taken: Counter[str] = Counter()
         for root, choices in made_up.items():
-            name = next(iter(labels.get(root, ())), None) or given.get(root)
+            name = next(iter(labels.get(root, ())), "") or given.get(root, "")
             name = name or min(choices, key=lambda choice: ("-Pad" in choice, choice))
             first = name
             while name in taken:  # two sheets may use one label for different nets

@@ -134,7 +134,8 @@ class Sheet:
             if upright:
                 self.offer_spot(node, (x - 5, point[1] + sign * 6 + 4), "end")
             else:
-                self.offer_spot(node, (point[0] + sign * 14, y + LINE), "middle")
+                level = y - 10 if text_before else y + LINE  # on the side that has no caption
+                self.offer_spot(node, (point[0] + sign * 14, level), "middle")
         self.canvas.wire(point, last)
         return node
 

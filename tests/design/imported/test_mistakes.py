@@ -69,6 +69,7 @@ DOUBTFUL = [
     (ONE_CELL, ["-R5", "-C3", "VCC=_vcc -> VCC=_plus"], "straight on the cells"),
     (ONE_CELL, ["D9 SS34 K=GND A=_cell"], r"D9 \(SS34\) lies across U3"),
     (ONE_CELL, ["GND=GND -> GND=_cell"], r"charger U1 \(TP4056\) has its ground on the cells'"),
+    (ONE_CELL, ["VCC=VBUS BAT=_plus -> VCC=_plus BAT=_x"], r"U1 \(TP4056\) has its input on"),
     (ONE_CELL, ["J2 Output _plus GND -> J2 Output _plus _cell"], r"J2 \(Output\) is on the cells'"),
     (ONE_CELL, ["R5 100 _plus -> R5 100 VBUS"], "J1 has its plus on .*, but U2 watches VBUS"),
     (ONE_CELL, ["OD=_od CS=_cs OC=_oc -> 3:OD=_od CS=_cs 1:OC=_oc"], "DO is pin 3, not 1"),

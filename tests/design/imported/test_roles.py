@@ -147,6 +147,13 @@ def test_a_switch_at_the_cell_is_taken_as_a_wire_and_that_is_said(load, switch):
     )
 
 
+def test_a_link_that_shorts_the_supply_is_simulated_and_costs_no_role(load):
+    design = load(FIVE_CELLS, "R20 0 _vcc _set", "R21 0 _set GND")
+    assert roles(design) == roles(load(FIVE_CELLS))
+    assert {"R20", "R21"} <= kept(design)
+    assert "shorted to the cells' minus through R20 and R21" in design.board.mistakes[0].message
+
+
 def test_a_thermistor_on_leads_is_the_datasheets(load):
     design = load(FIVE_CELLS, "-TH1", "J3 NTC _rts GND")
     assert design["RNTC"] == 100e3
@@ -208,6 +215,15 @@ def test_another_chip_is_simulated_only_as_the_user_says(load):
         load(ONE_CELL, "U2 DW01A -> U2 HM5463 @DW01A")
     design = load(ONE_CELL, "U2 DW01A -> U2 HM5463", part="CM1003-BFS")
     assert "U2 is marked HM5463, but is simulated as CM1003-BFS" in design.notices[0]
+
+
+def test_a_part_file_with_other_pins_has_the_roles_of_its_family(load, tmp_path):
+    (tmp_path / "xy.toml").write_text(
+        'extends = "CM1003"\nfamily = "XY100"\npins = ["NC", "CO", "DO", "VSS", "VDD", "VM"]\n'
+        '[codes.rows]\n"XY100-A" = [4.28, 4.08, 2.4, 3.0, 0.14, 1.2, -0.14]\n'
+    )
+    design = load(ONE_CELL, "-U2", "U2 XY100 _x _oc _od _cell _vcc _cs", part=tmp_path / "xy.toml")
+    assert roles(design) == {"R1": "R5", "C1": "C3", "R2": "R4", "QDSG": "U3", "QCHG": "U3"}
 
 
 def test_two_pairs_of_fets_are_named_and_roles_choose(load):

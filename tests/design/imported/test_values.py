@@ -75,6 +75,14 @@ def test_a_value_is_set_by_its_designator_or_its_own_reference(load):
     assert values == pytest.approx([2e3, 100e3, 0.02, 15e6])
 
 
+def test_a_name_that_is_both_a_designator_and_a_reference_is_explained(load):
+    design = load(ONE_CELL, "-R1", "R4 1k -> R1 1k", R1="330")
+    assert (design["R1"], design["R2"]) == (330, 1e3)
+    assert design.notices == (
+        "R1 means the datasheet's R1, which is R5 here. To set the board's own R1, name it R2.",
+    )
+
+
 def test_the_fields_give_the_ratings_of_a_fet_and_a_diode(load):
     design = load(ONE_CELL, "U3 FS8205A -> U3 XY2016 +Vds=12V +VGS=±8V '+Rds(on)=35mΩ@4.5V'")
     fet = design.fets["QCHG"]

@@ -15,7 +15,7 @@ _SEARCHES = (
     power.shunt_bypass,
     outside.cell_poles,
     outside.unattached_terminals,
-    outside.unprotected_charger,
+    outside.charger,
     outside.clamps,
     cells.ground,
     cells.feeds,

@@ -12,7 +12,9 @@ from cmsim.units import engineering
 
 _CHARGER_PIN = re.compile(r"PROG\d?|ISET\d?|ICHG", re.IGNORECASE)  # sets a charger's current
 _OUTPUT = re.compile(r"\b(?:V?OUT(?:PUT)?|LOAD)(?![a-z])", re.IGNORECASE)
-_GROUND_PIN = re.compile(r"[AP]?GND|V_?\{?SS\}?", re.IGNORECASE)
+_CHARGER_INPUT = re.compile(r"VCC|VDD|V?IN|VBUS", re.IGNORECASE)
+_CHARGER_OUTPUT = re.compile(r"V?BATT?", re.IGNORECASE)
+_GROUND_PIN = re.compile(r"[AP]?GND|VSS", re.IGNORECASE)
 
 
 def cell_poles(found: Found) -> Iterator[Mistake]:
@@ -46,7 +48,9 @@ def unattached_terminals(found: Found) -> Iterator[Mistake]:
     on_cells, on_pack = _attached(found, pack.minus), _attached(found, pack.load)
     yield from _misplaced_connectors(found, on_cells)
     if not on_cells and not _is_named(found, pack.minus, "B-"):
+        plus = set(wiring.switched_nets(pack.top or pack.taps[-1], found.fets()))
         connectors = [item for item in on_pack if item.kind in ("connector", "battery")]
+        connectors = [item for item in connectors if len(item.nets) == 1 or plus & set(item.nets)]
         if connectors and not any(map(poles, connectors)):
             named = list(filter(is_named_for_cell, connectors))
             is_certain = bool(named) or _is_named(found, pack.load, "B-")
@@ -114,23 +118,36 @@ def _is_named(found: Found, terminal: str, name: str) -> bool:
     return any(suggests(found.wiring, net, name) for net in found.wiring.linked_nets(terminal))
 
 
-def unprotected_charger(found: Found) -> Iterator[Mistake]:
-    """A charger IC whose ground is the cells' minus charges past the FETs."""
-    for item in () if found.bypassed else found.wiring.on(found.pack.minus, "other"):
-        pins = item.component.pins
-        grounds = [pin.net for pin in pins if _GROUND_PIN.fullmatch(pin.name)]
-        is_charger = any(_CHARGER_PIN.fullmatch(pin.name) for pin in pins)
-        if is_charger and item.reference != found.chip and found.pack.minus in grounds:
-            yield Mistake(
-                "charger",
-                f"The charger {item.reference} ({item.listing.text}) has its ground on the cells' "
-                f"minus, so {found.named('QCHG')} cannot cut it off. The simulated charger is on "
-                "the pack's minus.",
-                f"Connect its ground, and that of its supply, to {found.pack.charger}.",
-                (item.reference,),
-                certain=False,
-                blocks_runs=False,
+def charger(found: Found) -> Iterator[Mistake]:
+    """A charger IC is not simulated, but it must charge the cell, and through the FETs."""
+    pack = found.pack
+    for item in () if found.bypassed else found.wiring.items.values():
+        if item.kind != "other" or not item.listing.fitted or not _nets_at(item, _CHARGER_PIN):
+            continue
+        name = f"The charger {item.reference} ({item.listing.text})"
+        plus = pack.top or pack.taps[-1]
+        outputs = _nets_at(item, _CHARGER_OUTPUT)
+        if pack.minus in _nets_at(item, _GROUND_PIN):
+            message = (
+                f"{name} has its ground on the cells' minus, so {found.named('QCHG')} cannot cut "
+                "it off. The simulated charger is on the pack's minus."
             )
+            fix = f"Connect its ground, and that of its supply, to {pack.charger}."
+        elif plus in _nets_at(item, _CHARGER_INPUT) and outputs and plus not in outputs:
+            message = (
+                f"{name} has its input on {plus}, which {found.chip} watches as the cells' plus. "
+                f"Its output is on {outputs[0]}."
+            )
+            fix = f"Connect the cells' plus, and the supply of {found.chip}, to {outputs[0]}."
+        else:
+            continue
+        yield Mistake("charger", message, fix, (item.reference,), certain=False, blocks_runs=False)
+
+
+def _nets_at(item: Item, names: re.Pattern[str]) -> list[str]:
+    """The nets at the pins with these names. KiCad writes a subscript as V_{CC}."""
+    pins = item.component.pins
+    return [pin.net for pin in pins if names.fullmatch(re.sub(r"[_{}]", "", pin.name))]
 
 
 def clamps(found: Found) -> Iterator[Mistake]:
