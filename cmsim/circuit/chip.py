@@ -9,6 +9,7 @@ from cmsim.protector.block import RAMP_UNIT, Protector
 from cmsim.protector.compiler import compile_part, switches
 
 _LEAK = "1e12"  # gives a pin that is left open a path to VSS
+_OPEN = 1e15  # Ω
 _KNEE = 0.1  # V; below this, a current sink fades out
 
 
@@ -52,7 +53,8 @@ def _fading(volts: str, full: float) -> str:
 
 class _Pins:
     """Most of ngspice's time goes into these sources and their derivatives. A product and a `pwl`
-    (which extends its end segments) cost much less than a quotient, a `min` and a `max`.
+    (which extends its end segments) cost much less than a quotient, a `min` and a `max`, and
+    ngspice's own switch costs least.
     """
 
     def __init__(self, part: Part, values: Mapping[str, float], nodes: Mapping[str, str]) -> None:
@@ -69,6 +71,15 @@ class _Pins:
 
     def siemens(self, resistance: str) -> str:
         return f"{1 / self.values[resistance]:.9g}"
+
+    def switched(
+        self, name: str, ends: tuple[str, str], ohms: float, control: str, closed_at: int
+    ) -> Iterator[str]:
+        """A resistance between two nodes that is there only while a control is 0, or is 1."""
+        high, low = (ohms, _OPEN) if closed_at else (_OPEN, ohms)
+        name = f"sim_{name.lower()}"
+        yield f"S{name} {ends[0]} {ends[1]} sim_{control.lower()} 0 {name}"
+        yield f".model {name} SW(vt=0.5 ron={high:.9g} roff={low:.9g})"
 
     def high_level(self, output: Output) -> str:
         """What an output drives toward: the supply less a drop, and no more than its own level."""
@@ -102,21 +113,16 @@ class _Pins:
             yield f"{self.between(f'B{pin}_high', 'VSS', pin)} I={scale}*({gap})"
             yield f"{self.between(f'B{pin}_draw', supply)} I={scale}*uramp({gap})"
             if output.low:
-                yield (
-                    f"{self.between(f'B{pin}_low', pin, output.low_to)} I=(1-{control})"
-                    f"*{self.volts(pin, output.low_to)}*{self.siemens(output.low)}"
-                )
+                ends = self.nodes[pin], self.nodes[output.low_to]
+                yield from self.switched(f"{pin}_low", ends, self.values[output.low], pin, 0)
             else:
                 yield f"{self.between(f'R{pin}_leak', pin)} {_LEAK}"
 
     def pulls(self) -> Iterator[str]:
         for symbol, pull in self.family.pulls.items():
             name, high = switches(self.part)[1][symbol]
-            control = f"v(sim_{name})" if high else f"(1-v(sim_{name}))"
-            yield (
-                f"{self.between(f'Bpull_{symbol}', pull.pin, pull.to)} "
-                f"I={control}*{self.volts(pull.pin, pull.to)}*{self.siemens(symbol)}"
-            )
+            ends = self.nodes[pull.pin], self.nodes[pull.to]
+            yield from self.switched(f"pull_{symbol}", ends, self.values[symbol], name, int(high))
 
     def taps(self) -> Iterator[str]:
         taps = self.family.taps
@@ -144,15 +150,15 @@ class _Pins:
             return
         for pin in dict.fromkeys([spec.sense, *spec.drives]):
             yield f"{self.between(f'R{pin}_leak', pin)} {_LEAK}"
-        for pin in spec.drives:
-            if spec.sense not in spec.drives:
+        if spec.sense not in spec.drives:
+            for pin in spec.drives:
                 yield from self.reference(pin)
-                continue
-            control = "v(sim_probe)" if pin == spec.sense else "(1-v(sim_probe))"
-            yield (
-                f"{self.between(f'Bdrive_{pin}', pin)} I={control}*({self.volts(pin)}"
-                f"-({self.values['VREF']!r}))*{1 / self.values['RREF']!r}"
-            )
+            return
+        yield f"Vsim_reference sim_reference {self.nodes['VSS']} {self.values['VREF']!r}"
+        for pin in spec.drives:
+            ends = self.nodes[pin], "sim_reference"
+            probed = int(pin == spec.sense)
+            yield from self.switched(f"drive_{pin}", ends, self.values["RREF"], "probe", probed)
 
     def reference(self, pin: str) -> Iterator[str]:
         """VREF behind RREF, as its Norton equivalent."""

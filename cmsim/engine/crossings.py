@@ -155,7 +155,8 @@ class Watcher:
                 steps_left = (each.low - value) / moved
             else:
                 continue
-            if steps_left < _HORIZON:
+            # ngspice at most doubles its step, so a limit of more than two steps has no effect.
+            if steps_left < _HORIZON and (steps_left < 3 or steps_left * each.tolerance < 8 * step):
                 allowed = self._longest_step(each, steps_left * step, moved / step, step)
                 if allowed < longest:
                     longest = allowed
