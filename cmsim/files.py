@@ -28,6 +28,11 @@ def names_a_file(text: str) -> bool:
     return any(sign in text for sign in "./\\") or os.path.isfile(text)  # noqa: PTH113 (never raises)
 
 
+def names_a_table(text: str) -> bool:
+    """Whether a value ends in the extension of a table's file."""
+    return text.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".xls"))
+
+
 def require_writable(path: str | os.PathLike[str]) -> Path:
     """Refuse an output path before any time is spent on its content."""
     target = Path(path)
