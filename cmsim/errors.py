@@ -1,7 +1,6 @@
 """The errors that cmsim raises on purpose. Each message is complete: where, what, and the fix."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 
 
 class CmsimError(Exception):
@@ -18,6 +17,8 @@ class SimulationError(CmsimError, RuntimeError):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them when none is near."""
+    from difflib import get_close_matches  # only a mistake needs it
+
     by_folded = {option.casefold(): option for option in known}
     near = get_close_matches(name.casefold()[:200], by_folded, n=1)
     if near:

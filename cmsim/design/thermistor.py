@@ -11,8 +11,8 @@ from cmsim.design.model import Fitted, Origin
 from cmsim.design.schema import ThermistorTable
 from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError
+from cmsim.files import names_a_table
 from cmsim.formats.schema import validate
-from cmsim.formats.tables import names_a_table
 from cmsim.formats.values import Component, parse_component
 from cmsim.formats.values.quantity import MAX_LENGTH
 from cmsim.parts.thermistors import (

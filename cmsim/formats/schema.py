@@ -164,7 +164,12 @@ def validate(model: type[T], raw: Any, source: str) -> T:
         problem = error.errors(include_url=False)[0]
     key = ""
     for part in problem["loc"]:
-        key += f" {part + 1}" if isinstance(part, int) else f".{part}" if key else str(part)
+        if isinstance(part, int):
+            key += f" {part + 1}"
+        elif key:
+            key += f".{part}"
+        else:
+            key = str(part)
     cause = problem.get("ctx", {}).get("error")
     kind = problem["type"].split("_")[0]
     if cause is not None:

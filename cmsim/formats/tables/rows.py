@@ -27,11 +27,6 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _MARKUP = re.compile(r"\s*<(?:\?xml|!doctype|html|table|meta)", re.IGNORECASE)
 
 
-def names_a_table(text: str) -> bool:
-    """Whether a value ends in the extension of a table's file."""
-    return text.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".xls"))
-
-
 def read_rows(
     path: Path,
     *,
