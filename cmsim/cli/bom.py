@@ -14,6 +14,7 @@ from cmsim.formats.bom.model import Listing
 from cmsim.units import engineering
 
 _MOST_PROBLEMS = 20
+_BOARD_EXTENSIONS = (".kicad_sch", ".kicad_pcb", ".net", ".xml", ".sch", ".json")
 
 
 @click.command("bom")
@@ -22,9 +23,9 @@ _MOST_PROBLEMS = 20
 def command(file: Path, as_json: bool) -> None:
     """Show how the BOM export FILE (CSV, TSV, XLSX, XLS or aligned text) is read.
 
-    Exits with 2 if a reference has two values or a row is shifted.
+    FILE may also be a schematic. Exits with 2 if a reference has two values or a row is shifted.
     """
-    bom = read_bom(file)
+    bom = _read(file)
     if bom.problems:
         lines = list(bom.problems[:_MOST_PROBLEMS])
         if len(bom.problems) > _MOST_PROBLEMS:
@@ -37,6 +38,15 @@ def command(file: Path, as_json: bool) -> None:
         print_json({"components": components, "not_fitted": omitted, "notices": bom.notices})
     else:
         _print(bom, fitted, omitted)
+
+
+def _read(file: Path) -> Bom:
+    if file.suffix.lower() not in _BOARD_EXTENSIONS:
+        return read_bom(file)
+    from cmsim.design.imported.values import bom_of
+    from cmsim.formats.boards.reader import read_schematic
+
+    return bom_of(read_schematic(file))
 
 
 def _known_ratings(listing: Listing) -> dict[str, float]:

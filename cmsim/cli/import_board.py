@@ -120,7 +120,10 @@ def _print(design: "Design", board: "ImportedBoard") -> None:
         out.print()
         out.print(table)
 
-    remarks = [f"Mistake: {each.message} Fix: {each.fix}" for each in board.mistakes]
+    remarks = []
+    for each in board.mistakes:
+        heading = "Mistake" if each.certain else "Likely mistake"
+        remarks.append(f"{heading}: {each.message} Fix: {each.fix}")
     remarks += [f"Notice: {notice}" for notice in summary.other_notices(design, board)]
     if remarks:
         out.print()

@@ -80,6 +80,7 @@ def test_a_file_with_no_schematic_is_refused(run):
     [
         ("run board.kicad_sch short_circuit", "TRIP short_circuit"),
         ("sweep board.kicad_sch overcurrent1 --vary R5=100,470 --jobs 1", "2 of 2 runs passed"),
+        ("bom board.kicad_sch", "1.2 kΩ"),
         ("netlist board.kicad_sch short_circuit", "R1 b_plus vdd 100"),
     ],
 )

@@ -72,6 +72,8 @@ def _listed_component(node: Node, symbol: Node) -> Component:
 
 def read_kicad_board(path: Path, text: str) -> Schematic:
     """Read the footprints of a layout, with the net of each pad. The copper is not read."""
+    # Some builds of KiCad 9 left out this bracket, and KiCad still opens their files.
+    text = text.replace(")filter_ratio ", ")(filter_ratio ")
     root = parse_sexpression(text, _DRAWING)
     builder = SchematicBuilder()
     for index, footprint in enumerate(root.all("footprint") + root.all("module")):

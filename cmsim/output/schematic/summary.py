@@ -9,7 +9,7 @@ from typing import Any
 
 from cmsim.design import Design
 from cmsim.design.board import FET_ROLES
-from cmsim.design.imported.model import ImportedBoard
+from cmsim.design.imported.model import ImportedBoard, Mistake
 from cmsim.formats.bom.references import key
 from cmsim.formats.schema import FORMAT
 from cmsim.units import engineering
@@ -41,11 +41,17 @@ def as_document(design: Design, board: ImportedBoard) -> dict[str, Any]:
         "kept": list(others_kept(design, board)),
         "ignored": list(board.ignored),
         "ignored_because": board.ignored,
-        "mistakes": [
-            {"message": each.message, "fix": each.fix, "references": list(each.references)}
-            for each in board.mistakes
-        ],
+        "mistakes": [_mistake_record(each) for each in board.mistakes],
         "notices": other_notices(design, board),
+    }
+
+
+def _mistake_record(mistake: Mistake) -> dict[str, Any]:
+    return {
+        "message": mistake.message,
+        "fix": mistake.fix,
+        "references": list(mistake.references),
+        "certain": mistake.certain,
     }
 
 

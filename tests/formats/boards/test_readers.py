@@ -159,6 +159,13 @@ def test_an_old_netlist_has_its_pin_names_in_the_library(tmp_path):
     assert schematic.labels == {}
 
 
+def test_a_board_with_kicad_9s_missing_bracket_is_read(tmp_path):
+    path = write_board(tmp_path, DIVIDER, "kicad_pcb")
+    teardrops = "(teardrops (curved_edges no)filter_ratio 0.9)) (pinfunction"
+    path.write_text(path.read_text("utf-8").replace("(pinfunction", teardrops), "utf-8")
+    assert pins_by_net(read_schematic(path).components) == pins_by_net(components(DIVIDER))
+
+
 def test_a_pin_name_loses_the_number_that_kicad_10_adds(tmp_path):
     schematic = read_schematic(write_board(tmp_path, "U1 DW01A OD_1=a CS_2=b", "kicad_pcb"))
     assert [pin.name for pin in schematic.components[0].pins] == ["OD", "CS"]
