@@ -22,10 +22,11 @@ MAX_FAULTS = 100  # different opens, shorts and leaks in one scenario
 # Each of these is assumed, and docs/faults.md says so.
 _APART = 15.0  # the logarithm of the ohms in an open, and in a short that has not happened
 _JOINED = -6.0  # likewise, in a component that is whole
-# A fault can leave both FETs off, or the power path open, for the whole run. Each then leaks as a
-# real FET does. Without that, nothing would set the voltage of the drains, and ngspice would crawl.
-_POWER_APART = 9.0
-_SIGNAL_JOINED = -3.0
+_POWER_APART = 8.0  # likewise, in an open power path; more would magnify rounding error too much
+_SIGNAL_JOINED = -3.0  # likewise, in a whole component outside the power path
+# A fault can leave both FETs off for the whole run. Each then leaks as a real FET does. Without
+# that, nothing would set the voltage of the drains, and ngspice would crawl.
+_OFF_OHMS = 1e9
 _SHORT_OHMS = 1e-3
 _SHORT_SHARE = 1e-3  # of a resistor's own value, if that is less
 _LOOSE_FARADS = 1e-12  # at each end of an open; it holds a pin that nothing else loads
@@ -103,7 +104,7 @@ class BoardFaults:
         if self.broken:
             for fet in self._design.board.fets:
                 drain, _, source = fet.terminals
-                yield f"Rsim_off_{fet.label.lower()} {drain} {source} {10**_POWER_APART:g}"
+                yield f"Rsim_off_{fet.label.lower()} {drain} {source} {_OFF_OHMS:g}"
         for number, (component, track) in enumerate(self._opens.items(), 1):
             yield f"* {component.name} opens"
             write = _resistor if component.power else _conductance

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from statistics import fmean
 
 import numpy as np
 
@@ -122,16 +121,19 @@ def combined(cells: Sequence[Cell]) -> Cell:
     if all(cell == cells[0] for cell in cells):
         return cells[0]
 
+    def mean(key: str) -> float:
+        return math.fsum(getattr(cell, key) for cell in cells) / len(cells)
+
     def least(key: str) -> float | None:
         return min(filter(None, (getattr(cell, key) for cell in cells)), default=None)
 
     return replace(
         cells[0],
         capacity=min(cell.capacity for cell in cells),
-        resistance=fmean(cell.resistance for cell in cells),
-        rc_resistance=fmean(cell.rc_resistance for cell in cells),
-        rc_capacitance=fmean(cell.rc_capacitance for cell in cells),
-        lead_resistance=fmean(cell.lead_resistance for cell in cells),
+        resistance=mean("resistance"),
+        rc_resistance=mean("rc_resistance"),
+        rc_capacitance=mean("rc_capacitance"),
+        lead_resistance=mean("lead_resistance"),
         charge_voltage=min(cell.charge_voltage for cell in cells),
         max_voltage=min(cell.max_voltage for cell in cells),
         min_voltage=max(cell.min_voltage for cell in cells),

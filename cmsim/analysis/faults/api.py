@@ -149,7 +149,9 @@ class _Study:
         """Run each fault and each order of connection. With `everything`, run the leaks too."""
         design = self._design
         first_probes = {probe.protection: probe for probe in reversed(self._whole)}
-        cases = [(each, mode, self._probes_for(each)) for each in chosen for mode in _MODES]
+        cases = []
+        for component in chosen:
+            cases += [(component, mode, self._probes_for(component)) for mode in _MODES]
         paths = []
         if everything:
             paths = [path for path in leak_paths(design) if path.protection in first_probes]

@@ -151,7 +151,7 @@ def judge(
         effects.append(f"{', '.join(soon)} may trip too soon")
     if drain > _NOTABLE_DRAIN:
         action = "shorts" if shorts_cells else "drains"
-        effects.append(f"it {action} the cells with {engineering(drain, 'A', 2)}, past the FETs")
+        effects.append(f"it {action} the cells with {engineering(drain, 'A', 2)} at rest")
     for stress, certain in overstress.values():
         caveat = "" if certain else " (with a stand-in part or current)"
         effects.append(str(stress).removesuffix(".") + caveat)

@@ -114,7 +114,7 @@ def read_response(probe: Probe, result: Result) -> Response:
     return Response(
         _spans(time - probe.hazard, flow - level),
         float(time[-1] - probe.hazard),
-        _drain(result, before),
+        _drain(result, probe.settled),
         tuple(broken),
     )
 
@@ -139,11 +139,11 @@ def _spans(time: np.ndarray, excess: np.ndarray) -> tuple[tuple[float, float], .
     return tuple(spans)
 
 
-def _drain(result: Result, index: int) -> float:
-    """The greatest mean current out of any cell, up to a timepoint."""
-    design, seconds = result.design, result["time"][index]
+def _drain(result: Result, settled: float) -> float:
+    """The greatest mean current out of any cell, in the second half of the time at rest."""
+    design, ends = result.design, [settled / 2, settled]
     amps = []
     for number, cell in enumerate(design.cell.in_series(design.cells), 1):
-        charge = result[f"soc{number}"]
-        amps.append((charge[0] - charge[index]) * 3600 * cell.capacity / seconds)
+        first, last = np.interp(ends, result["time"], result[f"soc{number}"])
+        amps.append((first - last) * 3600 * cell.capacity / (settled / 2))
     return float(max(amps))

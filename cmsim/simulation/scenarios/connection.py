@@ -1,5 +1,7 @@
 """The built-in scenario of the first connection of the cells to the board."""
 
+from itertools import chain
+
 from cmsim.circuit.wires import Wires, wire_names
 from cmsim.design import Design
 from cmsim.design.connection import ANY_ORDER, Order
@@ -19,7 +21,7 @@ def whole_order(design: Design, order: Order) -> Order:
     """An order that is known to close every wire. One name may stand for B+ and the top tap."""
     switches = Wires(design, connected=False).by_name
     closed = []
-    for name in (name for step in order for name in step):
+    for name in chain.from_iterable(order):
         if name not in switches:
             raise InputError(
                 f"connection_order: this board has no wire `{name[:60]}`. {suggest(name, switches)}"

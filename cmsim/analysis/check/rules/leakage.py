@@ -164,10 +164,7 @@ def _remedy(
     ohms = round_down(_FIX_MARGIN * share * design.components[resistor].value)
     limits = context.part.bom.get(resistor)
     if not ohms or (limits and limits.range and ohms < limits.range[0]):
-        fix = (
-            f"{_CLEAN} No {resistor} in the datasheet's range is low enough. A transistor "
-            "that holds the gate down would be: see netlists/examples/turn-off-helper.cir."
-        )
+        fix = f"{_CLEAN} No {resistor} in the datasheet's range is low enough."
         return parts, fix, ()
     fix = f"Lower {resistor} to {amount(ohms, 'Ohm')}. Or: {_CLEAN}"
     return parts, fix, (with_value(design, resistor, ohms),)
