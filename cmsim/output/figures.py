@@ -52,22 +52,21 @@ _log = logging.getLogger(__name__)
 
 
 class Plot(Figure):
-    """A figure whose text is drawn as it is written, and which a notebook shows unasked."""
+    """A figure whose text is never read as mathtext. A notebook shows it without pyplot."""
 
     def draw(self, renderer: RendererBase) -> None:
         """Draw, with `$` and `\\` read as plain characters outside matplotlib's own log ticks."""
-        powers = {
-            label
-            for axes in self.axes
-            for axis in (axes.xaxis, axes.yaxis)
-            if isinstance(axis.get_major_formatter(), LogFormatter)
-            for label in axis.get_ticklabels(which="both")
-        }
+        every_axis: list[Axis] = []
         for axes in self.axes:
-            for axis in (axes.xaxis, axes.yaxis):
-                _make_names_drawable(axis)
+            every_axis += [axes.xaxis, axes.yaxis]
+        log_tick_labels: set[Text] = set()
+        for axis in every_axis:
+            if isinstance(axis.get_major_formatter(), LogFormatter):
+                log_tick_labels.update(axis.get_ticklabels(which="both"))
+        for axis in every_axis:
+            _make_names_drawable(axis)
         for text in self.findobj(Text):
-            if isinstance(text, Text) and text not in powers:
+            if isinstance(text, Text) and text not in log_tick_labels:
                 as_written(text)
         super().draw(renderer)
 
@@ -119,7 +118,7 @@ def legend(axes: Axes, **options: Any) -> Legend:
 
 
 def engineering_axis(axis: Axis, unit: str, ticks: int = 6) -> None:
-    """Label ticks like `250 µs`, with about so many at most. Set a log scale before this.
+    """Label ticks like `250 µs`, with about `ticks` at most. Set any log scale first.
 
     The units are those of `cmsim.units.shown`: "C" is °C, and "%" takes a fraction.
     """
@@ -160,10 +159,11 @@ class _Engineering(Formatter):
         number, _, suffix = shown(top, self._unit, 12).partition(" ")
         scale = float(number) / top
         places = 4 - math.floor(math.log10((high - low) * scale))
-        return [
-            f"{round(value * scale, places) + 0.0:.12g} {suffix}".rstrip().replace("-", "−")
-            for value in values
-        ]
+        labels = []
+        for value in values:
+            rounded = round(value * scale, places) + 0.0  # adding zero turns -0.0 into 0.0
+            labels.append(f"{rounded:.12g} {suffix}".rstrip().replace("-", "−"))
+        return labels
 
 
 @cache

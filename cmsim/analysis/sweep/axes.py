@@ -55,7 +55,10 @@ class Axis(NamedTuple):
     @property
     def size(self) -> int:
         """How many values there are, at most."""
-        return sum(item.size if isinstance(item, Range) else 1 for item in self.items)
+        size = 0
+        for item in self.items:
+            size += item.size if isinstance(item, Range) else 1
+        return size
 
     def values(self) -> list[Value]:
         """The values in the order given, each once."""
@@ -71,7 +74,7 @@ class Axis(NamedTuple):
 
 
 def named_values(given: Any) -> list[tuple[str, Any]]:
-    """Names and what each is to take, from `NAME=VALUES` texts or from a mapping."""
+    """Each name with its values, from `NAME=VALUES` texts or from a mapping."""
     if isinstance(given, Mapping):
         return [(str(name), values) for name, values in given.items()]
     found: list[tuple[str, Any]] = []
@@ -89,11 +92,11 @@ def named_values(given: Any) -> list[tuple[str, Any]]:
 
 def reusable_values(given: Any) -> Any:
     """Values that can be read more than once. A generator becomes a list."""
-    return _listed(given) if isinstance(given, Iterator) else given
+    return _as_list(given) if isinstance(given, Iterator) else given
 
 
 def read_axis(variable: Variable, given: Any, *, limits_move: bool = False) -> Axis:
-    """An axis from its text, from a list of values, or with None from the datasheet's range.
+    """An axis from its text or from a list of values. None stands for the datasheet's range.
 
     With `limits_move`, the IC's limits differ from point to point, so min and max stay words.
     """
@@ -102,7 +105,7 @@ def read_axis(variable: Variable, given: Any, *, limits_move: bool = False) -> A
             stated = (word for word in _LIMITS if getattr(variable.parameter, word) is not None)
             return Axis(variable, list(stated))
         return Axis(variable, [default_range(variable, *_datasheet_range(variable))])
-    entries = _split(variable, given) if isinstance(given, str) else _listed(given)
+    entries = _split(variable, given) if isinstance(given, str) else _as_list(given)
     if not entries:
         raise InputError("there are no values. Give at least one.")
     variable = _with_unit(variable, entries)
@@ -111,11 +114,11 @@ def read_axis(variable: Variable, given: Any, *, limits_move: bool = False) -> A
         if isinstance(raw, str) and _is_range(variable, raw):
             if limits_move and variable.parameter and re.search("min|typ|max", raw, re.I):
                 raise InputError("its limits differ between the runs. List them, as min,typ,max.")
-            items += _range(variable, raw)
+            items += _read_range(variable, raw)
         elif limits_move and variable.parameter and str(raw).lower() in _LIMITS:
             items.append(str(raw).lower())
         else:
-            items.append(_value(variable, raw))
+            items.append(_read_value(variable, raw))
     return Axis(variable, items)
 
 
@@ -123,13 +126,13 @@ def read_ends(variable: Variable, given: Any) -> tuple[Variable, float, float]:
     """The two ends of a limit search, in rising order."""
     if given is None:
         return variable, *_datasheet_range(variable)
-    entries = given.split("..") if isinstance(given, str) else _listed(given)
+    entries = given.split("..") if isinstance(given, str) else _as_list(given)
     variable = _with_unit(variable, entries)
     if variable.unit is None:
         raise InputError("only a number has a limit. Try each value with --vary.")
     if len(entries) != 2 or any(":" in str(raw) for raw in entries):
         raise InputError("give the two ends of the search, as LOW..HIGH.")
-    low, high = sorted(_number(variable, raw) for raw in entries)
+    low, high = sorted(_read_number(variable, raw) for raw in entries)
     if low == high:
         raise InputError("both ends are the same. Give a range to search.")
     return variable, low, high
@@ -146,7 +149,7 @@ def default_range(variable: Variable, first: float, last: float) -> Range:
 
 
 def require_few_runs(runs: int, what: str) -> None:
-    """Refuse a sweep that is too large to be meant."""
+    """Refuse a sweep that has so many runs that it is probably a mistake."""
     if runs > MAX_RUNS:
         raise InputError(f"{what} is {runs:,} runs, and a sweep may have {MAX_RUNS:,}. Use fewer.")
 
@@ -158,7 +161,7 @@ def _datasheet_range(variable: Variable) -> tuple[float, float]:
     return variable.span
 
 
-def _listed(given: Any) -> list[Any]:
+def _as_list(given: Any) -> list[Any]:
     if not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
         given = [given]
     if isinstance(given, Sized):
@@ -185,7 +188,7 @@ def _split(variable: Variable, text: str) -> list[str]:
 
 
 def _with_unit(variable: Variable, entries: list[Any]) -> Variable:
-    """A load and a `.param` take the unit that their values spell out."""
+    """A load and a `.param` have no unit of their own. They take the one that their values have."""
     if variable.unit != "" or variable.whole:
         return variable
     units: set[str | None] = set()
@@ -210,7 +213,7 @@ def _is_range(variable: Variable, text: str) -> bool:
     return variable.unit is not None or variable.key.endswith(("part", "corner"))
 
 
-def _range(variable: Variable, text: str) -> list[Value | Range]:
+def _read_range(variable: Variable, text: str) -> list[Value | Range]:
     ends, colon, spacing = (part.strip() for part in text.partition(":"))
     found = _SPACING.fullmatch(spacing)
     if variable.unit is None:
@@ -220,7 +223,7 @@ def _range(variable: Variable, text: str) -> list[Value | Range]:
             f"cannot read `{text[:60]}`. Write a range as 1k..10k, 1k..10k:8 (eight values), "
             "1k..10k:8log or 1k..10k:E12."
         )
-    first, last = (_number(variable, end) for end in ends.split(".."))
+    first, last = (_read_number(variable, end) for end in ends.split(".."))
     if not spacing:
         return [default_range(variable, first, last)]
     if (found["log"] or found["series"]) and not (first > 0 and last > 0):
@@ -244,7 +247,7 @@ def _preferred(name: str, first: float, last: float) -> list[float]:
     return values if first <= last else values[::-1]
 
 
-def _number(variable: Variable, raw: Any) -> float:
+def _read_number(variable: Variable, raw: Any) -> float:
     if variable.parameter and isinstance(read := variable.parameter.read(raw), str):
         return variable.parameter.at(read)
     value = parse_value(raw, variable.unit or "")
@@ -253,13 +256,13 @@ def _number(variable: Variable, raw: Any) -> float:
     return value
 
 
-def _value(variable: Variable, raw: Any) -> Value:
+def _read_value(variable: Variable, raw: Any) -> Value:
     """A number if it reads as one. Anything else is for the design or the scenario to judge."""
     if isinstance(raw, bool) or not isinstance(raw, str | int | float | os.PathLike):
         raise InputError(f"`{str(raw)[:60]}` is not one value. Give numbers or text.")
     if variable.unit is not None:
         try:
-            return _number(variable, raw)
+            return _read_number(variable, raw)
         except InputError:
             if raw == math.inf:
                 return "open"

@@ -121,7 +121,7 @@ def _charge_range(context: "CheckContext", kind: Kind, duration: float) -> tuple
         empty = max(empty, context.levels[name].high + _VOLTAGE_MARGIN)
     if name := part.protection(Kind.OVERCHARGE):
         full = context.levels[name].low - _VOLTAGE_MARGIN
-    # The cell's slow part hardly acts in a short scenario.
+    # The cell's RC branch is slow, so it adds little resistance in a short scenario.
     slow_time = cell.rc_resistance * cell.rc_capacitance
     slow_share = min(duration / slow_time, 1.0) if slow_time else 1.0
     resistance = cell.resistance + slow_share * cell.rc_resistance
@@ -132,7 +132,8 @@ def _charge_range(context: "CheckContext", kind: Kind, duration: float) -> tuple
         # An empty cell drives the gates weakly, so it trips at less than the greatest current.
         enough = empty + resistance * context.levels[part.discharge_levels[0]].high
         empty += resistance * _greatest_trip_current(design, enough, context.temperatures[0])
-    low, high = (min(max(design.cell.soc_at(volts), 0.0), 1.0) for volts in (empty, full))
+    low = min(max(cell.soc_at(empty), 0.0), 1.0)
+    high = min(max(cell.soc_at(full), 0.0), 1.0)
     return round(low, 4), round(high, 4)
 
 

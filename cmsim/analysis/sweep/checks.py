@@ -33,7 +33,7 @@ def check_point(job: Job, point: Point, time_limit: float, jobs: int | None) -> 
             failures.append(finding)
         elif finding.status == "warn":
             warnings.append(finding)
-    if unfinished and not failures:  # one real failure settles the verdict; this does not
+    if unfinished and not failures:  # with no real failure, the verdict is not known
         return Outcome(error=_describe(unfinished[0]))
     own_notices = [each for each in report.design.notices if each not in job.design.notices]
     return Outcome(

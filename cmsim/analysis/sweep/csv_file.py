@@ -1,4 +1,4 @@
-"""A sweep's rows as CSV: the varied values, the measures, then what became of the run."""
+"""A sweep's rows as CSV: the varied values, the measures, then the outcome of the run."""
 
 import codecs
 import csv
@@ -91,8 +91,8 @@ def read_saved_sweep(path: Path) -> SavedSweep:
     """
     try:
         with path.open("rb") as raw:
-            is_wide = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-        with path.open(encoding="utf-16" if is_wide else "utf-8-sig", errors="replace") as file:
+            is_utf16 = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        with path.open(encoding="utf-16" if is_utf16 else "utf-8-sig", errors="replace") as file:
             return _read(path, file)
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror or error}).") from None

@@ -68,7 +68,7 @@ class Plan:
                 _require_known_to_check(name)
 
     def variable(self, name: str, design: Design | None = None) -> Variable:
-        """What a name stands for. It cannot also be set."""
+        """The variable that a name stands for. A name that `--set` fixes is refused."""
         variable = find_variable(name, design or self.design)
         if self._is_check:
             _require_known_to_check(variable.key)
@@ -118,7 +118,7 @@ class Plan:
             changes = {}
         job = Job(self.design, scenario, changes, self._expectations, tuple(variables), settings)
         for point in _points_to_try(values):
-            job.logs.update(self._try(job, point).logs)
+            job.logs.update(self._build_trial_circuit(job, point).logs)
         self._read_named_files(job, values)
         self._add_to_id([variable.name for variable in variables], values)
         return job
@@ -150,12 +150,12 @@ class Plan:
         job = Job(
             self.design, scenario, changes, self._expectations, tuple(variables), sampled=True
         )
-        job.logs.update(self._try(job, nominal_values(variables)).logs)
+        job.logs.update(self._build_trial_circuit(job, nominal_values(variables)).logs)
         self._add_to_id([(each.name, each.span, each.nominal) for each in variables])
         return job, notices
 
     def sweep_id(self, *method: object) -> str:
-        """A short name that only the same runs of the same circuit share."""
+        """A short id. Two sweeps share it only if they make the same runs of the same circuit."""
         self._add_to_id(*method)
         return f"{ID_PREFIX}s{self._hash.hexdigest()[:12]}"
 
@@ -190,7 +190,7 @@ class Plan:
             with contextlib.suppress(InputError):  # that point's row will have the error
                 self._add_to_id([fet.body for fet in job.design_at(point).fets.values()])
 
-    def _try(self, job: Job, point: Sequence[Value]) -> Scenario:
+    def _build_trial_circuit(self, job: Job, point: Sequence[Value]) -> Scenario:
         """Build one point's circuit, so that a mistake is found before the first run."""
         if job.is_check:
             design = job.design_at(point)
@@ -255,8 +255,8 @@ def _shared_range(variable: Variable, designs: Sequence[Design]) -> tuple[float,
             ranges.append(stated.range)
     if not ranges:
         return None
-    low = max(low for low, _ in ranges)
-    high = min(high for _, high in ranges)
+    lows, highs = zip(*ranges, strict=True)
+    low, high = max(lows), min(highs)
     return (low, high) if low <= high else None
 
 

@@ -93,13 +93,20 @@ class SweepResult:
 
     @property
     def passed(self) -> bool:
-        """Whether every run ended and held. A limit search needs only some value to hold."""
+        """Whether every run reached its end and met its expectations.
+
+        In a limit search, it is enough that every run reached its end and that one met them.
+        """
         return self._record.passed
 
     @property
     def summary(self) -> dict[str, Any]:
         """`to_dict()` without the rows: the counts, and the yield, worst case or limit."""
         record = self._record
+        variables = []
+        for variable in record.job.variables:
+            span = list(variable.span) if variable.span else None
+            variables.append({"name": variable.name, "unit": variable.unit, "range": span})
         return {
             "format": FORMAT,
             "kind": record.kind,
@@ -109,10 +116,7 @@ class SweepResult:
             "runs": len(record.rows),
             "failures": record.failures,
             "errors": record.errors,
-            "variables": [
-                {"name": each.name, "unit": each.unit, "range": each.span and list(each.span)}
-                for each in record.job.variables
-            ],
+            "variables": variables,
             **deepcopy(record.findings),
             "notices": list(record.notices),
             "sweep_id": record.sweep_id,

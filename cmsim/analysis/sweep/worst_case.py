@@ -100,7 +100,10 @@ class _Search:
         builds = []
         for index, limits in enumerate(self._limits):
             builds.append(_with_value(nominal, index, limits[end]))
-        return [typical if value is None else value for value in self._values_at(builds)]
+        values = []
+        for value in self._values_at(builds):
+            values.append(typical if value is None else value)
+        return values
 
     def _first_corner(self, at_min: Sequence[float], at_max: Sequence[float], sign: int) -> _Build:
         corner = []
@@ -116,10 +119,12 @@ class _Search:
         for round_number in range(1, _MOST_ROUNDS + 1):
             self._runner.expect(len(corner) + 1 + later_runs)
             neighbours = [self._flipped(corner, [index]) for index in range(len(corner))]
-            here, *there = self._values_at([corner, *neighbours])
+            here, *at_neighbours = self._values_at([corner, *neighbours])
             if here is None:
                 return _SearchEnd(None, [], settled=False)
-            gains = [0.0 if value is None else sign * (value - here) for value in there]
+            gains = []
+            for value in at_neighbours:
+                gains.append(0.0 if value is None else sign * (value - here))
             to_flip = [index for index, gain in enumerate(gains) if gain > self._noise]
             if not to_flip or round_number == _MOST_ROUNDS:
                 break
@@ -132,7 +137,7 @@ class _Search:
             else:
                 corner = neighbours[best]
         important = self._ranked([abs(gain) for gain in gains])
-        return _SearchEnd(here, important, settled=not to_flip and None not in there)
+        return _SearchEnd(here, important, settled=not to_flip and None not in at_neighbours)
 
     def _flipped(self, corner: _Build, indices: Iterable[int]) -> _Build:
         """A corner with some variables at their other limit."""

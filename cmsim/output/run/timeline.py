@@ -25,17 +25,23 @@ def clock(seconds: float) -> str:
 
 
 def about(result: Result) -> str:
-    """What sets this pack apart: its part, cells, circuit and corner, and the changes made."""
+    """The pack's part, cells, circuit and corner, and the changes that were made to it."""
     design = result.design
     phrases = outline(design)
-    phrases += [f"{design.corner} corner"] if design.corner != "typ" else []
-    changes = [
-        f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
-        for name, value in design.spec.changes.items()
-        if str(name).lower() not in ("part", "cells", "circuit", "corner")
-    ]
-    more = len(changes[_MOST_CHANGES:])
-    return ", ".join(phrases + changes[:_MOST_CHANGES] + [f"{more} more changes"] * bool(more))
+    if design.corner != "typ":
+        phrases.append(f"{design.corner} corner")
+    changes = []
+    for name, value in design.spec.changes.items():
+        if str(name).lower() in ("part", "cells", "circuit", "corner"):
+            continue  # these are in the phrases already
+        if isinstance(value, float):
+            changes.append(f"{name}={value:g}")
+        else:
+            changes.append(f"{name}={value}")
+    phrases += changes[:_MOST_CHANGES]
+    if len(changes) > _MOST_CHANGES:
+        phrases.append(f"{len(changes) - _MOST_CHANGES} more changes")
+    return ", ".join(phrases)
 
 
 def heading(result: Result) -> str:
@@ -52,38 +58,48 @@ def outcome(result: Result) -> str:
 
 def explain(result: Result, event: Event) -> str:
     """Why an event happened, and what followed."""
-    wait = engineering(event.time - event.since, "s")
-    if event.cause and event.crossed:
-        message = f"{_comparison(event.cause, 'passed', 'fell below')} at {clock(event.since)}"
-    elif event.cause:
-        message = f"{_comparison(event.cause, 'was above', 'was below')} from {clock(event.since)}"
-    else:
-        rule = result.design.part.family.protections[event.protection]
-        message = (
-            f"{rule.trip if event.action == 'trip' else rule.release} from {clock(event.since)}"
-        )
-    if event.cause and event.cause.signal == "NTC" and event.crossed:
-        ends = np.searchsorted(result["time"], event.since) + np.array([-1, 0])
-        around = result["temperature"][ends]
-        if not around.min() - _SAME_DEGREES < event.cause.value < around.max() + _SAME_DEGREES:
-            real = np.interp(event.since, result["time"][ends], around)
-            message += f" (as the chip reads it; it was at {engineering(real, 'C', 3)})"
-    later = f"{wait} later" if event.time > event.since + 1e-9 else "at once"
-    if event.outputs:
-        message += (
-            f"; {' and '.join(event.outputs)} {'low' if event.action == 'trip' else 'high'} {later}"
-        )
-    else:
-        message += (
-            f"; {'tripped' if event.action == 'trip' else 'released'} {later}, no output changed"
-        )
+    message = f"{_describe_cause(result, event)}; {_describe_effect(event)}"
     if event.cutoff is not None:
-        message += (
-            f"; current stopped after a further {engineering(event.cutoff - event.time, 's', 3)}"
-        )
+        turn_off_time = engineering(event.cutoff - event.time, "s", 3)
+        message += f"; current stopped after a further {turn_off_time}"
     elif interrupted(event, result["time"], result["current"]):
         message += "; the FET did not stop the current"
     return message
+
+
+def _describe_cause(result: Result, event: Event) -> str:
+    """The condition that started the event's delay, and when it began."""
+    since = clock(event.since)
+    if not event.cause:
+        rule = result.design.part.family.protections[event.protection]
+        condition = rule.trip if event.action == "trip" else rule.release
+        return f"{condition} from {since}"
+    if not event.crossed:
+        return f"{_comparison(event.cause, 'was above', 'was below')} from {since}"
+
+    message = f"{_comparison(event.cause, 'passed', 'fell below')} at {since}"
+    if event.cause.signal == "NTC":
+        # Give the real temperature too, if it differs from what the chip reads.
+        neighbours = np.searchsorted(result["time"], event.since) + np.array([-1, 0])
+        around = result["temperature"][neighbours]
+        if not around.min() - _SAME_DEGREES < event.cause.value < around.max() + _SAME_DEGREES:
+            real = np.interp(event.since, result["time"][neighbours], around)
+            message += f" (as the chip reads it; it was at {engineering(real, 'C', 3)})"
+    return message
+
+
+def _describe_effect(event: Event) -> str:
+    """Which outputs changed, and after what delay."""
+    when = "at once"
+    if event.time > event.since + 1e-9:
+        when = f"{engineering(event.time - event.since, 's')} later"
+    if event.action == "trip":
+        level, verb = "low", "tripped"
+    else:
+        level, verb = "high", "released"
+    if event.outputs:
+        return f"{' and '.join(event.outputs)} {level} {when}"
+    return f"{verb} {when}, no output changed"
 
 
 def timeline(result: Result) -> list[tuple[str, str, str]]:
@@ -91,12 +107,13 @@ def timeline(result: Result) -> list[tuple[str, str, str]]:
     entries: list[tuple[float, Step | Event]] = [(step.at, step) for step in result.scenario.steps]
     entries += [(event.time, event) for event in result.events]
     entries.sort(key=lambda entry: entry[0])
-    rows = [
-        (clock(time), "", entry.describe())
-        if isinstance(entry, Step)
-        else (clock(time), f"{entry.action.upper()} {entry.protection}", explain(result, entry))
-        for time, entry in entries[:_MOST_LINES]
-    ]
+    rows = []
+    for time, entry in entries[:_MOST_LINES]:
+        if isinstance(entry, Step):
+            rows.append((clock(time), "", entry.describe()))
+        else:
+            title = f"{entry.action.upper()} {entry.protection}"
+            rows.append((clock(time), title, explain(result, entry)))
     if more := len(entries) - len(rows):
         rows.append(("", "", f"and {more:,} more; the JSON has every event"))
     start = result.scenario.start
@@ -110,15 +127,19 @@ def timeline(result: Result) -> list[tuple[str, str, str]]:
 
 def measure_rows(result: Result) -> list[tuple[str, str]]:
     """Each measure that has a value, with its unit."""
-    return [
-        (name, clock(value) if name in MOMENTS else shown(value, MEASURES[name].unit))
-        for name, value in result.measures.items()
-        if value is not None
-    ]
+    rows = []
+    for name, value in result.measures.items():
+        if value is None:
+            continue
+        if name in MOMENTS:
+            rows.append((name, clock(value)))
+        else:
+            rows.append((name, shown(value, MEASURES[name].unit)))
+    return rows
 
 
 def footer(result: Result) -> str:
-    """What made the result."""
+    """The number of timepoints, the solver settings and the programs' versions."""
     points = len(result["time"])
     return f"{points:,} timepoints, {result.solver} solver settings; {programs(result.versions)}"
 
@@ -140,13 +161,15 @@ def _lines(result: Result) -> Iterator[str]:
     if not result.events:
         yield "  Nothing tripped."
     yield ""
+    # The measures stand in two columns.
     measures = [f"{name:<15}{value:>15}" for name, value in measure_rows(result)]
     half = (len(measures) + 1) // 2
     for left, right in zip(measures[:half], [*measures[half:], ""], strict=False):
         yield f"  {left}      {right}".rstrip()
     yield ""
     for verdict in result.verdicts:
-        yield f"  {'pass' if verdict.passed else 'FAIL'}  {verdict.expectation}: {verdict.message}"
+        word = "pass" if verdict.passed else "FAIL"
+        yield f"  {word}  {verdict.expectation}: {verdict.message}"
     for notice in result.notices:
         yield f"  Note: {notice}"
     if result.verdicts or result.notices:
@@ -154,7 +177,9 @@ def _lines(result: Result) -> Iterator[str]:
     yield f"{outcome(result)} ({footer(result)})"
 
 
-def _comparison(cause: Cause, rose: str, fell: str) -> str:
+def _comparison(cause: Cause, verb_if_above: str, verb_if_below: str) -> str:
+    """A phrase such as `VM passed VSHORT 0.400 V`."""
     name, unit = _SIGNALS.get(cause.signal, (cause.signal, "V"))
     value = f"{cause.value:.3f} V" if unit == "V" else engineering(cause.value, unit, 3)
-    return f"{name} {rose if cause.above else fell} {cause.level} {value}"
+    verb = verb_if_above if cause.above else verb_if_below
+    return f"{name} {verb} {cause.level} {value}"

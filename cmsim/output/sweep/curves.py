@@ -177,7 +177,7 @@ def _draw_markers(axes: Axes, rows: Sequence[SweepRow], x: Array, y: Array) -> N
 
 def _draw_moving_bounds(axes: Axes, bounds: Sequence[tuple[float, Bounds]], style: str) -> None:
     """Draw expected limits that differ from run to run, as a built-in scenario's do."""
-    for side in (0, 1):
+    for side in (0, 1):  # the lower limit, then the upper one
         points = sorted((x, limits[side]) for x, limits in bounds if math.isfinite(limits[side]))
         if points:
             x, y = zip(*points, strict=True)

@@ -44,8 +44,12 @@ def expected_bounds(expectations: Sequence[Expectation], measure: str) -> Bounds
         windows = [each.between for each in expectations if getattr(each, action)]
         if windows and all(windows):
             limits.append(min(filter(None, windows)))  # the measure is of the first such event
-    least = max((low for low, _ in limits if low is not None), default=-math.inf)
-    most = min((high for _, high in limits if high is not None), default=math.inf)
+    least, most = -math.inf, math.inf
+    for low, high in limits:
+        if low is not None:
+            least = max(least, low)
+        if high is not None:
+            most = min(most, high)
     return least, most
 
 
@@ -72,7 +76,7 @@ def mark_bounds(
 
 
 def least_axis_range(measure: str, value: float) -> float:
-    """The least range of a measure's axis, so that the solver's error shows as no trend."""
+    """The least range of a measure's axis, so that solver error does not look like a trend."""
     if measure in MOMENTS:
         return 1e-5
     return 0.03 * abs(value) or 1e-3

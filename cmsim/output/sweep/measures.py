@@ -40,19 +40,13 @@ def chosen_measures(record: SweepRecord, asked: str | Sequence[str]) -> list[str
         return [record.findings["worst_case"]["measure"]]
 
     values = {name: _values(record, name) for name in MEASURES}
-    changes = {name: _change(name, each) for name, each in values.items() if each}
-    moving = [name for name, change in changes.items() if change > _LEAST_CHANGE]
-    if any(variable.key == "start.soc" for variable in record.job.variables):
-        moving = [name for name in moving if name != "final_soc"]
-    if isinstance(record.job.scenario, str):
-        # A built-in scenario is scaled to each point, so its fault ends at another time in each.
-        moving = [name for name in moving if name != "release_time"]
+    moving = _moving_measures(record, values)
     chosen = [name for name in _expected_measures(record) if values[name]]
-    for name in sorted(moving, key=lambda name: -changes[name]):
+    for name in moving:
         better = _SECOND_BEST.get(name, "")
         # A file from an earlier version may lack the better measure in some of its rows.
         is_covered = better in moving and len(values[better]) >= len(values[name])
-        other = _of_the_other_fet(name)
+        other = _same_measure_of_other_fet(name)
         if name.endswith(_HEAT) and other in moving and max(values[other]) > max(values[name]):
             continue  # the hotter FET is the one that matters
         if name not in chosen and other not in chosen and not is_covered:
@@ -61,6 +55,23 @@ def chosen_measures(record: SweepRecord, asked: str | Sequence[str]) -> list[str
         if len(chosen) < _FEWEST and values.get(name) and name not in chosen:
             chosen.append(name)
     return chosen[:_MOST] or ["peak_current"]
+
+
+def _moving_measures(record: SweepRecord, values: dict[str, list[float]]) -> list[str]:
+    """The measures that change over the sweep, starting with the one that changes most."""
+    ignored = set()
+    if any(variable.key == "start.soc" for variable in record.job.variables):
+        ignored.add("final_soc")  # it only follows the charge at the start
+    if isinstance(record.job.scenario, str):
+        # A built-in scenario is scaled to each point, so its fault ends at another time in each.
+        ignored.add("release_time")
+    changes = {}
+    for name, measured in values.items():
+        if measured and name not in ignored:
+            change = _change(name, measured)
+            if change > _LEAST_CHANGE:
+                changes[name] = change
+    return sorted(changes, key=lambda name: -changes[name])
 
 
 def _expected_measures(record: SweepRecord) -> list[str]:
@@ -72,7 +83,7 @@ def _expected_measures(record: SweepRecord) -> list[str]:
     return list(dict.fromkeys(each.measure for each in expectations if each.measure))
 
 
-def _of_the_other_fet(name: str) -> str:
+def _same_measure_of_other_fet(name: str) -> str:
     """The same measure of the other FET. The two often move alike, so only one is shown."""
     if name.startswith("qdsg"):
         return name.replace("qdsg", "qchg")

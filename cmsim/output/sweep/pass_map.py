@@ -60,9 +60,12 @@ def map_section(record: SweepRecord, measure: str) -> Section:
 
 
 def rules_section(record: SweepRecord) -> Section:
-    """For a check over one variable, the status at each value of each rule that fails or warns."""
-    failed = [rule for row in record.rows for rule in row.outcome.failed_rules.split()]
-    warned = [rule for row in record.rows for rule in row.outcome.warned_rules.split()]
+    """For a check over one variable: a line for each rule that fails or warns at some value."""
+    failed: list[str] = []
+    warned: list[str] = []
+    for row in record.rows:
+        failed += row.outcome.failed_rules.split()
+        warned += row.outcome.warned_rules.split()
     rules = list(dict.fromkeys([_ALL_RULES, *failed, *warned]))
     return Section(1.0 + 0.3 * len(rules), partial(_draw_rules, record=record, rules=rules))
 
@@ -79,7 +82,8 @@ def _draw_map(area: SubFigure, record: SweepRecord, measure: str) -> None:
     has_room_for_text = len(columns) <= MOST_TICKS + 1 and len(lines) <= 16
     title = "Pass and fail"
     if others:
-        title = f"Passes over every {', '.join(variables[index].name for index in sorted(others))}"
+        other_names = [variables[index].name for index in sorted(others)]
+        title = f"Passes over every {', '.join(other_names)}"
     elif has_room_for_text and not record.job.is_check:
         title += f", with {measure}"
     axes = style_axes(area.add_subplot(), title, variables[across].name, variables[up].name)
@@ -138,7 +142,11 @@ def _write_in_cell(axes: Axes, column: int, line: int, text: str) -> None:
 
 def _fill_cells(axes: Axes, verdicts: Sequence[Sequence[str]]) -> None:
     """Colour a cell for each verdict, and say what the colours mean."""
-    present = {verdict for line in verdicts for verdict in line}
+    present: set[str] = set()
+    colour_numbers = []
+    for line in verdicts:
+        present.update(line)
+        colour_numbers.append([_SEVERITIES.index(verdict) for verdict in line])
     key = "red fails"
     if "warn" in present:
         key += ", yellow warns"
@@ -146,7 +154,7 @@ def _fill_cells(axes: Axes, verdicts: Sequence[Sequence[str]]) -> None:
         key += ", grey did not reach the end"
     axes.set_title(key, loc="right", color=MUTED, fontsize=SMALL_SIZE)
     axes.grid(False)
-    severities = np.array([[_SEVERITIES.index(each) for each in line] for line in verdicts])
+    severities = np.array(colour_numbers)
     lines, columns = severities.shape
     axes.pcolormesh(
         np.arange(columns + 1) - 0.5,

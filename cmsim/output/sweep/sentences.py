@@ -60,7 +60,7 @@ def limit_sentence(record: SweepRecord) -> str:
     if record.job.is_check:
         holds, fails = "The check passes", "The check fails"
     low, high = (variable.show(found[end], _LIMIT_DIGITS) for end in ("low", "high"))
-    edges = [f"{holds} {_edge(record, boundary)}." for boundary in found["boundaries"]]
+    edges = [f"{holds} {_describe_boundary(record, boundary)}." for boundary in found["boundaries"]]
 
     if found["outcome"] == "undecided":
         undecided = "The limit is undecided, because some runs did not reach the end."
@@ -79,7 +79,7 @@ def limit_sentence(record: SweepRecord) -> str:
     return "\n".join([f"{start} verdict changes {len(edges)} times from {low} to {high}.", *edges])
 
 
-def _edge(record: SweepRecord, boundary: Mapping[str, Any]) -> str:
+def _describe_boundary(record: SweepRecord, boundary: Mapping[str, Any]) -> str:
     (variable,) = record.job.variables
     direction = "up" if boundary["holds"] == "below" else "down"
     holds_at = variable.show(boundary["holds_at"], _LIMIT_DIGITS)
@@ -110,11 +110,13 @@ def passing_sentence(record: SweepRecord) -> str:
     if sentences:
         return "\n".join(sentences)
 
-    failed_rules = [row.outcome.failed_rules.split() for row in record.rows]
-    everywhere = [rule for rule in failed_rules[0] if all(rule in each for each in failed_rules)]
+    always_failed = record.rows[0].outcome.failed_rules.split()
+    for row in record.rows[1:]:
+        failed_here = row.outcome.failed_rules.split()
+        always_failed = [rule for rule in always_failed if rule in failed_here]
     sentence = f"The check passes at no value of {variable.name} that was tried."
-    if everywhere:
-        sentence += f" At every one, it fails {', '.join(everywhere)}."
+    if always_failed:
+        sentence += f" At every one, it fails {', '.join(always_failed)}."
     return sentence
 
 

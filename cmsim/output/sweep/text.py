@@ -33,7 +33,7 @@ _START_OF_NOTE = 20  # notes that share this many first letters are listed as on
 
 
 class ReportTable(NamedTuple):
-    """Cells as text. The columns in `words` are set to the left, and the numbers to the right."""
+    """Cells as text. The columns listed in `words` are aligned left, and the others right."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -86,7 +86,7 @@ def _blocks(record: SweepRecord, measures: Sequence[str]) -> Iterator[Block]:
 
 
 def _rows(record: SweepRecord, measures: Sequence[str]) -> Iterator[Block]:
-    """Every row. Of a large grid, even samples of those that failed and of those that passed."""
+    """The table of runs. A large grid shows evenly spaced samples of its failures and passes."""
     rows = list(record.rows)
     variables = record.job.variables
     digits = 5
@@ -161,7 +161,8 @@ def _worst_case(record: SweepRecord) -> Iterator[Block]:
     measure, least, greatest = found["measure"], found["min"], found["max"]
     yield f"{_what_varies(record)}. Each is tried at its limits. Only those that matter are listed."
     rows = [record.rows[run - 1] for run in (least["run"], 1, greatest["run"])]
-    lines = [[measure, *(_format_measure(measure, row.measure(measure)) for row in rows)]]
+    measured = [_format_measure(measure, row.measure(measure)) for row in rows]
+    lines = [[measure, *measured]]
     all_names = [variable.name for variable in record.job.variables]
     ranked = [each["name"] for each in found["sensitivities"]]
     for name in dict.fromkeys([*ranked, *greatest["corner"], *least["corner"]]):
@@ -199,7 +200,7 @@ def _what_varies(record: SweepRecord) -> str:
 
 
 def _failures(record: SweepRecord) -> Iterator[str]:
-    """The first few errors, and the failures that say most."""
+    """The first few errors and failures. Failures next to a limit or at a worst case come first."""
     errors = [row for row in record.rows if row.outcome.error]
     failed = [row for row in record.rows if row.outcome.failure]
     at_an_end = _failing_values_at_ends(record)

@@ -22,7 +22,7 @@ from cmsim.units import shown
 
 _MOST_RUNS = 9
 _MOST_RUNS_OF_GATES = 5
-# A zoom starts and ends this many times the slowest turn-off from the trip.
+# How far a zoom reaches before and after the trip, in units of the slowest turn-off time.
 _ZOOM_BEFORE, _ZOOM_AFTER = 0.2, 1.4
 
 
@@ -103,7 +103,8 @@ def _draw_whole_run(axes: Axes, curves: Sequence[_Curve], name: str) -> None:
 def _draw_zoom(
     axes: Axes, curves: Sequence[_Curve], name: str, turn_offs: Sequence[TurnOff | None]
 ) -> None:
-    slowest = max(max(each.duration for each in turn_offs if each), 1e-7)
+    durations = [turn_off.duration for turn_off in turn_offs if turn_off]
+    slowest = max([*durations, 1e-7])
     start, end = -_ZOOM_BEFORE * slowest, _ZOOM_AFTER * slowest
     for curve, turn_off in zip(curves, turn_offs, strict=True):
         if turn_off and name in curve.waveforms.signals:
