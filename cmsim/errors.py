@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+_MOST_LISTED = 24
+
 
 class CmsimError(Exception):
     """Base of every error that cmsim raises on purpose."""
@@ -26,4 +28,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     options = list(by_folded.values())
     if not options:
         return "There are none to choose from."
-    return f"Choose from {', '.join(options[:24])}{', ...' if len(options) > 24 else '.'}"
+    listed = ", ".join(options[:_MOST_LISTED])
+    if len(options) > _MOST_LISTED:
+        return f"Choose from {listed}, ..."
+    return f"Choose from {listed}."

@@ -36,16 +36,18 @@ class FetProbe(NamedTuple):
 
 def fet_probes(design: Design) -> list[FetProbe]:
     """One probe for each power FET on the board."""
-    return [
-        FetProbe(fet.label, fet.role, *fet.terminals, design.fets[fet.role].parallel)
-        for fet in design.board.fets
-    ]
+    probes = []
+    for fet in design.board.fets:
+        parallel = design.fets[fet.role].parallel
+        probes.append(FetProbe(fet.label, fet.role, *fet.terminals, parallel))
+    return probes
 
 
 def needs_pspice(design: Design) -> bool:
     """Whether any of the cards needs ngspice's PSpice mode."""
-    devices = (*design.fets.values(), design.diode if design.board.diode else None)
-    return design.board.pspice or any(device.pspice for device in devices if device)
+    if design.board.diode and design.diode and design.diode.pspice:
+        return True
+    return design.board.pspice or any(fet.pspice for fet in design.fets.values())
 
 
 def board_cards(design: Design, stimulus: Stimulus) -> Iterator[str]:
@@ -53,8 +55,9 @@ def board_cards(design: Design, stimulus: Stimulus) -> Iterator[str]:
     board = design.board
     yield "* The board"
     for param in board.params:
-        fitted = design.components.get(param.name.upper())
-        yield (replace(param, expression=repr(fitted.value)) if fitted else param).line()
+        if fitted := design.components.get(param.name.upper()):
+            param = replace(param, expression=repr(fitted.value))
+        yield param.line()
     for element in board.elements:
         if element.nodes:
             first = stimulus.faults.inner_node(element.name, element.nodes[0])
@@ -96,14 +99,14 @@ def _thermistor(element: Element, curve: Thermistor, stimulus: Stimulus) -> Iter
         return
     siemens = f"{1 / ohms(temperatures[0]):.12g}"
     if stimulus.temperature.moves:
-        ends = min(temperatures) - 1, max(temperatures) + 1
-        rows = {*ends, *(celsius for celsius, _ in curve.table if ends[0] < celsius < ends[1])}
-        points = ",".join(
-            f"{1 / (celsius + KELVIN):.12g},{math.log(ohms(celsius)):.12g}"
-            for celsius in sorted(rows, reverse=True)
-        )
+        # ngspice interpolates ln R against 1/T, over the temperatures that the run reaches.
+        coldest, hottest = min(temperatures) - 1, max(temperatures) + 1
+        rows = {celsius for celsius, _ in curve.table if coldest < celsius < hottest}
+        points = []
+        for celsius in sorted({coldest, hottest, *rows}, reverse=True):
+            points.append(f"{1 / (celsius + KELVIN):.12g},{math.log(ohms(celsius)):.12g}")
         yield stimulus.temperature.source("temperature")
-        siemens = f"exp(-pwl(1/(v(sim_temperature)+{KELVIN}),{points}))"
+        siemens = f"exp(-pwl(1/(v(sim_temperature)+{KELVIN}),{','.join(points)}))"
     if comes_loose:
         yield stimulus.thermistor.source("ntc")
         siemens += "*v(sim_ntc)"
@@ -127,14 +130,19 @@ def _fets(design: Design, stimulus: Stimulus) -> Iterator[str]:
 
 
 def _first_guess(design: Design) -> Iterator[str]:
-    """With no hint that the FETs start on, ngspice may find no state for a vendor's subcircuit."""
-    if any(line.startswith(".subckt") for fet in design.fets.values() for line in fet.body):
-        guesses: dict[str, float] = {}
-        for fet in design.board.fets:
-            drain, gate, source = fet.terminals
-            guesses |= {drain: 0.0, source: 0.0, gate: min(_CELL_VOLTS * design.cells, _GATE_VOLTS)}
-        guesses.pop(GROUND, None)
-        yield ".nodeset " + " ".join(f"v({node})={volts:g}" for node, volts in guesses.items())
+    """A hint that the FETs start on. A vendor's subcircuit may not converge without it."""
+    if not any(_has_subcircuit(fet.body) for fet in design.fets.values()):
+        return
+    guesses: dict[str, float] = {}
+    for fet in design.board.fets:
+        drain, gate, source = fet.terminals
+        guesses |= {drain: 0.0, source: 0.0, gate: min(_CELL_VOLTS * design.cells, _GATE_VOLTS)}
+    guesses.pop(GROUND, None)
+    yield ".nodeset " + " ".join(f"v({node})={volts:g}" for node, volts in guesses.items())
+
+
+def _has_subcircuit(cards: Iterable[str]) -> bool:
+    return any(card.startswith(".subckt") for card in cards)
 
 
 def _own_fet(fet: BoardFet, probe: FetProbe) -> Iterator[str]:
@@ -149,14 +157,24 @@ def _own_fet(fet: BoardFet, probe: FetProbe) -> Iterator[str]:
 def card_origins(design: Design, cards: Iterable[str]) -> dict[str, str]:
     """The file and line of each of a deck's cards that comes from the user's netlist."""
     board = design.board
-    named = {each.name: each.where for each in board.elements}
-    named |= {f".param {param.name}": param.where for param in board.params}
-    origins, depth = dict(board.origins), 0
+    if board.builtin:
+        return {}
+    place_of_name = {element.name: element.where for element in board.elements}
+    for param in board.params:
+        place_of_name[f".param {param.name}"] = param.where
+    origins = dict(board.origins)
     for fet, probe in zip(board.fets, fet_probes(design), strict=True):
-        origins |= dict.fromkeys(_own_fet(fet, probe) if fet.own else (), fet.element.where)
+        if fet.own:
+            for card in _own_fet(fet, probe):
+                origins[card] = fet.element.where
+
+    depth = 0  # inside a subcircuit, the same name stands for another element
     for card in cards:
-        depth += card.lower().startswith(".subckt") - card.lower().startswith(".ends")
+        if card.lower().startswith(".subckt"):
+            depth += 1
+        elif card.lower().startswith(".ends"):
+            depth -= 1
         name = card.partition("=" if card.startswith(".param") else " ")[0]
-        if not depth and name in named:
-            origins[card] = named[name]
-    return {} if board.builtin else origins
+        if depth == 0 and name in place_of_name:
+            origins[card] = place_of_name[name]
+    return origins

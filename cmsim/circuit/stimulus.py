@@ -20,14 +20,14 @@ def start_charges(design: Design, start: Start) -> list[float]:
     cell = design.cell
     if start.cells is None:
         with located("start.soc"):
-            return _each(start.soc or (0.5,), design)
+            return _for_each_cell(start.soc or (0.5,), design)
     with located("start.cells"):
         if max(start.cells) > cell.ocv[-1]:
             raise InputError(f"a cell starts at {cell.ocv[-1]:g} V at most. Force more in a step.")
-        return [cell.soc_at(volts) for volts in _each(start.cells, design)]
+        return [cell.soc_at(volts) for volts in _for_each_cell(start.cells, design)]
 
 
-def _each(values: Sequence[float], design: Design) -> list[float]:
+def _for_each_cell(values: Sequence[float], design: Design) -> list[float]:
     if len(values) not in (1, design.cells):
         raise InputError(
             f"it lists {len(values)} cells, but the design has {design.cells}. Give one value, "
@@ -54,10 +54,10 @@ class Stimulus:
         with located(scenario.name):
             self.charges = start_charges(design, scenario.start)
             with located("start"):
-                self._break(scenario.start, None, 0.0)
+                self._apply_faults(scenario.start, None, 0.0)
             for number, step in sorted(enumerate(scenario.steps, 1), key=lambda pair: pair[1].at):
                 with located(f"step {number}"):
-                    self._take(step)
+                    self._apply_step(step)
 
     def breakpoints(self) -> list[float]:
         """The times that the solver must not step over, in order."""
@@ -67,22 +67,24 @@ class Stimulus:
             times |= track.breakpoints()
         return sorted(times)
 
-    def _take(self, step: Step) -> None:
+    def _apply_step(self, step: Step) -> None:
         if step.temperature is not None:
             self.temperature.move(step.at, step.ramp, step.temperature)
         with located("cells"):
-            cells = dict(enumerate(_each(step.cells, self._design), 1)) if step.cells else {}
+            cells = (
+                dict(enumerate(_for_each_cell(step.cells, self._design), 1)) if step.cells else {}
+            )
         for number, volts in (cells | step.single_cells()).items():
             if number > self._design.cells:
                 raise InputError(f"cell{number}: the design has {self._design.cells}. Remove it.")
             self.held[number - 1].move(step.at, step.ramp, 1.0)
             self.forced[number - 1].move(step.at, step.ramp, volts)
-        self._break(step, step.at, step.ramp)
+        self._apply_faults(step, step.at, step.ramp)
         with located("close"):
             for name in step.close:
                 self._switch(name, step.at, step.ramp, closed=True)
 
-    def _break(self, faults: Faults, at: float | None, ramp: float) -> None:
+    def _apply_faults(self, faults: Faults, at: float | None, ramp: float) -> None:
         """Make the faults of a step, or those of the start if there is no time."""
         with located("open"):
             for name in faults.open:

@@ -127,7 +127,7 @@ class Waveforms(Mapping[str, Array]):
         for n in range(1, len(self._tops) + 1):
             columns[f"soc{n}"] = "", self._vectors[f"v(sim_soc{n})"].copy
         track = self._temperature
-        columns["temperature"] = "C", partial(_along, self._time, track.times, track.values)
+        columns["temperature"] = "C", partial(_interpolate, self._time, track.times, track.values)
         for fet in self._fets:
             add_voltage(f"{fet.label}_VGS", fet.gate, fet.source)
             add_voltage(f"{fet.label}_VDS", fet.drain, fet.source)
@@ -164,7 +164,9 @@ def sensed(design: Design, waveforms: Waveforms, signal: str) -> Array:
     curve, nominal = design.thermistor, design.part.nominal_thermistor
     if signal in ("NTC", "RNTC") and curve and nominal:
         ohms = [curve.resistance(celsius) for celsius in waveforms["temperature"]]
-        return np.array(ohms if signal == "RNTC" else [nominal.temperature(r) for r in ohms])
+        if signal == "RNTC":
+            return np.array(ohms)
+        return np.array([nominal.temperature(resistance) for resistance in ohms])
     name, _, reference = signal.partition("-")
     plus, minus = signal_pins(design.part, name, reference or "VSS")
     if minus == "VSS":
@@ -172,5 +174,5 @@ def sensed(design: Design, waveforms: Waveforms, signal: str) -> Array:
     return waveforms[plus] - waveforms[minus]
 
 
-def _along(time: Array, times: list[float], values: list[float]) -> Array:
+def _interpolate(time: Array, times: list[float], values: list[float]) -> Array:
     return np.interp(time, times, values)

@@ -93,7 +93,8 @@ def _print(bom: Bom, fitted: list[Listing], omitted: list[str]) -> None:
         table.add_row(row, " ".join(references), *rest)
     out = console()
     out.print(table)
-    out.print(f"\n{len(fitted)} fitted, {sum(e.value is not None for e in fitted)} with a value.")
+    with_value = sum(each.value is not None for each in fitted)
+    out.print(f"\n{len(fitted)} fitted, {with_value} with a value.")
     if omitted:
         out.print(f"Not fitted: {' '.join(omitted)}")
     for notice in bom.notices:

@@ -61,12 +61,14 @@ def command(
 
     if every == (name is not None):
         raise InputError("Give either a PART or --all. `cmsim parts` lists the parts.")
-    work = [
-        Job(part, chosen, each, _overrides(part, chosen, changes))
-        for part in (threshold_sets() if name is None else [load_part(name)])
-        for chosen in _tables(part, table)
-        for each in (get_args(Corner) if corner == "all" else [corner])
-    ]
+    parts = threshold_sets() if name is None else [load_part(name)]
+    corners = get_args(Corner) if corner == "all" else [corner]
+    work = []
+    for part in parts:
+        for table_name in _tables(part, table):
+            for each_corner in corners:
+                overrides = _overrides(part, table_name, changes)
+                work.append(Job(part, table_name, each_corner, overrides))
     with progress_bar("Measuring") as progress:
         reports = characterize(work, jobs, progress)
     passed = all(report.passed for report in reports)
@@ -107,18 +109,22 @@ def _print_rows(out: Console, report: "Report", ambient: str) -> None:
     table = plain_table("Row", "What", *figures, figures=figures)
     table.add_column("Verdict", no_wrap=True)
     for row in report.rows:
-        table.add_row(
-            row.name + " *" * row.assumed,
-            row.what,
-            *(_figure(value, row.unit) for value in (row.min, row.typ, row.max, row.measured)),
-            Text(row.verdict, _STYLES[row.verdict]),
-        )
+        name = f"{row.name} *" if row.assumed else row.name
+        values = [
+            _format_value(value, row.unit) for value in (row.min, row.typ, row.max, row.measured)
+        ]
+        table.add_row(name, row.what, *values, Text(row.verdict, _STYLES[row.verdict]))
     out.print(table)
     if any(row.assumed for row in report.rows):
         out.print("* Held to the model's assumption: the datasheet gives no limits.")
     _print_notes(out, [report])
-    counts = [len(report.having(verdict)) for verdict in ("pass", "fail", "not measured")]
-    out.print("\n{} passed, {} failed, {} not measured.".format(*counts))
+    passed, failed, not_measured = _counts(report)
+    out.print(f"\n{passed} passed, {failed} failed, {not_measured} not measured.")
+
+
+def _counts(report: "Report") -> list[str]:
+    """How many rows passed, failed and were not measured."""
+    return [str(len(report.having(verdict))) for verdict in ("pass", "fail", "not measured")]
 
 
 def _print_summary(out: Console, reports: Sequence["Report"]) -> None:
@@ -132,36 +138,49 @@ def _print_summary(out: Console, reports: Sequence["Report"]) -> None:
             " ".join(report.names),
             report.table,
             report.corner,
-            *(str(len(report.having(each))) for each in ("pass", "fail", "not measured")),
+            *_counts(report),
             Text(verdict, _STYLES[verdict]),
         )
     out.print(table)
     _print_notes(out, reports)
-    out.print(f"\n{sum(report.passed for report in reports)} of {len(reports)} chips passed.")
+    passed = sum(report.passed for report in reports)
+    out.print(f"\n{passed} of {len(reports)} chips passed.")
 
 
 def _print_notes(out: Console, reports: Sequence["Report"]) -> None:
-    """Each note once, with the parts that it concerns."""
-    sections: dict[str, dict[str, dict[str, None]]] = {
-        heading: {} for heading in ("Adapted", "Read from the event log", "Not measured", "Failed")
-    }
-    for report in reports:
-        for heading, note in _notes(report):
-            where = f", {report.table}, {report.corner}" if heading == "Failed" else ""
-            sections[heading].setdefault(note, {})[report.part + where] = None
-    several = len({report.part for report in reports}) > 1
-    for heading, notes in sections.items():
+    """Each note once, under its heading, with the parts that it concerns."""
+    has_several_parts = len({report.part for report in reports}) > 1
+    for heading in ("Adapted", "Read from the event log", "Not measured", "Failed"):
+        notes = _notes_under(heading, reports)
         if notes:
             out.print(f"\n{heading}:")
-        for note, parts in notes.items():
-            named = several or (heading == "Failed" and len(reports) > 1)
-            concerned = f" [{'; '.join(parts)}]" if named else ""
-            out.print(f"  {note}{concerned}", soft_wrap=True)
+        for note, concerned in notes.items():
+            line = f"  {note}"
+            if has_several_parts or (heading == "Failed" and len(reports) > 1):
+                line += f" [{'; '.join(dict.fromkeys(concerned))}]"
+            out.print(line, soft_wrap=True)
+
+
+def _notes_under(heading: str, reports: Sequence["Report"]) -> dict[str, list[str]]:
+    """Each note that has this heading, with the parts whose reports have that note."""
+    notes: dict[str, list[str]] = {}
+    for report in reports:
+        chip = report.part
+        if heading == "Failed":
+            chip += f", {report.table}, {report.corner}"
+        for own_heading, note in _notes(report):
+            if own_heading == heading:
+                notes.setdefault(note, []).append(chip)
+    return notes
 
 
 def _notes(report: "Report") -> Iterator[tuple[str, str]]:
-    for note in (*report.adapted, *(note for row in report.rows for note in row.adapted)):
+    """A report's notes, each with its heading."""
+    for note in report.adapted:
         yield "Adapted", note
+    for row in report.rows:
+        for note in row.adapted:
+            yield "Adapted", note
     if logged := ", ".join(row.name for row in report.rows if row.event_log):
         yield "Read from the event log", f"{logged}: the pins cannot tell the protections apart."
     for row in report.having("not measured"):
@@ -174,11 +193,17 @@ def _notes(report: "Report") -> Iterator[tuple[str, str]]:
 
 
 def _failure(row: "BenchRow") -> str:
-    read = "" if row.measured is None else f"measured {_figure(row.measured, row.unit)}; "
-    return f"{read}{row.reason}.{f' The test was {row.method}.' if row.method else ''}"
+    text = f"{row.reason}."
+    if row.measured is not None:
+        text = f"measured {_format_value(row.measured, row.unit)}; {text}"
+    if row.method:
+        text += f" The test was {row.method}."
+    return text
 
 
-def _figure(value: float | None, unit: str) -> str:
-    if value is not None and unit in ("C", "V"):
-        value = round(value, 1 if unit == "C" else 5)
-    return engineering(value, unit, 5 if unit == "V" else 4)
+def _format_value(value: float | None, unit: str) -> str:
+    if value is not None and unit == "V":
+        return engineering(round(value, 5), unit, 5)
+    if value is not None and unit == "C":
+        value = round(value, 1)
+    return engineering(value, unit, 4)

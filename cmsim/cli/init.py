@@ -36,7 +36,7 @@ _NETLIST = "board.cir"
 @click.option("--off-load", metavar="200k", help="What stays attached while the pack is off.")
 @click.option("--pwm", metavar="20kHz", help="The frequency at which the load is chopped.")
 @click.option("--braking", metavar='"10A 30V"', help="What the load can push back.")
-@click.option("--faulty-charger", metavar='"24V 3A"', help="A failed or reversed charger to bear.")
+@click.option("--faulty-charger", metavar='"24V 3A"', help="A failed or reversed charger.")
 @click.option("--series-packs", metavar="N", help="How many such packs may be in series.")
 @click.option("--max-current", metavar="15A", help="One cell's continuous rating.")
 @click.option("--max-charge-current", metavar="3A", help="One cell's rating in charge.")
@@ -80,8 +80,7 @@ def command(
     """Write a commented design file for PART, sized so that `cmsim check` passes.
 
     A value given with --set is kept as it is. Give a motor with --set motor.resistance= and its
-    other keys. If the requirements conflict, this says which, writes
-    nothing, and exits with 1.
+    other keys. If the requirements conflict, this says which, writes nothing, and exits with 1.
     """
     from cmsim.analysis.sizing import Conflict, size
     from cmsim.design import load_design
@@ -102,15 +101,15 @@ def command(
         **_read_delays(max_delay),
     }
     changes = {key: value for key, value in keys.items() if value is not None} | changes
-    copy = folder / _NETLIST if netlist else None
+    netlist_copy = folder / _NETLIST if netlist else None
     circuit_text = ""
-    if copy:
-        load_part(part)  # for its own message, with no design's name in front
+    if netlist_copy:
+        load_part(part)  # so that a wrong part is reported without a design's name in front
         board = load_design({"part": part}, changes=changes).board
         if not board.builtin:
             raise InputError("--netlist copies a built-in circuit, and this is yours. Remove it.")
         circuit_text = board.path.read_text(encoding="utf-8")
-        _refuse_replacing(copy, circuit_text)
+        _refuse_replacing_circuit(netlist_copy, circuit_text)
         changes = {key: value for key, value in changes.items() if key.lower() != "circuit"}
         changes["circuit"] = str(board.path)
     given = {key: value for key, value in requirements.items() if value is not None}
@@ -121,17 +120,19 @@ def command(
         click.echo(f"{conflict}\nNothing was written.", err=True)
         raise SystemExit(1) from None
 
-    text = design_file(sized.report, sized.warnings, folder, copy.name if copy else None)
+    text = design_file(
+        sized.report, sized.warnings, folder, netlist_copy.name if netlist_copy else None
+    )
     _refuse_overwriting(path, force)
-    if copy:
-        _refuse_replacing(copy, circuit_text)
-        write_text(copy, circuit_text)
+    if netlist_copy:
+        _refuse_replacing_circuit(netlist_copy, circuit_text)
+        write_text(netlist_copy, circuit_text)
     if path:
         write_text(path, text)
     else:
         click.echo(text.encode(), nl=False)
     summary = str(sized)
-    if written := [str(each) for each in (path, copy) if each]:
+    if written := [str(each) for each in (path, netlist_copy) if each]:
         summary += f"\nWrote {' and '.join(written)}"
     click.echo(summary, err=path is None)
 
@@ -152,10 +153,10 @@ def _refuse_overwriting(path: Path | None, force: bool) -> None:
         raise InputError(f"{path} exists. Give --force to overwrite it, or another name to --out.")
 
 
-def _refuse_replacing(copy: Path, text: str) -> None:
+def _refuse_replacing_circuit(netlist_copy: Path, text: str) -> None:
     """A circuit that the user has edited cannot be made again, so not even --force replaces it."""
-    if os.path.lexists(require_writable(copy)) and read_text(copy) != text:
+    if os.path.lexists(require_writable(netlist_copy)) and read_text(netlist_copy) != text:
         raise InputError(
-            f"{copy} exists, and is not this circuit. Move it away, or size for it with "
-            f"--circuit {copy} in place of --netlist."
+            f"{netlist_copy} exists, and is not this circuit. Move it away, or size for it with "
+            f"--circuit {netlist_copy} in place of --netlist."
         )

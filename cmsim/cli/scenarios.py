@@ -36,9 +36,12 @@ def command(
         return
     if design in BUILTIN:
         raise click.UsageError(f"Give a design first, as in: cmsim scenarios CM1048-DT {design}")
-    rows: list[dict[str, Any]] = [{"name": n, "description": description(n)} for n in BUILTIN]
-    if design:
-        rows = [row | _applies(design, row["name"], changes) for row in rows]
+    rows = []
+    for name in BUILTIN:
+        row: dict[str, Any] = {"name": name, "description": description(name)}
+        if design:
+            row |= _applies(design, name, changes)
+        rows.append(row)
     if as_json:
         print_json({"scenarios": rows})
         return

@@ -12,14 +12,22 @@ from cmsim.design.schema import SECTIONS, TABLES
 from cmsim.errors import InputError, suggest
 from cmsim.formats.schema import fold_keys
 
-_TOP = ("part", "circuit", "chip", "cells", "corner", "bom_file")
-KEYS = {key: (key,) for key in _TOP} | {
-    f"{section}.{key}": (section, key)
-    for section, table in SECTIONS.items()
-    for key in table.model_fields
-}
-_SHORT = {key: ("requirements", key) for key in SECTIONS["requirements"].model_fields}
-_SHORT["cell"] = ("cell", "model")
+
+def _key_paths() -> dict[str, tuple[str, ...]]:
+    """Each key of a design file as `--set` names it, with its place in the file's tables."""
+    paths: dict[str, tuple[str, ...]] = {}
+    for key in ("part", "circuit", "chip", "cells", "corner", "bom_file"):
+        paths[key] = (key,)
+    for section, table in SECTIONS.items():
+        for key in table.model_fields:
+            paths[f"{section}.{key}"] = (section, key)
+    return paths
+
+
+KEYS = _key_paths()
+# These keys may be named without their table.
+_SHORT_NAMES = {key: ("requirements", key) for key in SECTIONS["requirements"].model_fields}
+_SHORT_NAMES["cell"] = ("cell", "model")
 DEVICE_KEYS = {
     **{role: tuple(FetTable.model_fields) for role in FET_ROLES},
     "D1": tuple(DiodeTable.model_fields),
@@ -33,7 +41,7 @@ class GroupedChanges(NamedTuple):
     """Changes to the BOM and the IC, by upper-case designator or symbol."""
 
     components: dict[str, Any]
-    devices: dict[str, dict[str, Any]]  # `name` holds a device that replaces the whole
+    devices: dict[str, dict[str, Any]]  # the key `name` replaces the whole device
     ic: dict[str, Any]
 
 
@@ -55,7 +63,7 @@ def merge_changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, A
 
 
 def plain(value: Any, depth: int = 0) -> Any:
-    """A copy of a Python value in the types that TOML has: paths and NumPy's become plain."""
+    """A copy of a value in the types that TOML has. Paths and NumPy values are converted."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if depth < _DEEPEST and isinstance(value, Mapping):
@@ -98,7 +106,7 @@ def apply_keys(
 
 def _key_path(name: str) -> tuple[str, ...] | None:
     """The tables that lead to a key of the design file, and then the key."""
-    if path := KEYS.get(name) or _SHORT.get(name):
+    if path := KEYS.get(name) or _SHORT_NAMES.get(name):
         return path
     if name.startswith("roles."):
         return ("roles", name.removeprefix("roles."))
@@ -129,7 +137,10 @@ def group_changes(
     aliases: Mapping[str, str],
     designators: Collection[str],
 ) -> GroupedChanges:
-    """Say what each change is to. `bom.NAME` and `ic.NAME` settle a name that could be either."""
+    """Sort changes into those of components, of devices and of IC parameters.
+
+    A name that could be a component or a parameter is written `bom.NAME` or `ic.NAME`.
+    """
     found = GroupedChanges({}, {}, {})
     for written, value in changes.items():
         name = written.upper()

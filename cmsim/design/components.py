@@ -21,37 +21,50 @@ if TYPE_CHECKING:
 TOLERANCES = {"Ohm": 0.01, "F": 0.1, "H": 0.2, "": 0.0}
 
 _LEFT_OUT = ("open", "dnp", "nc", "none")
-_MOST = {"Ohm": 1e12, "F": 10.0, "H": 10.0}
+_LARGEST_VALUE = {"Ohm": 1e12, "F": 10.0, "H": 10.0}
 _SENSE_RANGE = (1e-6, 100.0)
 
 
 @lru_cache(maxsize=64)
 def units_of(board: Board) -> dict[str, str]:
     """The unit of everything on a board that can be set. A `.param` has none."""
-    params = {param.name.upper(): "" for param in board.params}
-    return params | {e.name.upper(): UNITS[e.kind] for e in board.elements if e.kind in UNITS}
+    units = {param.name.upper(): "" for param in board.params}
+    for element in board.elements:
+        if element.kind in UNITS:
+            units[element.name.upper()] = UNITS[element.kind]
+    return units
 
 
 @lru_cache(maxsize=64)
 def board_values(board: Board, part: Part) -> tuple[dict[str, Fitted], dict[str, str]]:
-    """The values that a netlist gives, and the `.param` that each of the others simply is."""
+    """The values that a netlist gives, and the links from components to a `.param`.
+
+    A component is linked to a `.param` if its value is only that name, as in `R1 a b {RFILTER}`.
+    """
     texts = {param.name.upper(): param.expression for param in board.params}
-    texts |= {e.name.upper(): e.value or "" for e in board.elements if e.kind in UNITS}
+    for element in board.elements:
+        if element.kind in UNITS:
+            texts[element.name.upper()] = element.value or ""
     units = units_of(board)
+    origin: Origin = "typical" if board.builtin else "netlist"
     fitted, linked = {}, {}
     for name, text in texts.items():
-        typical = part.bom[name].typical if board.builtin and name in part.bom else None
-        value = spice_number(text) if typical is None else typical
+        value = None
+        if board.builtin and name in part.bom:
+            value = part.bom[name].typical
+        if value is None:
+            value = spice_number(text)
         if value is not None:
-            origin: Origin = "typical" if board.builtin else "netlist"
             fitted[name] = Fitted(value, units[name], origin, TOLERANCES[units[name]])
-        elif units.get(param := text.strip("{} ").upper()) == "":
+            continue
+        param = text.strip("{} ").upper()
+        if units.get(param) == "":
             linked[name] = param
     return fitted, linked
 
 
-def read_component(raw: Any, unit: str, origin: Origin, under: Fitted | None = None) -> Fitted:
-    """A value as the user wrote it. What it leaves unsaid stays as in `under`."""
+def read_component(raw: Any, unit: str, origin: Origin, earlier: Fitted | None = None) -> Fitted:
+    """A value as the user wrote it. A tolerance or rating that it lacks comes from `earlier`."""
     if isinstance(raw, bool) or not isinstance(raw, str | int | float):
         several = " For parts in parallel, give their total." if isinstance(raw, list) else ""
         raise InputError(f'give one value, such as "4k7 1%".{several}')
@@ -60,7 +73,7 @@ def read_component(raw: Any, unit: str, origin: Origin, under: Fitted | None = N
         return Fitted(parse_value(raw, given), unit, origin, 0.0, text=str(raw))
     if str(raw).strip().lower() in _LEFT_OUT or raw == math.inf:
         return left_out(unit, origin)
-    return from_component(parse_component(raw, unit), unit, origin, under)
+    return from_component(parse_component(raw, unit), unit, origin, earlier)
 
 
 def left_out(unit: str, origin: Origin) -> Fitted:
@@ -68,22 +81,22 @@ def left_out(unit: str, origin: Origin) -> Fitted:
     return Fitted(0.0 if unit == "F" else math.inf, unit, origin, 0.0, text="open")
 
 
-def from_component(read: Component, unit: str, origin: Origin, under: Fitted | None) -> Fitted:
-    """A value that has been parsed."""
-    if read.value > _MOST[unit]:
+def from_component(read: Component, unit: str, origin: Origin, earlier: Fitted | None) -> Fitted:
+    """A parsed value. A tolerance or rating that it lacks comes from `earlier`."""
+    if read.value > _LARGEST_VALUE[unit]:
         raise InputError(f"{engineering(read.value, unit)} is far too large. Add its prefix.")
-    if under is None or under.text == "open":
-        under = Fitted(0.0, unit, origin, TOLERANCES[unit])
+    if earlier is None or earlier.text == "open":
+        earlier = Fitted(0.0, unit, origin, TOLERANCES[unit])
     return Fitted(
         read.value,
         unit,
         origin,
-        under.tolerance if read.tolerance is None else read.tolerance,
-        under.stated_tolerance or read.tolerance is not None,
-        read.voltage or under.voltage,
-        read.power or under.power,
+        earlier.tolerance if read.tolerance is None else read.tolerance,
+        earlier.stated_tolerance or read.tolerance is not None,
+        read.voltage or earlier.voltage,
+        read.power or earlier.power,
         read.text,
-        under.references,
+        earlier.references,
     )
 
 
@@ -97,10 +110,12 @@ def from_bom(bom: "Bom", references: Sequence[str], unit: str) -> Fitted:
     values = [part.value for part in parts]
     if unit == "F":
         total = sum(values)
+    elif all(values):
+        total = 1 / sum(1 / value for value in values)
     else:
-        total = 1 / sum(1 / value for value in values) if all(values) else 0.0
+        total = 0.0  # a link shorts the others
     voltages = [part.voltage for part in parts if part.voltage]
-    # The part that reaches its own rating first sets the whole's.
+    # The group's power rating is the total power at which its first part reaches its own rating.
     powers = [part.power * part.value / total for part in parts if part.power and total]
     return Fitted(
         total if len(parts) > 1 else values[0],
@@ -115,8 +130,8 @@ def from_bom(bom: "Bom", references: Sequence[str], unit: str) -> Fitted:
     )
 
 
-def refuse_absurd(components: Mapping[str, Fitted], bom: "Bom | None") -> None:
-    """A sense resistor of megohms is a slip of the shift key, and one of nothing senses nothing."""
+def require_usable_sense_resistor(components: Mapping[str, Fitted], bom: "Bom | None") -> None:
+    """Refuse a sense resistor of zero, or one so large that M was probably typed for m."""
     sense = components.get("RSENSE")
     if sense and not _SENSE_RANGE[0] <= sense.value <= _SENSE_RANGE[1]:
         where = "bom.RSENSE" if sense.origin == "design" else "RSENSE"

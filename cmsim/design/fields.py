@@ -25,7 +25,7 @@ def series_count(raw: Any) -> int:
     return whole_number(raw.strip().rstrip("sS") if isinstance(raw, str) else raw)
 
 
-def _listed(raw: Any) -> Any:
+def _as_names(raw: Any) -> Any:
     names = raw.replace(",", " ").split() if isinstance(raw, str) else raw
     if isinstance(names, list | tuple) and not 1 <= len(names) <= MAX_NAMES:
         raise InputError(f"give 1 to {MAX_NAMES} names.")
@@ -34,24 +34,27 @@ def _listed(raw: Any) -> Any:
 
 def _references(raw: Any) -> Any:
     """A list of references, with any range such as `R1-R4` written out."""
-    names = _listed(raw)
+    names = _as_names(raw)
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise InputError('give the board\'s references, as "R5" or ["R23", "R24"].')
-    names = _listed([each for name in names for each in split_references(name) or [name]])
+    expanded: list[str] = []
+    for name in names:
+        expanded += split_references(name) or [name]
+    names = _as_names(expanded)
     if len(set(map(reference_key, names))) < len(names):
         raise InputError("a reference is listed twice. Remove one.")
     return names
 
 
-def _filled(text: str) -> str:
+def _not_empty(text: str) -> str:
     if not text.strip():
         raise InputError("this is empty. Fill it in, or remove it.")
     return text.strip()
 
 
 Count = Annotated[int, BeforeValidator(whole_number)]
-Text = Annotated[str, AfterValidator(_filled)]
-Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Text = Annotated[str, AfterValidator(_not_empty)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
 References = Annotated[tuple[str, ...], BeforeValidator(_references)]
 Volts = Annotated[float, quantity("V", 0.01, 5000)]
 CellVolts = Annotated[float, quantity("V", 0, 5)]

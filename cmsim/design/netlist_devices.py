@@ -23,38 +23,59 @@ def try_netlist_devices(
     """
     drawn = board.fets
     board = split_duals(board, chosen, pins)
-    tried: dict[Element, BoardFet] = {}
-    fets = []
-    for fet, before in zip(board.fets, drawn, strict=True):
-        if fet.element not in tried:
-            is_half = fet.element != before.element
-            replaced = fet.role in chosen
-            tried[fet.element] = (
-                fet if is_half else _with_model(board, fet, replaced, pins.get(fet.role))
-            )
-        fets.append(tried[fet.element]._replace(label=fet.label))
+    fets = _fets_with_models(board, drawn, chosen, pins)
     notices = list(check_power_path(replace(board, fets=tuple(fets))))
     for role in FET_ROLES:
-        _require_one_model([fet for fet in drawn if fet.role == role and role not in chosen])
-    fets = [_with_designs_model(fet) if fet.role in chosen else fet for fet in fets]
-    notices += [text for fet in fets for text in _grounded_thermal_pins(fet)]
-    diode = board.diode or (board.own_diode if "D1" in chosen else None)
+        if role not in chosen:
+            _require_one_model([fet for fet in drawn if fet.role == role])
+    for index, fet in enumerate(fets):
+        if fet.role in chosen:
+            fets[index] = _with_designs_model(fet)
+        notices += _grounded_thermal_pins(fets[index])
+
+    diode = board.diode
     if "D1" in chosen and not diode:
-        notices.append(
-            f"No diode in {board.path.name} plays D1, so its model is not used. Name one: [roles] "
-            'D1 = "D3".'
-        )
+        diode = board.own_diode
+        if not diode:
+            notices.append(
+                f"No diode in {board.path.name} plays D1, so its model is not used. Name one: "
+                '[roles] D1 = "D3".'
+            )
+
     elements = (*board.elements, *_spare_pins(board, fets))
-    parts = (*elements, *(fet.element for fet in fets))
-    used = {*board.pins.values(), *(node for each in parts for node in each.nodes)}
+    used_nodes = set(board.pins.values())
+    for element in elements:
+        used_nodes.update(element.nodes)
+    for fet in fets:
+        used_nodes.update(fet.element.nodes)
     return replace(
         board,
         elements=elements,
         fets=tuple(fets),
-        nodes={name: node for name, node in board.nodes.items() if node in used},
+        nodes={name: node for name, node in board.nodes.items() if node in used_nodes},
         diode=diode,
         notices=(*board.notices, *notices),
     )
+
+
+def _fets_with_models(
+    board: Board,
+    drawn: Sequence[BoardFet],
+    chosen: Collection[str],
+    pins: Mapping[str, Sequence[str]],
+) -> list[BoardFet]:
+    """The board's FETs, each with its model loaded. `drawn` has them before duals were split."""
+    loaded: dict[Element, BoardFet] = {}
+    fets = []
+    for fet, before in zip(board.fets, drawn, strict=True):
+        if fet.element not in loaded:
+            if fet.element != before.element:  # half of a dual FET, which has its model already
+                loaded[fet.element] = fet
+            else:
+                replaced = fet.role in chosen
+                loaded[fet.element] = _with_model(board, fet, replaced, pins.get(fet.role))
+        fets.append(loaded[fet.element]._replace(label=fet.label))
+    return fets
 
 
 def _with_model(
@@ -80,9 +101,8 @@ def _require_one_model(fets: Sequence[BoardFet]) -> None:
     """The FETs that play a role share one set of ratings, so they must have one model."""
     for fet in fets:
         first, other = fets[0].element, fet.element
-        if fet.own != fets[0].own or (
-            fet.own and str(other.model).lower() != str(first.model).lower()
-        ):
+        same_name = str(other.model).lower() == str(first.model).lower()
+        if fet.own != fets[0].own or (fet.own and not same_name):
             raise InputError(
                 f"{other.where}: {other.name} is a {other.model}, but {first.name} is a "
                 f"{first.model}. The FETs that play {fet.role} must have one model."
@@ -95,7 +115,10 @@ def _with_designs_model(fet: BoardFet) -> BoardFet:
 
 
 def _extra_pins(fet: BoardFet) -> list[tuple[str, str]]:
-    pins = zip(fet.model.pins if fet.model else (), fet.element.nodes, strict=False)
+    """The role and the node of each thermal or unused pin of a FET's model."""
+    if not fet.model:
+        return []
+    pins = zip(fet.model.pins, fet.element.nodes, strict=False)
     return [(role, node) for role, node in pins if role in ("TJ", "TC", "NC")]
 
 
@@ -114,7 +137,9 @@ def _spare_pins(board: Board, fets: Sequence[BoardFet]) -> Iterator[Element]:
     for element in board.elements:
         if element.kind in "VRB":
             board_nodes.update(element.nodes)
-    wired = board_nodes | {node for fet in fets for node in fet.terminals}
+    wired = set(board_nodes)
+    for fet in fets:
+        wired.update(fet.terminals)
     for fet in fets:
         pins, where = _extra_pins(fet), fet.element.where
         held = "TC" if "TC" in dict(pins) else "TJ"

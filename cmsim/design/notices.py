@@ -1,4 +1,4 @@
-"""What a user should know about a design that can be simulated all the same."""
+"""Notices about a design: things that a user should know, but that do not stop a simulation."""
 
 import math
 from collections import Counter
@@ -9,23 +9,28 @@ from cmsim.design.imported.model import ImportedBoard
 from cmsim.design.model import Design
 from cmsim.units import engineering
 
-_FAR = 100  # times outside a range: a wrong prefix, and not a choice
+_FAR = 100  # a value this many times outside its range probably has a wrong prefix
 
 
 def wiring_mistakes(board: Board) -> Iterator[str]:
-    """The mistakes in a schematic. `check` makes findings of them, and other commands only tell."""
+    """The mistakes in a schematic. They are findings in `check`, and notices elsewhere."""
     if isinstance(board, ImportedBoard):
         for mistake in board.mistakes:
             yield mistake.message
 
 
 def unusual_values(design: Design) -> Iterator[str]:
-    """Values that can be meant, but more likely lack a prefix or have the wrong one."""
+    """Values that are possible, but more likely lack a prefix or have the wrong one."""
     for name, fitted in design.components.items():
         if fitted.origin != "typical" and fitted.unit and 0 < fitted.value < math.inf:
             limits = design.part.bom.get(name)
             low, high = limits.range if limits and limits.range else (0.0, math.inf)
-            usual = 1.0 if name == "RSENSE" else 0.01 if fitted.unit == "F" else math.inf
+            if name == "RSENSE":
+                usual = 1.0
+            elif fitted.unit == "F":
+                usual = 0.01
+            else:
+                usual = math.inf
             if not low / _FAR <= fitted.value < min(high * _FAR, usual):
                 yield _unusual_value(name, fitted.value, fitted.unit)
     for name, value, usual, unit in (
@@ -67,16 +72,24 @@ def overrides(design: Design) -> Iterator[str]:
 
 
 def bom_gaps(design: Design, roles: Mapping[str, Sequence[str]]) -> Iterator[str]:
-    """What a BOM file and its roles leave open."""
+    """Notices of what a BOM file and its [roles] do not say, or say twice."""
     if not roles:
         yield "The design has no [roles] to say which of the BOM's references plays which part."
-    played = Counter(r.upper() for role in roles if role not in FET_ROLES for r in roles[role])
-    for reference in (reference for reference, count in played.items() if count > 1):
-        shared = [role for role in roles if reference in map(str.upper, roles[role])]
-        yield f"{reference} plays {' and '.join(shared)}. Unless it is an array, correct [roles]."
+    uses: Counter[str] = Counter()
+    for role, references in roles.items():
+        if role not in FET_ROLES:  # one dual FET may play both of those
+            uses.update(map(str.upper, references))
+    for reference, count in uses.items():
+        if count > 1:
+            shared = [role for role in roles if reference in map(str.upper, roles[role])]
+            yield (
+                f"{reference} plays {' and '.join(shared)}. Unless it is an array, correct [roles]."
+            )
     typical = [name for name, fitted in design.components.items() if fitted.origin == "typical"]
     if design.board.builtin:
-        devices = [*FET_ROLES, *(["D1"] if design.diode else [])]
+        devices = list(FET_ROLES)
+        if design.diode:
+            devices.append("D1")
         typical += [role for role in devices if role not in design.chosen and role not in roles]
     if typical:
         yield f"The BOM gives no {', '.join(typical)}, so typical values are used."

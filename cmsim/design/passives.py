@@ -1,4 +1,4 @@
-"""Lays a design's values over its board's: the BOM file, then [bom], then any changes."""
+"""Replaces the board's values with the design's: from the BOM file, then [bom], then `--set`."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Passives:
-    """The values in force so far."""
+    """The board's component values. Each source that is taken replaces some of them."""
 
     def __init__(self, spec: DesignSpec, part: Part, board: Board) -> None:
         self.spec = spec
@@ -29,12 +29,12 @@ class Passives:
         self.fitted = dict(values)
         self.notices: list[str] = []
         self.curve: Thermistor | None = None
-        self._no_beta = ""
+        self._assumed_beta_notice = ""
         if (nominal := part.nominal_thermistor) and THERMISTOR in self.units:
-            self._no_beta = (
+            self._assumed_beta_notice = (
                 f"RNTC has no B value, so it is assumed to be the datasheet's {nominal.beta:g} K."
             )
-            self.curve = replace(nominal, assumptions=(self._no_beta,))
+            self.curve = replace(nominal, assumptions=(self._assumed_beta_notice,))
 
     def take_file(
         self, file: BomFile, overridden: Collection[str], changed: Collection[str]
@@ -97,13 +97,13 @@ class Passives:
                 self._take(name, raw, origin)
 
     def _take(self, name: str, raw: Any, origin: Origin) -> None:
-        under = self.fitted.get(name) if origin == "set" else None
+        earlier = self.fitted.get(name) if origin == "set" else None
         if name == THERMISTOR and self.curve:
             self.fitted[name], self.curve = thermistor.read_thermistor(
-                raw, origin, self.spec, under, self.curve
+                raw, origin, self.spec, earlier, self.curve
             )
         else:
-            self.fitted[name] = components.read_component(raw, self.units[name], origin, under)
+            self.fitted[name] = components.read_component(raw, self.units[name], origin, earlier)
 
     def finish(self, bom: "Bom | None") -> tuple[dict[str, Fitted], Thermistor | None]:
         """The components, and the thermistor's curve."""
@@ -112,13 +112,15 @@ class Passives:
                 unit = self.units[name]
                 tolerance = components.TOLERANCES[unit]
                 self.fitted[name] = Fitted(self.fitted[param].value, unit, "netlist", tolerance)
-        components.refuse_absurd(self.fitted, bom)
+        components.require_usable_sense_resistor(self.fitted, bom)
         curve = self.curve
         if curve is None:
             return self.fitted, None
         if THERMISTOR not in self.fitted:
             raise InputError("RNTC: the netlist gives it no plain value. Give one under [bom].")
         r25, _, origin, *_ = self.fitted[THERMISTOR]
-        if origin in ("bom_file", "design") and self._no_beta in curve.assumptions:
-            self.notices.append(self._no_beta)
-        return self.fitted, curve if curve.r25 == r25 else thermistor.with_beta(r25, None, curve)
+        if origin in ("bom_file", "design") and self._assumed_beta_notice in curve.assumptions:
+            self.notices.append(self._assumed_beta_notice)
+        if curve.r25 != r25:
+            curve = thermistor.with_beta(r25, None, curve)
+        return self.fitted, curve

@@ -33,28 +33,32 @@ def is_unused(raw: Any) -> bool:
 
 
 def builtin_named(text: str) -> str | None:
-    """The built-in thermistor that a text is, also as `NTC 103AT-2`, which adds a lead style."""
+    """The built-in thermistor that a text names. `NTC 103AT-2` is a 103AT with lead style 2."""
     bare = re.sub(r"^(?:NTC|thermistor)\s+|-\d{1,2}$", "", text.strip(), flags=re.I).casefold()
-    return next((name for name in thermistor_names() if name.casefold() == bare), None)
+    for name in thermistor_names():
+        if name.casefold() == bare:
+            return name
+    return None
 
 
 def read_thermistor(
-    raw: Any, origin: Origin, spec: DesignSpec, under: Fitted | None, curve: Thermistor
+    raw: Any, origin: Origin, spec: DesignSpec, earlier: Fitted | None, curve: Thermistor
 ) -> tuple[Fitted, Thermistor]:
     """A thermistor as the user wrote it. A bare value keeps the shape of `curve`."""
     if isinstance(raw, str) and (found := _TABLE.fullmatch(raw.strip()[:MAX_LENGTH])):
-        name, table = found[1], {"tolerance": found[2]} if found[2] else {}
+        name, tolerance = found.groups()
+        table = {"tolerance": tolerance} if tolerance else {}
         if model := builtin_named(name):
             raw = {"model": model, **table}
         elif names_a_table(name):
             raw = {"file": name, **table}
     if isinstance(raw, Mapping):
-        return _from_table(validate(ThermistorTable, raw, ""), origin, spec, under)
+        return _from_table(validate(ThermistorTable, raw, ""), origin, spec, earlier)
     if isinstance(raw, str) and _FIXED.search(raw):
-        fitted = read_component(_FIXED.sub(" ", raw), "Ohm", origin, under)
+        fitted = read_component(_FIXED.sub(" ", raw), "Ohm", origin, earlier)
         return fitted, Thermistor("fixed resistor", fitted.value, 0.0)
     try:
-        fitted = read_component(raw, "Ohm", origin, under)
+        fitted = read_component(raw, "Ohm", origin, earlier)
     except InputError as error:
         raise InputError(
             f"{error} A thermistor may also be {', '.join(thermistor_names())}, a CSV file "
@@ -71,7 +75,8 @@ def with_beta(r25: float, beta: float | None, curve: Thermistor) -> Thermistor:
     if beta is not None:
         if not _BETAS[0] <= beta <= _BETAS[1]:
             raise InputError(
-                f"B{beta:g} is no NTC's B value. Give {_BETAS[0]} to {_BETAS[1]} K, as in B3435."
+                f"B{beta:g} is not the B value of an NTC. Give {_BETAS[0]} to {_BETAS[1]} K, "
+                "as in B3435."
             )
         return Thermistor(f"B{beta:g}", r25, beta)
     table = tuple((celsius, ohms * r25 / curve.r25) for celsius, ohms in curve.table)
@@ -79,7 +84,7 @@ def with_beta(r25: float, beta: float | None, curve: Thermistor) -> Thermistor:
 
 
 def _from_table(
-    table: ThermistorTable, origin: Origin, spec: DesignSpec, under: Fitted | None
+    table: ThermistorTable, origin: Origin, spec: DesignSpec, earlier: Fitted | None
 ) -> tuple[Fitted, Thermistor]:
     if table.file and not table.model:
         curve = spec.read(thermistor_from_table, table.file)
@@ -88,4 +93,4 @@ def _from_table(
     else:
         raise InputError("give either a built-in `model` or the `file` of a table.")
     read = Component(curve.r25, table.tolerance, text=curve.name)
-    return from_component(read, "Ohm", origin, under), curve
+    return from_component(read, "Ohm", origin, earlier), curve

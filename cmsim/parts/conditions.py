@@ -1,7 +1,7 @@
 """The conditions in a part file, such as `any_cell > VOC and not discharging`.
 
-A condition is parsed, never executed. It becomes alternatives, each a run of facts that must all
-be true or false.
+A condition is parsed, never executed. It becomes a list of alternatives, of which one must hold.
+An alternative is a list of facts, each with the value, true or false, that it must have.
 """
 
 import ast
@@ -43,10 +43,18 @@ def parse_condition(text: str, terms: Mapping[str, str], cells: int) -> Conditio
     return _Parser(terms, cells, {}).parse(text, True, 0)
 
 
+def facts_in(condition: Condition) -> list[Fact]:
+    """The comparisons and state names in a condition, each once, in the order written."""
+    facts: dict[Fact, None] = {}
+    for alternative in condition:
+        for fact, _ in alternative:
+            facts[fact] = None
+    return list(facts)
+
+
 def comparisons(condition: Condition) -> list[Comparison]:
     """The comparisons in a condition, in the order written."""
-    facts = (fact for alternative in condition for fact, _ in alternative)
-    return list(dict.fromkeys(fact for fact in facts if isinstance(fact, Comparison)))
+    return [fact for fact in facts_in(condition) if isinstance(fact, Comparison)]
 
 
 def without_states(text: str, states: Collection[str]) -> str:
@@ -91,12 +99,14 @@ def _syntax_tree(text: str) -> ast.expr:
 class _Parser(NamedTuple):
     terms: Mapping[str, str]
     cells: int
-    expanded: dict[tuple[str, bool], Condition]  # or terms that repeat each other take for ever
+    # Each term is expanded only once. Terms that use each other often would be very slow otherwise.
+    expanded: dict[tuple[str, bool], Condition]
 
     def parse(self, text: str, wanted: bool, depth: int) -> Condition:
         return self.expand(_syntax_tree(text), wanted, depth)
 
     def expand(self, node: ast.expr, wanted: bool, depth: int) -> Condition:
+        """The condition under which `node` is true, or false if `wanted` is False."""
         if depth > _MAX_DEPTH:
             raise InputError("the condition nests too deeply, or a term refers to itself.")
         match node:
@@ -133,6 +143,8 @@ class _Parser(NamedTuple):
 
 
 def _join(parts: list[Condition], every: bool) -> Condition:
+    """Join conditions with `and` if `every` is set, and with `or` if it is not."""
+    # One empty alternative always holds. A condition with no alternative never holds.
     joined: Condition = ((),) if every else ()
     for part in parts:
         if every:

@@ -20,38 +20,28 @@ def summarize(part: Part) -> dict[str, Any]:
 
 
 def describe(part: Part) -> dict[str, Any]:
-    """All that the model holds of a part, with what is stated apart from what is assumed."""
-    family, spec = part.family, part.family.thermistor
-    home = part.table_for()
-    others = [each for each in part.tables[home].values() if each.source != home]
+    """Everything in a part's model. What the datasheet states is apart from what is assumed."""
+    family = part.family
+    usual_table = part.table_for()
+    stated, assumed = [], []
+    for parameter in part.tables[usual_table].values():
+        if parameter.source == usual_table:
+            continue  # it is listed with its table
+        if parameter.assumed:
+            assumed.append(_assumption(part, parameter))
+        else:
+            stated.append(_limits(parameter) | {"source": parameter.source})
+    rules = []
+    for name, rule in family.rules.items():
+        rules.append({"name": name, **rule.model_dump(), "kind": part.kinds[name].value})
     return summarize(part) | {
         "datasheet": family.datasheet,
         "pins": list(family.pins),
-        "tables": [
-            {
-                "name": name,
-                "ambient": list(table.ambient),
-                "rows": [_limits(each) for each in _stated_rows(part, name)],
-            }
-            for name, table in family.tables.items()
-        ],
-        "stated": [_limits(each) | {"source": each.source} for each in others if not each.assumed],
-        "assumed": [_assumption(part, each) for each in others if each.assumed],
-        "set_points": [
-            {
-                "symbols": list(point.levels),
-                "resistor": spec.drives[point.pin],
-                "ratio": point.ratio,
-                "assumed": point.assumed,
-            }
-            for point in spec.set_points
-        ]
-        if spec
-        else [],
-        "rules": [
-            {"name": name, **rule.model_dump(), "kind": part.kinds[name].value}
-            for name, rule in family.rules.items()
-        ],
+        "tables": [_table(part, name) for name in family.tables],
+        "stated": stated,
+        "assumed": assumed,
+        "set_points": _set_points(part),
+        "rules": rules,
         "terms": family.terms,
         "bom": _bom(part),
         "ratings": _ratings(part),
@@ -64,9 +54,31 @@ def _limits(parameter: Parameter) -> dict[str, Any]:
     return limits | {"typical_stated": parameter.typical_stated}
 
 
-def _stated_rows(part: Part, table: str) -> list[Parameter]:
-    rows = [part.tables[table][symbol] for symbol in part.family.tables[table].rows]
-    return [row for row in rows if not row.assumed]
+def _table(part: Part, name: str) -> dict[str, Any]:
+    table = part.family.tables[name]
+    rows = []
+    for symbol in table.rows:
+        parameter = part.tables[name][symbol]
+        if not parameter.assumed:
+            rows.append(_limits(parameter))
+    return {"name": name, "ambient": list(table.ambient), "rows": rows}
+
+
+def _set_points(part: Part) -> list[dict[str, Any]]:
+    thermistor = part.family.thermistor
+    if not thermistor:
+        return []
+    points = []
+    for point in thermistor.set_points:
+        points.append(
+            {
+                "symbols": list(point.levels),
+                "resistor": thermistor.drives[point.pin],
+                "ratio": point.ratio,
+                "assumed": point.assumed,
+            }
+        )
+    return points
 
 
 def _assumption(part: Part, parameter: Parameter) -> dict[str, Any]:
@@ -76,30 +88,33 @@ def _assumption(part: Part, parameter: Parameter) -> dict[str, Any]:
 
 def _bom(part: Part) -> dict[str, Any]:
     table = part.family.bom
-    rows = [
-        {
-            "designator": name,
-            "unit": row.unit,
-            "min": row.range[0] if row.range else None,
-            "typ": row.typical,
-            "max": row.range[1] if row.range else None,
-            "voltage": row.voltage,
-            "assumed": row.assumed,
-        }
-        for name, row in part.bom.items()
-    ]
+    rows = []
+    for name, row in part.bom.items():
+        low, high = row.range or (None, None)
+        rows.append(
+            {
+                "designator": name,
+                "unit": row.unit,
+                "min": low,
+                "typ": row.typical,
+                "max": high,
+                "voltage": row.voltage,
+                "assumed": row.assumed,
+            }
+        )
     return {"source": table.source, "rows": rows, "diode": table.diode and table.diode.model_dump()}
 
 
 def _ratings(part: Part) -> dict[str, Any]:
     ratings = part.family.ratings
-    pins = [
-        {
-            "pin": pin,
-            "min": {"pin": low[0], "offset": low[1]},
-            "max": {"pin": high[0], "offset": high[1]},
-            "assumed": part.family.borrowed_reason("ratings", pin),
-        }
-        for pin, (low, high) in ratings.pins.items()
-    ]
+    pins = []
+    for pin, (low, high) in ratings.pins.items():
+        pins.append(
+            {
+                "pin": pin,
+                "min": {"pin": low[0], "offset": low[1]},
+                "max": {"pin": high[0], "offset": high[1]},
+                "assumed": part.family.borrowed_reason("ratings", pin),
+            }
+        )
     return ratings.model_dump() | {"pins": pins}

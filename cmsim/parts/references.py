@@ -5,14 +5,14 @@ from collections.abc import Collection, Mapping
 
 from cmsim.errors import InputError, suggest
 from cmsim.formats.schema import bounded, located
-from cmsim.parts.conditions import Comparison, comparisons, parse_condition
+from cmsim.parts.conditions import Comparison, comparisons, facts_in, parse_condition
 from cmsim.parts.family import Family, Kind, SizedSink
 
 
 def used_symbols(family: Family) -> set[str]:
     """The symbols that the model needs values for. Raises InputError at a name that is wrong."""
-    names = _Names(family)
-    _spellings(family)
+    names = _NameChecker(family)
+    _check_names_and_ranges(family)
     names.pin("pins", "VSS", "CO", "DO", "VM")
     names.pin("supply", family.supply.pin)
     names.symbol("supply", "A", family.supply.current, family.supply.low_current)
@@ -38,12 +38,12 @@ def used_symbols(family: Family) -> set[str]:
     for term, text in family.terms.items():
         with located(f"terms.{term}"):
             parse_condition(text, family.terms, 1)
-    _taps(family, names)
-    _thermistor(family, names)
+    _check_taps(family, names)
+    _check_thermistor(family, names)
     for pin, (low, high) in family.ratings.pins.items():
         names.pin("ratings.pins", pin, low[0], high[0])
     _require("plausible", "symbol", family.plausible, family.symbols)
-    _bench(family, names)
+    _check_bench(family, names)
     return names.used
 
 
@@ -56,28 +56,21 @@ def require_open_wire(family: Family, kinds: Mapping[str, Kind]) -> None:
         )
 
 
-def _spellings(family: Family) -> None:
-    """Names that would be taken for each other, in a condition or in a netlist."""
+def _check_names_and_ranges(family: Family) -> None:
+    """Refuse names that differ only in letter case or not at all, and ranges that are wrong."""
     conditions = [*family.states, *family.protections, *family.terms, "CO_high", "DO_high"]
-    thermistor = family.thermistor
     groups = {
         "pins": [*dict.fromkeys(family.pins), "supply", "NTC", "RNTC"],
-        "supply, taps, ramps and thermistor": [
-            *("VSS", "CO", "DO", "VM"),
-            *([] if family.supply.pin in family.taps.pins else [family.supply.pin]),
-            *family.taps.pins,
-            *([family.taps.select.pin] if family.taps.select else []),
-            *family.ramps,
-            *(dict.fromkeys([thermistor.sense, *thermistor.drives]) if thermistor else ()),
-        ],
+        "supply, taps, ramps and thermistor": _pin_of_each_function(family),
         "codes.columns": list(family.codes.columns),
         "symbols": list(family.symbols),
         "states, protections and terms": conditions,
     }
     for key, group in groups.items():
         counts = Counter(name.casefold() for name in group)
-        if twice := next((name for name in group if counts[name.casefold()] > 1), None):
-            raise InputError(f"{key}: the name {twice} is taken. Use each name once.")
+        for name in group:
+            if name and counts[name.casefold()] > 1:
+                raise InputError(f"{key}: the name {name} is taken. Use each name once.")
     for symbol, meaning in family.symbols.items():
         bounds = filter(None, (meaning.at_least, meaning.at_most))
         _require(f"symbols.{symbol}", "symbol", list(bounds), family.symbols)
@@ -86,7 +79,21 @@ def _spellings(family: Family) -> None:
             raise InputError(f"tables.{name}.ambient: write the lower temperature first.")
 
 
-def _bench(family: Family, names: "_Names") -> None:
+def _pin_of_each_function(family: Family) -> list[str]:
+    """A pin that has two functions is listed twice, unless it may have both."""
+    pins = ["VSS", "CO", "DO", "VM"]
+    if family.supply.pin not in family.taps.pins:  # the supply pin may be a tap too
+        pins.append(family.supply.pin)
+    pins += family.taps.pins
+    if family.taps.select:
+        pins.append(family.taps.select.pin)
+    pins += family.ramps
+    if thermistor := family.thermistor:  # its sense pin may be driven too
+        pins += dict.fromkeys([thermistor.sense, *thermistor.drives])
+    return pins
+
+
+def _check_bench(family: Family, names: "_NameChecker") -> None:
     bench, thermistor = family.bench, family.thermistor
     sources = {*names.cells, "cells", *family.pins}
     if thermistor:
@@ -106,7 +113,7 @@ def _bench(family: Family, names: "_Names") -> None:
         _require(f"bench.points.{symbol}", "source", point, sources)
 
 
-def _taps(family: Family, names: "_Names") -> None:
+def _check_taps(family: Family, names: "_NameChecker") -> None:
     taps = family.taps
     names.pin("taps.pins", *taps.pins)
     counts = {len(taps.pins)}
@@ -122,7 +129,7 @@ def _taps(family: Family, names: "_Names") -> None:
         raise InputError(f"cells: the taps serve {sorted(counts)} cells. Make the two agree.")
 
 
-def _thermistor(family: Family, names: "_Names") -> None:
+def _check_thermistor(family: Family, names: "_NameChecker") -> None:
     if thermistor := family.thermistor:
         names.pin("thermistor", thermistor.sense, *thermistor.drives)
         names.used |= {"VREF", "RREF"}
@@ -135,7 +142,9 @@ def _thermistor(family: Family, names: "_Names") -> None:
             names.symbol("thermistor.set_points", "K", *point.levels)
 
 
-class _Names:
+class _NameChecker:
+    """Refuses a name that a family does not define, and collects the symbols that are used."""
+
     def __init__(self, family: Family) -> None:
         self.family = family
         self.used: set[str] = set()
@@ -149,7 +158,9 @@ class _Names:
         _require(key, "pin", pins, self.family.pins)
 
     def symbol(self, key: str, unit: str | None, *symbols: str | None) -> None:
-        for symbol in (each for each in symbols if each is not None):
+        for symbol in symbols:
+            if symbol is None:
+                continue
             _require(key, "symbol", [symbol], self.family.symbols)
             if unit and self.family.symbols[symbol].unit != unit:
                 raise InputError(f"{key}: {symbol} is not in {unit}. Name a symbol that is.")
@@ -160,7 +171,7 @@ class _Names:
             return
         with located(key):
             condition = parse_condition(text, self.family.terms, len(self.family.taps.pins))
-        for fact in {fact for alternative in condition for fact, _ in alternative}:
+        for fact in facts_in(condition):
             if isinstance(fact, Comparison):
                 _require(key, "signal", [fact.signal], self.signals)
                 self.pin(key, fact.reference)
@@ -173,12 +184,18 @@ class _Names:
             raise InputError(
                 f"{key}: only a pin can be compared from another. Rewrite {each.label}."
             )
-        thermistor = self.family.thermistor
-        offsets = (
-            {name for point in thermistor.set_points for name in point.levels} if thermistor else ()
-        )
-        degrees = "K" if each.level in offsets else "C"
-        self.symbol(key, {"NTC": degrees, "RNTC": "Ohm"}.get(each.signal, "V"), each.level)
+        self.symbol(key, self._unit_of_level(each), each.level)
+
+    def _unit_of_level(self, comparison: Comparison) -> str:
+        if comparison.signal == "RNTC":
+            return "Ohm"
+        if comparison.signal != "NTC":
+            return "V"
+        if thermistor := self.family.thermistor:
+            for point in thermistor.set_points:
+                if comparison.level in point.levels:
+                    return "K"  # an offset from the set point
+        return "C"
 
 
 def _require(key: str, kind: str, names: Collection[str], known: Collection[str]) -> None:

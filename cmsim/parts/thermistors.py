@@ -38,7 +38,7 @@ class Thermistor:
         if self.fixed:
             return self.r25
         try:
-            return math.exp(_along(1 / max(celsius + KELVIN, 0), *self._curve))
+            return math.exp(_interpolate(1 / max(celsius + KELVIN, 0), *self._curve))
         except (OverflowError, ZeroDivisionError):
             return math.inf
 
@@ -51,7 +51,7 @@ class Thermistor:
                 return 25.0
             return math.inf if ohms < self.r25 else -KELVIN
         inverses, logarithms = self._curve
-        inverse = _along(math.log(ohms), logarithms, inverses)
+        inverse = _interpolate(math.log(ohms), logarithms, inverses)
         return math.inf if inverse <= 0 else 1 / inverse - KELVIN
 
     @cached_property
@@ -61,10 +61,12 @@ class Thermistor:
             at_25 = math.log(self.r25)
             return [0.0, _INVERSE_25], [at_25 - (self.beta or 0) * _INVERSE_25, at_25]
         rows = sorted(self.table, reverse=True)
-        return [1 / (celsius + KELVIN) for celsius, _ in rows], [math.log(r) for _, r in rows]
+        inverses = [1 / (celsius + KELVIN) for celsius, _ in rows]
+        logarithms = [math.log(ohms) for _, ohms in rows]
+        return inverses, logarithms
 
 
-def _along(x: float, xs: list[float], ys: list[float]) -> float:
+def _interpolate(x: float, xs: list[float], ys: list[float]) -> float:
     """Linear interpolation that continues the end segments."""
     right = bisect_left(xs, x, 1, len(xs) - 1)
     left = right - 1

@@ -50,7 +50,7 @@ def test_every_part_number_is_a_design_with_nothing_to_remark():
         ('[bom]\nRSENSE = "5mF"', "bom.RSENSE: '5mF' is a capacitance"),
         ('[bom]\nRSENSE = ["10m", "10m"]', "For parts in parallel, give their total"),
         ("[bom]\nCTEC = 104", "bom.CTEC: 104 F is far too large"),
-        ('[bom]\nRNTC = "10k B0100"', "bom.RNTC: B100 is no NTC's B value"),
+        ('[bom]\nRNTC = "10k B0100"', "bom.RNTC: B100 is not the B value of an NTC"),
         ('[bom]\nRNTC = { fil = "x" }', "bom.RNTC: unknown key `fil`. Did you mean file?"),
         ('[bom]\nRNTC = "unused"\nRT1 = "1k"', 'bom.RT1: RNTC = "unused" sets this'),
         ('[bom]\nQDSG = "XY3400"', "bom.QDSG: there is no built-in model `XY3400`"),
