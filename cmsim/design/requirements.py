@@ -66,7 +66,9 @@ class Pwm(NamedTuple):
 def volts_and_amps(raw: Any) -> tuple[str, str] | None:
     """The two quantities of a text such as `16.8V 2A`, which may stand in either order."""
     found = _TWO_QUANTITIES.fullmatch(normalise(str(raw)[:200]))
-    by_unit = {unit_of(word): word for word in found.groups()} if found else {}
+    if not found:
+        return None
+    by_unit = {unit_of(word): word for word in found.groups()}
     if set(by_unit) != {"V", "A"}:
         return None
     return by_unit["V"], by_unit["A"]
@@ -164,7 +166,14 @@ def _ends(raw: Any) -> list[float | None]:
     # On its own, `-20,60` would read as one temperature with a decimal comma.
     if len(ends) not in (1, 2) or (len(ends) == 1 and "," in str(ends[0])):
         raise InputError(_TWO_ENDS)
-    return [bounded(end, "C", -100, 200) if str(end).strip() else None for end in ends]
+    return [_end_of_range(end) for end in ends]
+
+
+def _end_of_range(raw: Any) -> float | None:
+    """A temperature, or None for an end that is left open."""
+    if not str(raw).strip():
+        return None
+    return bounded(raw, "C", -100, 200)
 
 
 def _temperatures(raw: Any) -> tuple[float, float]:

@@ -70,7 +70,10 @@ def read_pins(design: Design, waveforms: Waveforms) -> list[tuple[PinReading, Pi
 
 def find_excursions(readings: list[tuple[PinReading, PinReading]]) -> list[Excursion]:
     """Each absolute maximum rating that a pin passed."""
-    return [Excursion(*end[:-1]) for ends in readings for end in ends if end.passed]
+    excursions: list[Excursion] = []
+    for ends in readings:
+        excursions += [Excursion(*end[:-1]) for end in ends if end.passed]
+    return excursions
 
 
 def time_weights(time: Array) -> Array:

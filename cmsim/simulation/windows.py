@@ -96,8 +96,11 @@ def filter_window(design: Design, pin: str) -> Window:
     resistors, farads = on_pin(design, pin, "R"), _sum(on_pin(design, pin, "C"))
     if not resistors or not all(each.value for each in resistors):
         return Window(0.0, 0.0, 0.0)
-    ends = zip(*((each.low, each.value, each.high) for each in resistors), strict=True)
-    return Window(*(c / sum(1 / r for r in ohms) for c, ohms in zip(farads, ends, strict=True)))
+    return Window(
+        farads.low / sum(1 / each.low for each in resistors),
+        farads.typ / sum(1 / each.value for each in resistors),
+        farads.high / sum(1 / each.high for each in resistors),
+    )
 
 
 def _sum(parts: list[Fitted]) -> Window:

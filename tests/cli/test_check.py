@@ -74,7 +74,8 @@ def test_with_no_simulation_at_all_only_the_tables_can_pass(monkeypatch):
         each["rule"] for each in json.loads(ran.stdout)["findings"] if each["status"] == "pass"
     }
     assert ran.exit_code == 3 and "It broke." in ran.stdout
-    assert "bom_range" in passes and passes <= set(all_rules().tables)
+    closed_form = {*all_rules().tables, "leakage"}  # with no leakage given, it only estimates
+    assert "bom_range" in passes and passes <= closed_form
 
 
 def test_after_two_slow_failures_the_other_runs_are_skipped(monkeypatch):

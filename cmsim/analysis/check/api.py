@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from cmsim.analysis.check.context import CheckContext
@@ -97,7 +98,7 @@ def apply_rules(
         return _report(context, [*findings, skipped], [])
 
     plans = {name: list(plan(context)) for name, (plan, _) in rules.simulated.items()}
-    trials = [step for plan in plans.values() for step in plan if isinstance(step, Trial)]
+    trials = [step for step in chain(*plans.values()) if isinstance(step, Trial)]
     outcomes = _simulate(context, list(dict.fromkeys(trials)), jobs, progress)
     runs = [Run(trial, each) for trial, each in outcomes.items() if isinstance(each, Result)]
     errors = [each for each in outcomes.values() if isinstance(each, CmsimError)]
@@ -185,7 +186,9 @@ def _is_repeat(finding: Finding, earlier: Sequence[Finding]) -> bool:
     """Whether earlier findings already fail, or warn of, much the same stresses on those parts."""
     if finding.status not in ("fail", "warn") or not finding.stresses:
         return False
-    reported = [stress for each in earlier for stress in each.stresses]
+    reported: list[WorstStress] = []
+    for each in earlier:
+        reported += each.stresses
     for stress in finding.stresses:
         if not any(_is_about_as_bad(other, stress) for other in reported):
             return False

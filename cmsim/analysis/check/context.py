@@ -178,7 +178,9 @@ class CheckContext:
 
     def current_corner(self, corner: Corner) -> dict[str, str]:
         """The tolerances that go with a chip on which a current trips earliest or latest."""
-        timing = [c for name in self.discharge_levels for c in self.windows[name].delay_components]
+        timing: list[str] = []
+        for name in self.discharge_levels:
+            timing += self.windows[name].delay_components
         shunt, lag = ("low", "high") if corner == "latest" else ("high", "low")
         lagging = self.at_tolerance(lag, *self.sense_filter, *timing)
         return self.at_tolerance(shunt, "RSENSE") | lagging

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.borrowed import needs_on_resistance
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.formatting import amount, listed, times
@@ -98,6 +99,7 @@ def judge_lasting(
     finding = Finding("pass", message, (role,))
     if celsius > limit:
         finding = _too_hot(context, role, message)
+    finding = needs_on_resistance(design, finding, [role])
     assumed = [*assumptions.of_fets(design, role)]
     assumed.append(f"{role} has {fet.rth_ja:g} K/W to the air, and no other package warms it")
     return replace(finding, value=celsius, limit=limit, unit="C", case=role, assumed=tuple(assumed))

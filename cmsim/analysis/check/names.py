@@ -32,7 +32,9 @@ def with_references(design: Design, text: str) -> str:
     A designator that the board also uses as a reference, as it may R1, gets it at every mention.
     """
     known = {*design.components, *design.fets, "D1", "U1"}
-    in_use = {own for name in known for own in references(design, name)}
+    in_use: set[str] = set()
+    for name in known:
+        in_use.update(references(design, name))
     if not in_use:
         return text
     seen: set[str] = set()

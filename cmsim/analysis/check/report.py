@@ -50,7 +50,8 @@ class CheckReport:
     @property
     def counts(self) -> dict[str, int]:
         """How many findings have each status."""
-        return {s: sum(finding.status == s for finding in self.findings) for s in STATUSES}
+        statuses = [finding.status for finding in self.findings]
+        return {status: statuses.count(status) for status in STATUSES}
 
     def assert_passed(self) -> None:
         """Make a test fail if the check did.

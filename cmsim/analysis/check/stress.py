@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from cmsim.analysis.check import assumptions, heat, shunt
+from cmsim.analysis.check.borrowed import needs_on_resistance
 from cmsim.analysis.check.context import ROOM, CheckContext
 from cmsim.analysis.check.finding import STATUSES, Finding, Status, WorstStress
 from cmsim.analysis.check.formatting import amount, listed
@@ -66,6 +67,8 @@ def judge(context: CheckContext, run: Run, kind: Kind, part: str, when: str = ""
         case=part,
         assumed=(*finding.assumed, *stress.assumed, *_surroundings(context, run, stress)),
     )
+    if kind == "junction_temperature" and stress.value is not None:
+        finding = needs_on_resistance(context.design, finding, [part])
     finding = _allow_for_charger(context, run, stress, finding)
     finding = _allow_for_cells(context, run, stress, finding)
     finding = with_row(finding, run, kind, part, stress.origin)

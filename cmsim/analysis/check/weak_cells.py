@@ -36,7 +36,10 @@ def reach_the_level(
     """How to bring the short-circuit level under a short's current, in words and as changes."""
     design, other = context.design, "check the cells' and the wiring's resistance."
     if senses_across_fets(design):
-        return f"Fit FETs of more resistance, or {other}", ()
+        return (
+            f"If they bear the heat, fit FETs of more resistance, which trip sooner. Or {other}",
+            (),
+        )
     fitted = design.components.get("RSENSE")
     if fitted is None or context.shunt_share < 1:
         return f"Fit a larger sense resistor, or {other}", ()

@@ -1,5 +1,6 @@
 """The level and the delay at which each protection trips, on any chip and at any tolerance."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -123,7 +124,9 @@ def current_windows(design: Design) -> dict[str, Window]:
     typical = Sensing(design, {"soc": 0.5})
     extremes = []
     divider = on_pin(design, pin, "R")
-    spread = sum(each.tolerance for each in divider) if len(divider) > 1 else 0.0
+    spread = 0.0
+    if len(divider) > 1:
+        spread = sum(each.tolerance for each in divider)
     if senses_across_fets(design):
         # The least trip current comes with empty cells and weak FETs, and the greatest with full
         # cells and strong FETs. A netlist's own model cannot be varied, so it gets an allowance.
@@ -178,6 +181,14 @@ def names_on_pin(design: Design, pin: str, kinds: str) -> tuple[str, ...]:
     node = design.board.pins[pin]
     names = (e.name.upper() for e in design.board.elements if e.kind in kinds and node in e.nodes)
     return tuple(name for name in names if name in design.components)
+
+
+def names_on_pins(design: Design, pins: Iterable[str], kinds: str) -> tuple[str, ...]:
+    """The same, for several pins."""
+    names: tuple[str, ...] = ()
+    for pin in pins:
+        names += names_on_pin(design, pin, kinds)
+    return names
 
 
 def _sense_path(design: Design) -> tuple[tuple[str, ...], tuple[str, ...]]:

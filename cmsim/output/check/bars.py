@@ -88,11 +88,12 @@ def bar_groups(report: CheckReport) -> dict[str, list[Bar]]:
             delay_bounds.append(Bound("max_delay", longest, floor=False))
         if window.delay.low > 0:
             rows["s"].append((name, window.delay, delay_bounds))
+    voltages = []
+    for row in rows["V"]:
+        voltages += _place_bars([row], "V")
     groups = {
         "Current, on one logarithmic scale": _place_bars(rows["A"], "A", logarithmic=True),
-        "Cell voltage, each on its own scale": [
-            b for r in rows["V"] for b in _place_bars([r], "V")
-        ],
+        "Cell voltage, each on its own scale": voltages,
         "Temperature, on one scale": _place_bars(rows["C"], "C"),
         "Delay, on one logarithmic scale": _place_bars(rows["s"], "s", logarithmic=True),
     }
@@ -131,7 +132,10 @@ def _place_bars(rows: Sequence[_Row], unit: str, logarithmic: bool = False) -> l
     def scaled(value: float) -> float:
         return math.log(max(value, 1e-12)) if logarithmic else value
 
-    ends = [scaled(v) for _, window, bounds in rows for v in (*window, *(b.value for b in bounds))]
+    ends: list[float] = []
+    for _, window, bounds in rows:
+        ends += map(scaled, window)
+        ends += [scaled(bound.value) for bound in bounds]
 
     def place(value: float) -> float:
         share = (scaled(value) - min(ends)) / (max(ends) - min(ends) or 1.0)

@@ -44,9 +44,12 @@ def report_page(report: CheckReport) -> str:
     from cmsim.output.schematic.drawing import draw_circuit
 
     design, plotted = report.design, _plotted(report)
-    assumed = {each for finding in report.findings for each in finding.assumed}
-    failures = [finding for finding in report.findings if finding.status == "fail"]
-    blamed = {name for finding in failures for name in finding.components}
+    assumed: set[str] = set()
+    blamed: set[str] = set()
+    for finding in report.findings:
+        assumed.update(finding.assumed)
+        if finding.status == "fail":
+            blamed.update(finding.components)
     return render(
         "check.html",
         **_shared(report),

@@ -28,7 +28,9 @@ def junit(report: CheckReport) -> str:
         lines = [f"{finding.status}: {finding.message}"]
         lines += [f"{label}: {text}" for label, text in details(design, finding)]
         if finding.status in ("fail", "skipped"):
-            tag = "error" if finding.error else "failure" if finding.status == "fail" else "skipped"
+            tag = "failure" if finding.status == "fail" else "skipped"
+            if finding.error:
+                tag = "error"
             ElementTree.SubElement(case, tag, message=finding.message).text = "\n".join(lines)
         else:
             ElementTree.SubElement(case, "system-out").text = "\n".join(lines)

@@ -67,7 +67,10 @@ def test_each_command_repeats_its_simulation(tmp_path, monkeypatch):
     }
     report = cmsim.check("my pack's $HOME.toml", changes=changes)
     simulated = [f for f in report.findings if f.rule not in all_rules().tables]
-    assert all(each.command for each in simulated if each.status != "skipped")
+    for each in simulated:
+        # A survey's pass may speak of all the runs, and then has no one command.
+        is_summary = each.rule in all_rules().surveys and each.status == "pass"
+        assert each.command or each.status == "skipped" or is_summary
     for finding in {each.command: each for each in simulated if each.command}.values():
         assert_repeats(finding)
 

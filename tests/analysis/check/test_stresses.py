@@ -91,6 +91,28 @@ def test_a_described_fet_passes_nothing_on_another_parts_figures():
     assert {each.status for each in mine} == {"skipped"}
 
 
+@pytest.mark.parametrize(
+    ("part", "rule"),
+    [
+        ("CM1048-DT", "short_heating"),
+        ("CM1048-DT", "lasting_overload"),
+        ("DW01A", "load_current"),
+        ("DW01A", "peak_load"),
+        ("DW01A", "max_trip_current"),
+        ("DW01A", "ride_through"),
+    ],
+)
+def test_a_named_fet_passes_nothing_on_another_parts_on_resistance(part, rule):
+    fet = {"part": "XY1234", "package": "DFN5x6", "vds": "40V"}
+    needs = {"load_current": 0.5, "peak_load": "1A for 1s", "max_trip_current": 20}
+    ohms = "15m" if part == "DW01A" else "4m"
+    for given, status in (({}, "skipped"), ({"on_resistance": ohms}, "pass")):
+        changes = {"QDSG": fet | given, "cell.resistance": "60m", **needs}
+        assert {f.status for f in findings(rule, changes, part) if "QDSG" in f.components} == {
+            status
+        }
+
+
 def test_a_fet_with_no_thermal_figures_fails_if_no_package_could_bear_it():
     weak = {"QDSG": DESCRIBED | {"on_resistance": "40m"}, **STRONG, **SLOW_FILTER, "RSENSE": "1m"}
     found = worst("short_heating", weak)

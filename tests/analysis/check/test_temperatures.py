@@ -48,9 +48,12 @@ def test_each_advised_resistor_clears_its_finding():
     advised = 0
     for _ in range(24):
         rule = draw.choice(TEMPERATURE_RULES.split())
+        part, ohms = draw.choice(
+            [("CM1048-DT", "10k"), ("CM1044-DY", "100k"), ("CM1051-DS", "100k")]
+        )
         changes = {
-            "part": draw.choice(["CM1048-DT", "CM1044-DY", "CM1051-DS"]),
-            "RNTC": draw.choice(["103AT 1%", "10k B3950 3%", "100k B3950 1%"]),
+            "part": part,
+            "RNTC": f"{ohms} {draw.choice(['B3435 1%', 'B3950 3%', 'B3950 1%'])}",
             rule: f"{draw.randint(-30, 10)}..{draw.randint(40, 80)}",
         }
         for found in findings(rule, changes):

@@ -52,7 +52,7 @@ def test_advice_is_rounded_to_the_safe_side(value, digits):
 
 
 @QUICK
-@given(st.lists(st.text(max_size=8), min_size=1, max_size=4))
+@given(st.lists(st.text(" \t\n'\"\\$`!%&;|*?~#=(aé", max_size=8), min_size=1, max_size=4))
 def test_a_posix_shell_reads_a_command_back(words):
     assert shlex.split(join_words(words, windows=False)) == words
 

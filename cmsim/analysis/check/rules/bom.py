@@ -88,8 +88,9 @@ def _working_voltage(context: CheckContext, name: str) -> float:
     cells = {design.board.pins[pin]: n for pin, n in heights.items()}
     if all(node in cells for node in nodes):
         return abs(cells[nodes[0]] - cells[nodes[1]]) * context.highest_voltage / design.cells
-    ramps = (design.board.pins[pin] for pin in family.ramps)
-    return design.values["VRAMP"] if any(node in nodes for node in ramps) else 0.0
+    if any(design.board.pins[pin] in nodes for pin in family.ramps):
+        return design.values["VRAMP"]
+    return 0.0
 
 
 @table_rule

@@ -8,7 +8,7 @@ from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding, Status, part_note
 from cmsim.analysis.check.formatting import amount, listed, round_down, span
 from cmsim.analysis.check.registry import table_rule
-from cmsim.analysis.check.windows import ROUNDING, misreadings, names_on_pin
+from cmsim.analysis.check.windows import ROUNDING, misreadings, names_on_pins
 from cmsim.parts.catalogue import catalogue
 from cmsim.parts.family import Kind
 from cmsim.simulation.windows import level_window
@@ -97,15 +97,15 @@ def cell_reading(context: CheckContext) -> Iterator[Finding]:
         yield Finding("pass", "Each cell is read as in the datasheet's circuit.", source=source)
         return
     pins = [context.family.taps.pins[number - 1] for number in errors]
-    readings = (
-        f"cell{number} {amount(abs(error), 'V')} too {'low' if error > 0 else 'high'}"
-        for number, error in errors.items()
-    )
+    readings = []
+    for number, error in errors.items():
+        side = "low" if error > 0 else "high"
+        readings.append(f"cell{number} {amount(abs(error), 'V')} too {side}")
     worst = max(map(abs, errors.values()))
     yield Finding(
         "fail" if worst > limit else "warn",
         f"The chip reads {listed(readings)}; VOC itself is good to {amount(limit, 'V')}.",
-        tuple(part for pin in pins for part in names_on_pin(design, pin, "R")),
+        names_on_pins(design, pins, "R"),
         f"Take whatever loads {listed(pins, 'or')} from the cell's side of the tap's resistor.",
         worst,
         limit,

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from functools import partial
 
 from cmsim.analysis.check import assumptions, shunt
+from cmsim.analysis.check.borrowed import needs_on_resistance
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.fixes import with_value
 from cmsim.analysis.check.formatting import amount, listed, round_down, round_up, span
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
+from cmsim.design.requirements import PeakLoad
 from cmsim.parts.family import Kind
 from cmsim.simulation.sensing import sense_pin
 
@@ -69,8 +71,10 @@ def _steady(context: CheckContext, name: str, what: str, amps: float | None, key
         chips = "every chip" if amps > level.high else "some chips"
         fix, changes = _raise_level(context, name, amps)
         message += f" is cut off on {chips}: {trips}."
-        return finding("fail", message, fix=f"{fix}.", fix_changes=(changes,) if changes else ())
-    return finding("pass", f"{message} is never cut off: {trips}.")
+        found = finding("fail", message, fix=f"{fix}.", fix_changes=(changes,) if changes else ())
+    else:
+        found = finding("pass", f"{message} is never cut off: {trips}.")
+    return needs_on_resistance(context.design, found, window.components)
 
 
 @table_rule
@@ -131,8 +135,13 @@ def peak_load(context: CheckContext) -> Iterator[Finding]:
         fix = "Give requirements.peak_load."
         yield Finding("skipped", "No peak load is given.", fix=fix)
         return
-    if not names:
-        return
+    if names:
+        finding = _against_peak(context, peak)
+        yield needs_on_resistance(context.design, finding, finding.components)
+
+
+def _against_peak(context: CheckContext, peak: PeakLoad) -> Finding:
+    names = context.discharge_levels
     the_peak = f"The peak of {amount(peak.current, 'A')} for {amount(peak.duration, 's')}"
     reached = [name for name in names if peak.current >= context.levels[name].low]
     name = min(reached, key=lambda each: context.windows[each].delay.low, default=names[0])
@@ -141,8 +150,7 @@ def peak_load(context: CheckContext) -> Iterator[Finding]:
     if not reached:
         message = f"{the_peak} is under the least trip current, {amount(least, 'A')}."
         figures = partial(finding, value=peak.current, limit=least, unit="A")
-        yield figures("pass", message, window.components, assumed=window.assumed)
-        return
+        return figures("pass", message, window.components, assumed=window.assumed)
     finding = partial(
         finding,
         components=window.components + window.delay_components,
@@ -153,8 +161,7 @@ def peak_load(context: CheckContext) -> Iterator[Finding]:
     )
     trips = f"{name} can trip from {amount(least, 'A')} after {amount(window.delay.low, 's')}"
     if peak.duration < window.delay.low:
-        yield finding("pass", f"{the_peak} ends in time: {trips}.")
-        return
+        return finding("pass", f"{the_peak} ends in time: {trips}.")
     lowest = next(each for each in reached if context.windows[each].delay.low <= peak.duration)
     fix, changes = _raise_level(context, lowest, peak.current)
     ways = [changes] if changes else []
@@ -163,7 +170,7 @@ def peak_load(context: CheckContext) -> Iterator[Finding]:
         fix += f", or raise {capacitor} to over {amount(farads, 'F')}"
         ways.append(with_value(context.design, capacitor, farads))
     message = f"{the_peak} can be cut off: {trips}."
-    yield finding("fail", message, fix=f"{fix}.", fix_changes=tuple(ways))
+    return finding("fail", message, fix=f"{fix}.", fix_changes=tuple(ways))
 
 
 def _capacitor_for_delay(context: CheckContext, name: str, seconds: float) -> float | None:

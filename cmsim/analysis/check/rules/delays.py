@@ -12,7 +12,7 @@ from cmsim.analysis.check.fixes import with_value
 from cmsim.analysis.check.formatting import amount, listed, round_down
 from cmsim.analysis.check.registry import simulated_rule, table_rule
 from cmsim.analysis.check.trial import Run, Trial
-from cmsim.analysis.check.windows import ROUNDING, names_on_pin
+from cmsim.analysis.check.windows import ROUNDING, names_on_pin, names_on_pins
 from cmsim.design import Design
 from cmsim.parts.family import Kind
 from cmsim.parts.kinds import CURRENT_KINDS, DISCHARGE_CURRENT_KINDS
@@ -54,8 +54,8 @@ def longest_delay(design: Design, protection: str) -> Delay:
     elif design.part.kinds[protection] in _CELL_KINDS:
         pins = tuple(design.part.family.taps.pins[: design.cells])
     lag = max((filter_window(design, pin).high for pin in pins), default=0.0)
-    filter_capacitors = [name for pin in pins for name in names_on_pin(design, pin, "C")]
-    return Delay(delay_window(design, symbol).high, lag, timer_capacitors, tuple(filter_capacitors))
+    filter_capacitors = names_on_pins(design, pins, "C")
+    return Delay(delay_window(design, symbol).high, lag, timer_capacitors, filter_capacitors)
 
 
 @table_rule
@@ -178,9 +178,8 @@ def _changes(design: Design, values: Mapping[str, float]) -> dict[str, str]:
     return changes
 
 
-def _tap_capacitors(context: CheckContext) -> list[str]:
-    taps = context.family.taps.pins[: context.design.cells]
-    return [name for pin in taps for name in names_on_pin(context.design, pin, "C")]
+def _tap_capacitors(context: CheckContext) -> tuple[str, ...]:
+    return names_on_pins(context.design, context.family.taps.pins[: context.design.cells], "C")
 
 
 def _open_taps(context: CheckContext) -> Iterator[Trial]:
@@ -206,7 +205,7 @@ def max_open_wire_delay(context: CheckContext, run: Run) -> Iterator[Finding]:
             trip = min((time for time in trips if opened.at < time < closed), default=math.inf)
             longest = max(longest, trip - opened.at)
 
-    capacitors = tuple(_tap_capacitors(context))
+    capacitors = _tap_capacitors(context)
     takes = f"it can take {amount(longest, 's')}" if longest < math.inf else "it may never trip"
     is_met = longest <= limit
     sink = context.family.taps.sink

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.borrowed import is_borrowed
 from cmsim.analysis.check.context import ROOM, CheckContext
 from cmsim.analysis.check.finding import Finding, Status
 from cmsim.analysis.check.formatting import amount, listed, round_down
@@ -35,7 +36,7 @@ def _gate_drive(context: CheckContext, role: str) -> Finding:
     message = (
         f"With the cells at {amount(cell_volts, 'V')}, {role}'s gate gets {amount(drive, 'V')}"
     )
-    if fet.stand_in or fet.threshold_range is None or _threshold_is_borrowed(context, role):
+    if fet.stand_in or fet.threshold_range is None or is_borrowed(design, role, "threshold"):
         fix = 'Give each FET\'s threshold, as "1.5V..2.5V".'
         return Finding("skipped", f"{message}, and no threshold is given.", (role,), fix, case=role)
 
@@ -77,14 +78,6 @@ def _gate_drive(context: CheckContext, role: str) -> Finding:
         fix_changes=tuple(changes),
         stops_simulation=status == "fail" and typical_is_off,
     )
-
-
-def _threshold_is_borrowed(context: CheckContext, role: str) -> bool:
-    """Whether a FET is described by other figures, so that its threshold is a generic model's."""
-    design = context.design
-    if role in design.chosen or design.board.has_model(role):
-        return False
-    return design.fets[role].origin("threshold") == "assumed"
 
 
 def _least_drive(context: CheckContext, output: str) -> tuple[float, float]:

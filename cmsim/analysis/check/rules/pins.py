@@ -108,7 +108,9 @@ def _joined(found: Sequence[_Seen]) -> str:
 
 def _worst_of_each_pin(context: CheckContext, runs: Sequence[Run]) -> dict[_Sort, list[_Seen]]:
     """For each sort of excursion, the worst one past each limit. The very worst comes first."""
-    everything = [_Seen(run, excursion) for run in runs for excursion in run.result.excursions]
+    everything: list[_Seen] = []
+    for run in runs:
+        everything += [_Seen(run, excursion) for excursion in run.result.excursions]
     worst: dict[_Sort, list[_Seen]] = {"sustained": [], "brief": [], "open tap": []}
     for seen in sorted(everything, key=lambda each: each.excess, reverse=True):
         sort = _sort_of(context, seen)
@@ -123,8 +125,9 @@ def _worst_of_each_pin(context: CheckContext, runs: Sequence[Run]) -> dict[_Sort
 
 def _sort_of(context: CheckContext, seen: _Seen) -> _Sort:
     result, family = seen.run.result, context.family
-    is_open = any(pin in family.taps.pins for step in result.scenario.steps for pin in step.open)
-    if is_open and {seen.excursion.pin, seen.excursion.reference} & set(family.taps.pins):
+    taps = set(family.taps.pins)
+    has_open_tap = any(taps.intersection(step.open) for step in result.scenario.steps)
+    if has_open_tap and taps & {seen.excursion.pin, seen.excursion.reference}:
         return "open tap"
     filtered = (family.supply.pin, *family.taps.pins[: context.design.cells])
     slowest = max(filter_window(context.design, pin).high for pin in filtered)

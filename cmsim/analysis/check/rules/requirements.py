@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.borrowed import needs_on_resistance
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding, Status
 from cmsim.analysis.check.fixes import with_value
@@ -170,7 +171,7 @@ def _trip_against_limit(
         assumed=window.assumed,
     )
     if status == "pass":
-        return finding
+        return needs_on_resistance(context.design, finding, window.components)
     chips = "every chip lets" if _is_over(level.low, limit) else "some chips let"
     message = f"{requirement}, but {chips} more than that flow for ever: {trips}."
     fix, changes = _lower_trip_current(context, level.high / limit)

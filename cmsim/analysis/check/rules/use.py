@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from functools import partial
 
 from cmsim.analysis.check import assumptions
+from cmsim.analysis.check.borrowed import needs_on_resistance
 from cmsim.analysis.check.context import CheckContext
-from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.finding import Finding, Status
 from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.trial import Run, Trial
@@ -59,7 +60,8 @@ def inrush(context: CheckContext, run: Run) -> Iterator[Finding]:
         parts = (*(window.components if window else ()), *parts)
         assumed = assumptions.of_loop(run.result.design)
         message = f"{said} trips nothing."
-        yield Finding("pass", message, parts, value=peak, unit="A", assumed=assumed)
+        finding = Finding("pass", message, parts, value=peak, unit="A", assumed=assumed)
+        yield needs_on_resistance(context.design, finding, parts)
 
 
 def _loaded(context: CheckContext) -> Iterator[Trial | Finding]:
@@ -96,7 +98,8 @@ def ride_through(context: CheckContext, run: Run) -> Iterator[Finding]:
     else:
         lowest = min(float(result[f"cell{n + 1}"].min()) for n in range(context.design.cells))
         sag = f"A cell at 80 % charge sags to {amount(lowest, 'V')}"
-        yield finding("pass", f"{said} trips nothing. {sag}.")
+        passed = finding("pass", f"{said} trips nothing. {sag}.")
+        yield needs_on_resistance(context.design, passed, parts)
 
 
 def _idle(context: CheckContext) -> Iterator[Trial]:
@@ -114,10 +117,16 @@ def standby(context: CheckContext, run: Run) -> Iterator[Finding]:
     if "capacity" not in assumptions.given(design, "cell"):
         assumed.append(f"the cells hold {capacity} (no cell.capacity is given)")
     bleeders = tuple(name for name in ("RPD", "RCO") if name in design.components)
+    status: Status = "pass"
+    if months < _TOO_SHORT_LIFE:
+        status = "fail"
+    elif months < _SHORT_LIFE:
+        status = "warn"
+    decimals = 0 if months > 10 else 1
     yield Finding(
-        "fail" if months < _TOO_SHORT_LIFE else "warn" if months < _SHORT_LIFE else "pass",
+        status,
         f"The idle board draws {amount(amps, 'A')}, which empties half of {capacity} in "
-        f"{months:,.{0 if months > 10 else 1}f} months.",
+        f"{months:,.{decimals}f} months.",
         ("U1", *bleeders),
         f"Raise {listed((*bleeders, 'whatever else lies across the cells'), 'or')}.",
         amps,

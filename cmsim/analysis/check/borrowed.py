@@ -1,0 +1,35 @@
+"""A FET that the user named or described never passes on a figure of the default model."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.formatting import amount, listed
+from cmsim.design import Design
+from cmsim.design.board import FET_ROLES
+
+
+def is_borrowed(design: Design, role: str, figure: str) -> bool:
+    """Whether a FET is the user's own part, but has no model and lacks this figure."""
+    fet = design.fets[role]
+    if fet.stand_in or role in design.chosen or design.board.has_model(role):
+        return False
+    return fet.origin(figure) == "assumed"
+
+
+def needs_on_resistance(design: Design, finding: Finding, parts: Iterable[str]) -> Finding:
+    """A finding that rests on the on-resistance of each FET among some parts.
+
+    If one of those is borrowed, a pass becomes `skipped`, and any other verdict names it.
+    """
+    fets = [name for name in parts if name in FET_ROLES]
+    roles = [role for role in fets if is_borrowed(design, role, "on_resistance")]
+    if not roles:
+        return finding
+    ohms = amount(design.fets[roles[0]].on_resistance, "Ohm")
+    note = f"That is with another part's on-resistance, {ohms}, for {listed(roles)}."
+    finding = replace(finding, message=f"{finding.message} {note}")
+    give = f"Give the on_resistance of {listed(roles)}."
+    if finding.status == "pass":
+        return replace(finding, status="skipped", fix=give, fix_changes=())
+    return replace(finding, fix=f"{give} {finding.fix}")
