@@ -76,10 +76,10 @@ class _Package:
                     f"Add its .subckt, or an .include of it, or give {role} under [bom]."
                 )
             halves[role] = BoardFet(role, role, half, own=False, model=model)
-        fets = [
-            halves[fet.role]._replace(label=fet.label) if fet.element == element else fet
-            for fet in board.fets
-        ]
+        fets = list(board.fets)
+        for place, fet in enumerate(fets):
+            if fet.element == element:
+                fets[place] = halves[fet.role]._replace(label=fet.label)
         return replace(
             board,
             fets=tuple(fets),

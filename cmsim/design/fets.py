@@ -5,7 +5,6 @@ the design names the part or gives one of its figures, a rating of another part 
 """
 
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any
 
 from cmsim.design.board import FET_ROLES, Board
@@ -117,6 +116,8 @@ def _builtin(role: str, table: FetTable, default: str, described: bool) -> Fet:
 
 
 def _unknown_model(name: str) -> InputError:
+    from difflib import get_close_matches  # here, to keep the start quick
+
     shown = name[:60]
     if name.lower().startswith("nmos"):
         return InputError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from cmsim.analysis.check import assumptions
 from cmsim.analysis.check.context import CheckContext
-from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.finding import Finding, WorstStress
 from cmsim.analysis.check.formatting import amount
 from cmsim.analysis.check.stress import broken_ratings
 from cmsim.analysis.check.trial import Run
@@ -93,6 +93,9 @@ def _cannot_block(
     amps = abs(float(result["current"][-1]))
     if amps > LEAST_CURRENT:
         message += f" It breaks down, and {amount(amps, 'A')} goes on flowing."
+    stresses: list[WorstStress] = []
+    for other in others:
+        stresses += other.stresses
     return Finding(
         "fail",
         message,
@@ -103,5 +106,5 @@ def _cannot_block(
         unit="V",
         assumed=assumptions.of_fets(context.design, role),
         case=role,
-        stresses=tuple(stress for each in others for stress in each.stresses),
+        stresses=tuple(stresses),
     )

@@ -62,10 +62,12 @@ class Chopper:
     def finish(self, loaded: Sequence[Span], duration: float, motor: Motor | None) -> None:
         """Lay out the pulses. There are none outside the `loaded` spans, where nothing is on."""
         plan: list[tuple[_Setting, float, list[range]]] = []
+        count = 0
         for number, setting in enumerate(self._settings, 1):
             end = self._settings[number].at if number < len(self._settings) else duration
-            plan.append((setting, end, _cycles(setting, end, loaded)))
-        count = sum(len(cycles) for _, _, ranges in plan for cycles in ranges)
+            ranges = _cycles(setting, end, loaded)
+            plan.append((setting, end, ranges))
+            count += sum(map(len, ranges))
         most = _most_cycles(motor)
         if count > most:
             fastest = max(setting.frequency for setting in self._settings)

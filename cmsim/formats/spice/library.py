@@ -1,6 +1,5 @@
 """One device, picked by name from a vendor's model library."""
 
-import hashlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -62,6 +61,8 @@ def read_device(
             f"{path.name}: its models are in the sections {', '.join(unchosen[:12])}. Choose one, "
             f'as in section = "{unchosen[0]}".'
         ) from None
+    import hashlib  # here, so that a run with no vendor model starts sooner
+
     # The suffix lets two files define subcircuits of the same name in one deck.
     digest = hashlib.sha256("\n".join([key, *(card.text for card in cards)]).encode()).hexdigest()
     contents = Contents()

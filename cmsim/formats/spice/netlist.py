@@ -95,7 +95,9 @@ def _without_title(cards: list[Card], notices: Notices) -> list[Card]:
         if _DESIGNATOR.match(first.text):
             notices.add(first.where, "taken as the title, because it is not a complete element")
         return cards[1:]
-    others = {"0", "gnd", *(word for card in cards[1:] for word in card.text.lower().split())}
+    others = {"0", "gnd"}
+    for card in cards[1:]:
+        others.update(card.text.lower().split())
     joined = sum(node.lower() in others for node in element.nodes)
     if _DESIGNATOR.match(first.text) or joined == len(element.nodes) > 0:
         return cards

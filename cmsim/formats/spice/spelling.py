@@ -67,7 +67,9 @@ def with_model_inlined(element: Element, model: Model) -> Element | None:
         if model.type != "res":
             return None
         value = braced(f"{braced(value)}*{braced(scale)}")
-    inherited = [] if "tc" in rest.lower() else [f"{key}={settings[key]}" for key in settings]
+    inherited = []
+    if "tc" not in rest.lower():
+        inherited = [f"{key}={settings[key]}" for key in settings]
     return replace(element, value=value, rest=" ".join([*inherited, rest]).strip())
 
 

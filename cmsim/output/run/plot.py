@@ -211,7 +211,9 @@ def _summary(result: Result) -> list[tuple[str, str]]:
 
 
 def _notes(result: Result) -> list[tuple[str, str]]:
-    lines = [line for text in result.notices[:_MOST_NOTICES] for line in _wrapped(text, WARN)]
+    lines = []
+    for text in result.notices[:_MOST_NOTICES]:
+        lines += _wrapped(text, WARN)
     if more := len(result.notices[_MOST_NOTICES:]):
         lines.append((f"And {more:,} more in the printed result.", WARN))
     return [*lines, (timeline.footer(result), MUTED)]

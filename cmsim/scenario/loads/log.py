@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from cmsim.design.requirements import MAX_CURRENT
 from cmsim.errors import InputError
-from cmsim.formats.tables import Column, names_a_table, read_columns
+from cmsim.files import names_a_table
 from cmsim.scenario.loads.base import ExternalCurrents, Load, Port, Tracks
 from cmsim.scenario.tracks import EDGE
 
@@ -16,10 +16,6 @@ MAX_LOG_ROWS = 200_000
 
 _SOURCE = "isim_log"
 _SHARP = 0.02  # of the greatest current; a smaller change between rows needs no extra timepoint
-_COLUMNS = (
-    Column("time", "s", ("t", "seconds", "elapsed", "timestamp")),
-    Column("current", "A", ("i", "amps", "load")),
-)
 
 
 @dataclass(frozen=True)
@@ -84,7 +80,14 @@ class LogLoad(Load):
 
 
 def _read_log(path: Path) -> LogLoad:
-    times, currents = read_columns(path, _COLUMNS, max_rows=MAX_LOG_ROWS)
+    # Here, so that a run with no log starts sooner.
+    from cmsim.formats.tables import Column, read_columns
+
+    columns = (
+        Column("time", "s", ("t", "seconds", "elapsed", "timestamp")),
+        Column("current", "A", ("i", "amps", "load")),
+    )
+    times, currents = read_columns(path, columns, max_rows=MAX_LOG_ROWS)
     if len(times) < 2:
         raise InputError(f"{path}: a log needs at least two rows of time and current.")
     for before, after in pairwise(times):

@@ -32,8 +32,8 @@ def junction_rows(result: Result) -> Iterator[PlotRow]:
             traces.append(PlotLine(role, result[f"{role}_TJ"], colour))
     if not any(np.ptp(trace.values) > _NOTABLE_RISE for trace in traces):
         return
-    hottest = max(traces, key=lambda trace: trace.values.max())
-    traces = [trace._replace(peak="") if trace is hottest else trace for trace in traces]
+    place = int(np.argmax([trace.values.max() for trace in traces]))
+    hottest = traces[place] = traces[place]._replace(peak="")
     limit = result.design.fets[hottest.label].max_temperature
     level = Level("TJ", f"limit of {hottest.label}, {limit:g} °C", limit, limit, limit, FAIL)
     yield PlotRow("Junction", "C", traces, [level], from_zero=False)

@@ -94,7 +94,9 @@ def _port_rows(
     result: Result, colours: Mapping[str, str], above: Sequence[PlotRow]
 ) -> Iterator[PlotRow]:
     """VM with the levels at which it released something, and the spike on the FET that opened."""
-    shown = {level.symbol for row in above for level in row.levels}
+    shown: set[str] = set()
+    for row in above:
+        shown.update(level.symbol for level in row.levels)
     levels = {
         cause.level: _level(result.design, cause, colours[protection], True)
         for cause, protection, release in dict.fromkeys(_watched(result))
@@ -158,7 +160,9 @@ def _sensed_rows(result: Result, colours: Mapping[str, str]) -> Iterator[PlotRow
 def _reach(result: Result, levels: Sequence[Level]) -> tuple[float, float]:
     """The span of VM's thresholds, and of VM while the first of them timed a trip."""
     time, volts = result["time"], result["VM"]
-    ends = [0.0, *(1.5 * end for level in levels for end in (level.low, level.high))]
+    ends = [0.0]
+    for level in levels:
+        ends += [1.5 * level.low, 1.5 * level.high]
     for event in result.events:
         if event.cause and event.cause.level == levels[0].symbol:
             ends += volts[(time > event.since) & (time < event.time)].tolist()
@@ -226,9 +230,9 @@ def _level(design: Design, cause: Cause, colour: str, release: bool = False) -> 
         curve, nominal = design.thermistor, design.part.nominal_thermistor
         if curve and nominal and (window := temperature_window(design, cause.level)):
             low, _, high = (nominal.temperature(curve.resistance(each)) for each in window)
+    digits = 3 if unit == "C" else 4
     value, least, most = (
-        engineering(each, unit, 3 if unit == "C" else 4).replace("-", "−")
-        for each in (cause.value, low, high)
+        engineering(each, unit, digits).replace("-", "−") for each in (cause.value, low, high)
     )
     if least.partition(" ")[2] == most.partition(" ")[2]:
         least = least.partition(" ")[0]
@@ -249,7 +253,9 @@ def _cells(result: Result, named: set[str]) -> list[PlotLine]:
     colours = (INK, *SERIES) if len(picked) < 3 else SERIES
     label = others[0] if len(others) == 1 else "the others"
     traces = [PlotLine(name, volts[name], c) for name, c in zip(picked, colours, strict=False)]
-    traces += [PlotLine(label if name == others[0] else "", volts[name], RULE) for name in others]
+    for name in others:
+        traces.append(PlotLine(label, volts[name], RULE))
+        label = ""  # the legend has one entry for them all
     return traces
 
 

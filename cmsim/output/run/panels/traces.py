@@ -80,7 +80,9 @@ def _limits(view: View, row: PlotRow, lines: list[Array]) -> tuple[float, float]
         low, high = least, most
     if row.reach:
         low, high = np.clip([low, high], *row.reach).tolist()
-    ends = [low, high, *(end for each in levels for end in (each.low, each.value, each.high))]
+    ends = [low, high]
+    for level in levels:
+        ends += [level.low, level.value, level.high]
     low, high = min(ends), max(ends)
     span = max(_LEAST_SPAN.get(row.unit, 1e-9), 0.01 * max(abs(low), abs(high)))
     spare = max(span - (high - low), 0) / 2
@@ -117,7 +119,7 @@ def _mark_peak(axes: Axes, times: Array, values: Array, unit: str, name: str) ->
         (times[at], sign * clear),
         (2 * (share < 0.25), 2.5 if values[at] > 0 else -3),
         textcoords="offset points",
-        ha="left" if share < 0.25 else "right" if share > 0.75 else "center",
+        ha=_alignment(share),
         va="bottom" if values[at] > 0 else "top",
         color=INK,
         fontsize=SMALL_SIZE,
@@ -125,6 +127,13 @@ def _mark_peak(axes: Axes, times: Array, values: Array, unit: str, name: str) ->
         zorder=2.4,
         bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
     )
+
+
+def _alignment(share: float) -> str:
+    """Keeps a label inside the panel, when it stands at this share of the panel's width."""
+    if share < 0.25:
+        return "left"
+    return "right" if share > 0.75 else "center"
 
 
 def _mark_length(axes: Axes, length: float) -> None:

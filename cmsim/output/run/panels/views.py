@@ -40,8 +40,12 @@ def main_trip(result: Result) -> Event | None:
     if not result.scenario.start.connected:
         return None
     trips = [event for event in result.events if event.action == "trip"]
-    expected = {each.trip for each in result.scenario.expectations} if result.passed else set()
-    return next(iter([event for event in trips if event.protection in expected] or trips), None)
+    if result.passed:
+        expected = {each.trip for each in result.scenario.expectations}
+        for event in trips:
+            if event.protection in expected:
+                return event
+    return trips[0] if trips else None
 
 
 def main_turn_off(result: Result) -> Event | None:
