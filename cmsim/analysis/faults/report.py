@@ -53,7 +53,9 @@ class FaultReport:
         """Whether every simulation reached its end."""
         if any(fault.errors for fault in self.faults):
             return False
-        return not any(each.error for each in (*self.leakage, *self.connections))
+        if any(limit.error for limit in self.leakage):
+            return False
+        return not any(connection.error for connection in self.connections)
 
     @property
     def factory_instruction(self) -> str | None:

@@ -8,29 +8,30 @@ from cmsim import InputError, SimulationError, simulate
 from tests.analysis.check.helpers import added, assert_fixes_work, findings, report_of, worst
 
 LEAD = {"cell3.lead_resistance": "45m", "charger": "16.8V 2A"}
-RULES = "leakage connection_order unequal_charge unequal_discharge"
+RULES = "gate_leakage leakage connection_order unequal_charge unequal_discharge"
 
 FAILING = [
     ("connection_order", {"connection_order": "B+, B4, B3, B2, B1, B-"}, "U1"),
     ("unequal_charge", LEAD, "U1"),
 ]
-FAILED_HERE = ["leakage", "unequal_discharge"]
+FAILED_HERE = ["gate_leakage", "leakage", "unequal_discharge"]
 
 
 def test_a_design_that_states_no_need_costs_no_run_and_gets_no_warning():
     report = report_of(RULES, {"charger": "16.8V 2A", "load_current": "5A"})
     assert report.runs == 0
-    assert [(each.rule, each.status) for each in report.findings] == [("leakage", "pass")]
+    assert [(each.rule, each.status) for each in report.findings] == [("gate_leakage", "pass")]
 
 
 def test_the_estimate_of_the_least_leakage_is_a_divider():
     changes = {"RCO": "4.7M 5%", "QCHG.threshold": "1V..2V", "charger": "18V 1A"}
-    assert worst("leakage", changes).value == pytest.approx(4.7e6 * 1.05 * (18 - 1), rel=1e-3)
+    assert worst("gate_leakage", changes).value == pytest.approx(4.7e6 * 1.05 * (18 - 1), rel=1e-3)
+    assert worst("gate_leakage", changes | {"RCO": "68M"}).status == "warn"
 
 
 def test_a_gate_that_more_than_a_resistor_holds_gets_no_estimate(tmp_path):
-    assert findings("leakage", added(tmp_path, "RX CO B- 1meg")) == []
-    assert findings("leakage", design="CM1003-BFS") == []
+    assert findings("gate_leakage", added(tmp_path, "RX CO B- 1meg")) == []
+    assert findings("gate_leakage", design="CM1003-BFS") == []
 
 
 def test_a_leak_into_co_defeats_overcharge_and_a_lower_rco_mends_it():

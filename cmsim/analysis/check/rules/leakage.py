@@ -8,7 +8,7 @@ from cmsim.analysis.check.context import ROOM, CheckContext
 from cmsim.analysis.check.finding import Finding
 from cmsim.analysis.check.fixes import with_value
 from cmsim.analysis.check.formatting import amount, round_down, round_up
-from cmsim.analysis.check.registry import survey_rule
+from cmsim.analysis.check.registry import survey_rule, table_rule
 from cmsim.analysis.check.stimulus import from_run
 from cmsim.analysis.check.trial import Run
 from cmsim.analysis.check.windows import names_on_pin
@@ -26,18 +26,18 @@ if TYPE_CHECKING:
 
 _THRESHOLD_DRIFT = 3e-3  # V/K, assumed; a threshold falls in the heat
 _LEAST_THRESHOLD = 0.2  # V
+_CLEAN_BOARD = 1e9  # Ω, assumed; a board with no coating does not stay better than this
 _FIX_MARGIN = 0.85
 _CLEAN = "Clean and coat the board, and keep a guard track or a wide gap between these nodes."
 
 
 @survey_rule
 def leakage(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
-    """No protection is lost to the design's `leakage`. With none given, the limit is estimated.
+    """No protection is lost to the design's `leakage`.
 
     It makes its own runs, since the other rules must not judge a board that leaks.
     """
     if context.needs.leakage is None:
-        yield from _estimate(context)
         return
     from cmsim.analysis.probing.leakage import leak_paths
 
@@ -66,8 +66,11 @@ def _gate_resistor(context: CheckContext) -> str | None:
     return names[0] if names and gates[0][2] in on_node[0].nodes else None
 
 
-def _estimate(context: CheckContext) -> Iterator[Finding]:
+@table_rule
+def gate_leakage(context: CheckContext) -> Iterator[Finding]:
     """The leak and the gate's resistor divide the charger's voltage, up to the FET's threshold."""
+    if context.needs.leakage is not None:
+        return  # the rule `leakage` then simulates it
     design, name = context.design, context.part.protection(Kind.OVERCHARGE)
     resistor, thresholds = _gate_resistor(context), design.fets["QCHG"].threshold_range
     if not (name and resistor and thresholds):
@@ -78,12 +81,14 @@ def _estimate(context: CheckContext) -> Iterator[Finding]:
         return
     least = design.components[resistor].high * ratio
     yield Finding(
-        "pass",
+        "warn" if least > _CLEAN_BOARD else "pass",
         f"Only {resistor} holds the charge FET off, so a leak of less than about "
         f"{amount(round_up(least), 'Ohm')} from B+ to CO can defeat {name}. Keep that node clean, "
         "and give `leakage` to test each such path.",
         (resistor, "QCHG"),
+        f"Lower {resistor}, or fit a QCHG with a higher threshold.",
         value=least,
+        limit=_CLEAN_BOARD,
         unit="Ohm",
         source=f"the leak and {resistor} as a divider, at QCHG's lowest threshold",
         assumed=assumptions.of_fets(design, "QCHG"),
