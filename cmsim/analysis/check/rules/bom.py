@@ -175,7 +175,7 @@ def has_wrong_thermistor(design: Design) -> bool:
     nominal, curve = design.part.nominal_thermistor, design.thermistor
     if nominal is None or curve is None:
         return False
-    return abs(curve.r25 / nominal.r25 - 1) > _R25_SLACK or not curve.beta
+    return abs(curve.r25 / nominal.r25 - 1) > _R25_SLACK
 
 
 @table_rule
@@ -195,7 +195,7 @@ def thermistor(context: CheckContext) -> Iterator[Finding]:
         yield finding("skipped", message, fix="Name it RNTC, or name it under [roles].")
     elif not curve.beta and 0 < curve.r25 < float("inf"):
         yield finding("warn", "RNTC is a fixed resistor, so no temperature protection can act.")
-    elif has_wrong_thermistor(context.design):
+    elif has_wrong_thermistor(context.design) or not curve.beta:
         message = f"RNTC is {amount(curve.r25, 'Ohm')} at 25 °C, but the chip is made for {wanted}."
         yield finding(
             "fail",
