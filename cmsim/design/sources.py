@@ -68,7 +68,9 @@ class BomFile:
 
             with located("bom_file"):
                 self.bom = spec.read(read_bom, file.bom_file)
-        self._taken = {reference.upper() for group in self.roles.values() for reference in group}
+        self._taken: set[str] = set()
+        for group in self.roles.values():
+            self._taken.update(map(str.upper, group))
 
     def require_used(self, part: Part, units: Mapping[str, str]) -> None:
         """Refuse a BOM of which nothing is used, since a verdict would seem to be about it."""
@@ -94,9 +96,9 @@ class BomFile:
         is_free = designator in self.bom.listings and designator not in self._taken
         if not found and is_free and not (self.is_schematic or _GENERIC.fullmatch(designator)):
             found = (designator,)
-        if found:
+        for reference in found:
             with located(f"roles.{designator}"):
-                self.notices += [text for each in found for text in self.bom.notices_for(each)]
+                self.notices += self.bom.notices_for(reference)
         return found
 
     def one_part(self, references: Sequence[str]) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from cmsim.design.board.model import GROUND, OUTPUT_OF, Board, BoardFet, Terminals
-from cmsim.design.board.nodes import node_label, sensed
+from cmsim.design.board.nodes import node_label, nodes_of, sensed
 from cmsim.errors import InputError
 from cmsim.formats.spice import Element, Netlist, spice_number
 from cmsim.formats.spice.graph import reach
@@ -28,14 +28,16 @@ def refuse_grounded(written: Element, renamed: Element) -> None:
 
 def refuse_pack_ground(netlist: Netlist) -> None:
     """Boards often call the pack's minus GND. To cmsim that is B-, which would bypass the FETs."""
-    elements = [
-        replace(each, nodes=tuple(node_label(node).lower() for node in each.nodes))
-        for each in netlist.elements
-    ]
-    nodes = {node for each in elements for node in each.nodes}
+    elements = []
+    for each in netlist.elements:
+        labels = tuple(node_label(node).lower() for node in each.nodes)
+        elements.append(replace(each, nodes=labels))
+    nodes = set(nodes_of(elements))
+    if "b-" not in nodes:
+        return
     links = [each.nodes for each in elements if is_link(each)]
     ports = reach(links, ["p-", "c-"])
-    for ground in sorted(nodes & {"gnd", "0"}) if "b-" in nodes else ():
+    for ground in sorted(nodes & {"gnd", "0"}):
         users = [each for each in elements if ground in each.nodes]
         has_fet = any(each.kind in "MQX" and len(each.nodes) > 2 for each in users)
         if ground in ports or ("p-" not in nodes and has_fet):
@@ -60,7 +62,7 @@ def refuse_loose_ends(
     optional = {*family.ramps, *drives}
     silent = {"NC", *([family.taps.select.pin] if family.taps.select else [])}
     outside = terminals.nodes
-    uses = Counter(node for element in elements for node in element.nodes)
+    uses = Counter(nodes_of(elements))
     if not uses[GROUND]:
         raise InputError(
             f"{chip.where}: nothing on the board is connected to B-, the bottom of the cells. Name "
@@ -73,7 +75,9 @@ def refuse_loose_ends(
             if pin not in optional:
                 raise InputError(f"{message}. Connect it, or correct the node's spelling.")
             notices.append(f"{message}.")
-    known = outside | set(chip.nodes) | {node for each in elements for node in sensed(each)}
+    known = {*outside, *chip.nodes}
+    for element in elements:
+        known.update(sensed(element))
     for element in elements:
         # A source may be there to be plotted, and a subcircuit may have pins to spare.
         spare = element.kind in "BEV" or (element.kind == "X" and len(element.nodes) > 3)
@@ -152,18 +156,20 @@ def check_power_path(board: Board) -> Iterator[str]:
         )
         yield f"{link.where}: {link.name} joins P- to B-, so the FETs cannot stop the current."
     sources = {"QDSG": cell_side, "QCHG": reach(links, [terminals.charger])}
-    power = {node for fet in board.fets for node in fet.terminals[::2]}
-    power |= reach(links, [GROUND, terminals.load, terminals.charger])
-    attached = {node for each in board.elements for node in each.nodes}
-    attached |= {*terminals.nodes, *board.pins.values()}
+    power = set(reach(links, [GROUND, terminals.load, terminals.charger]))
+    for fet in board.fets:
+        drain, _, source = fet.terminals
+        power |= {drain, source}
+    attached = {*nodes_of(board.elements), *terminals.nodes, *board.pins.values()}
     barred = power | terminals.nodes
     signals = [{*each.nodes, *sensed(each)} - barred for each in board.elements if each.kind != "C"]
     for fet in board.fets:
         drain, gate, source = fet.terminals
         about = f"{fet.element.where}: {fet.element.name}"
-        others = {
-            node for other in board.fets if other.role != fet.role for node in other.terminals
-        }
+        others: set[str] = set()
+        for other in board.fets:
+            if other.role != fet.role:
+                others.update(other.terminals)
         for node in fet.terminals:
             if node not in attached and node not in others:
                 raise _floating(fet.element, board.written(node))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from cmsim.design.board.model import GROUND, Terminals
@@ -38,8 +38,8 @@ class Renaming:
     """
 
     def __init__(self, netlist: Netlist) -> None:
-        nodes = dict.fromkeys(node for element in netlist.elements for node in element.nodes)
-        sheets = Counter(node_label(node) for node in {node.lower() for node in nodes})
+        nodes = dict.fromkeys(nodes_of(netlist.elements))
+        sheets = Counter(map(node_label, {node.lower() for node in nodes}))
         self.names: dict[str, str] = {}
         self.written = {GROUND: "B-"}
         self._plain = dict.fromkeys(_GROUNDS, GROUND)
@@ -122,7 +122,15 @@ def sensed(element: Element) -> set[str]:
     """The nodes whose voltage an element's expression reads."""
     text = f"{element.value or ''} {element.rest}"
     groups = [text] if element.rest.lower().startswith("poly") else _VOLTAGE.findall(text)
-    return {word for group in groups for word in _WORD.findall(group)}
+    return set(_WORD.findall(" ".join(groups)))
+
+
+def nodes_of(elements: Iterable[Element]) -> list[str]:
+    """The node at every pin of these elements."""
+    nodes: list[str] = []
+    for element in elements:
+        nodes += element.nodes
+    return nodes
 
 
 def find_terminals(renaming: Renaming, cells: int, file: str) -> Terminals:
@@ -131,10 +139,8 @@ def find_terminals(renaming: Renaming, cells: int, file: str) -> Terminals:
     taps = [renaming.get(f"B{number}") for number in range(1, cells + 1)]
     if taps[-1] is None:
         taps[-1], top = top, None
-    needed: Mapping[str, str | None] = {
-        **{f"B{n}" if n < cells else "B+": tap for n, tap in enumerate(taps, 1)},
-        "P-": renaming.get("P-"),
-    }
+    needed = {f"B{number}": tap for number, tap in enumerate(taps[:-1], 1)}
+    needed |= {"B+": taps[-1], "P-": renaming.get("P-")}
     for name, node in needed.items():
         if node is None:
             raise InputError(

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 
 from cmsim.design.board import common_mistakes, connections, devices
 from cmsim.design.board.model import Board, BoardFet
-from cmsim.design.board.nodes import Renaming, find_terminals
+from cmsim.design.board.nodes import Renaming, find_terminals, nodes_of
 from cmsim.design.board.roles import Roles, assign_roles
 from cmsim.files import NETLISTS
 from cmsim.formats.spice import Netlist, read_netlist
@@ -49,9 +50,9 @@ def read_board(
     played = assign_roles(elements, part, roles, pins, terminals, typical)
     common_mistakes.refuse_milliohms(netlist, elements, played.elements, part)
 
-    fets = tuple(fet for group in drawn.values() for fet in group)
+    fets = tuple(chain.from_iterable(drawn.values()))
     parts = (*elements, *(fet.element for fet in fets))
-    used = {*pins.values(), *(node for each in parts for node in each.nodes)}
+    used = {*pins.values(), *nodes_of(parts)}
     definitions = list(renaming.definitions(netlist))
     return Board(
         path=netlist.path,
@@ -87,7 +88,9 @@ def _fet_references(fets: Sequence[BoardFet]) -> dict[str, tuple[str, ...]]:
 
 def shipped_boards(part: Part) -> list[Board]:
     """Each of the datasheet's circuits for a part, those with the most cells first."""
-    files = [each for circuit in part.family.circuits.values() for each in circuit.items()]
+    files: list[tuple[int, str]] = []
+    for circuit in part.family.circuits.values():
+        files += circuit.items()
     files.sort(key=lambda each: -each[0])
     return [_shipped(NETLISTS / file, _drawn_for(file) or part, cells) for cells, file in files]
 

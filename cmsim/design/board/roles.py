@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 from cmsim.design.board.model import GROUND, THERMISTOR, Board, Terminals
@@ -66,7 +67,7 @@ def assign_roles(
     # Where R1 and R2 are both wired as the datasheet's, R2 = "R1" can only be about a BOM file.
     drawn = {role: roles[role] for role in roles if not _all_in(placed, role, *roles[role])}
     played = _given(elements, part, drawn)
-    taken = {each for group in played.values() for each in group}
+    taken = set(chain.from_iterable(played.values()))
     for role, found in namesakes.items():
         if found and role not in played and found[0] not in taken:
             played[role] = found
@@ -128,7 +129,7 @@ def _by_wiring(
 ) -> dict[str, list[Element]]:
     """Work outwards from the pins. A role is given only where no other element could have it."""
     wired: dict[str, list[Element]] = {}
-    taken = {each for group in played.values() for each in group}
+    taken = set(chain.from_iterable(played.values()))
     # A thermistor's wiring cannot tell it from the resistor that stands in for one.
     roles = [role for role in places if role in part.bom and role != THERMISTOR]
     for role in roles * 2:  # RSENSE is found through RVINI, which may come after it
@@ -162,7 +163,9 @@ def _renamed(
     notices: list[str],
 ) -> RoleAssignment:
     """A designator always means the datasheet's part, so no other element may keep the name."""
-    roles = {each: role for role, group in played.items() for each in group}
+    roles: dict[Element, str] = {}
+    for name, group in played.items():
+        roles |= dict.fromkeys(group, name)
     names = {each.name.upper() for each in elements}
     renamed, aliases = [], {}
     for each in elements:

@@ -13,8 +13,8 @@ from cmsim.design.board.model import Terminals
 from cmsim.design.board.nodes import fresh_node
 from cmsim.design.imported.helpers import as_helper, diode_nets
 from cmsim.design.imported.kinds import LINKS
+from cmsim.design.imported.layout import Layout
 from cmsim.design.imported.model import BYPASS
-from cmsim.design.imported.roles import Layout
 from cmsim.design.imported.wiring import Item
 from cmsim.errors import InputError
 from cmsim.formats.spice import Element
@@ -129,12 +129,12 @@ class Elements:
         conducting = [each for each in self.elements if each.kind in "RL"]
         reached = set(terminals.nodes)
         for _ in conducting:
-            joined = {
-                node for each in conducting if reached & set(each.nodes) for node in each.nodes
-            }
-            if joined <= reached:
+            before = len(reached)
+            for each in conducting:
+                if not reached.isdisjoint(each.nodes):
+                    reached.update(each.nodes)
+            if len(reached) == before:
                 break
-            reached |= joined
         for node in dict.fromkeys(self._by_net.values()):
             if node not in reached and node not in pins.values():
                 self.elements.append(leak(node, self.file))

@@ -7,14 +7,16 @@ from cmsim.design.imported import protector
 from cmsim.design.imported.elements import Elements
 from cmsim.design.imported.kinds import LINKS
 from cmsim.design.imported.labels import is_named_for_cell
+from cmsim.design.imported.layout import Layout
 from cmsim.design.imported.mistakes import find_mistakes
 from cmsim.design.imported.model import ImportedBoard
-from cmsim.design.imported.power_path import NotSwitching, find_power_path
-from cmsim.design.imported.roles import Layout, RoleFinder, given_roles
+from cmsim.design.imported.power_path import find_power_path
+from cmsim.design.imported.roles import RoleFinder, given_roles
 from cmsim.design.imported.selection import NO_MODEL, select
 from cmsim.design.imported.terminals import find_terminals
+from cmsim.design.imported.unsupported import NotSwitching
 from cmsim.design.imported.values import device_figures
-from cmsim.design.imported.wiring import OUTSIDE, Item, Wiring
+from cmsim.design.imported.wiring import OUTSIDE, Item, Wiring, nets_of, references
 from cmsim.errors import InputError
 from cmsim.formats.boards.model import Component, Schematic
 from cmsim.formats.bom import Bom
@@ -62,13 +64,12 @@ def import_board(
     wiring = Wiring(schematic, component, [matched.nets["CO"], matched.nets["DO"]])
     pins = {pin: wiring.net(net) for pin, net in matched.nets.items()}
     given = given_roles(wiring, roles)
-    named = {role: [item.reference for item in items] for role, items in given.items()}
+    named = {role: references(items) for role, items in given.items()}
     path = find_power_path(wiring, component.reference, pins, named)
     pack = find_terminals(wiring, component.reference, part, pins, path)
     layout = Layout(wiring, component.reference, part, pins, path, pack)
     finder = RoleFinder(layout, given)
-    with_roles = [item for items in finder.played.values() for item in items]
-    others, ignored = select(layout, with_roles)
+    others, ignored = select(layout, finder.taken)
 
     built = Elements(layout, finder.merged)
     terminals, fets = built.terminals(), built.fets()
@@ -173,14 +174,15 @@ def _thermistor_on_leads(layout: Layout, finder: RoleFinder, built: Elements) ->
 def _switches_at_cell(layout: Layout) -> Iterator[str]:
     """Tell of a switch or a FET between a cell and its terminal, since the cell is put after it."""
     wiring, pack = layout.wiring, layout.pack
-    ours = [each.reference for fets in layout.path.fets.values() for each in fets]
+    ours = [fet.reference for fet in layout.path.channels]
     for name, other in (("B+", "B-"), ("B-", "B+")):
         terminal, opposite = pack.by_name()[name], pack.by_name()[other]
         holders = [item for item in wiring.on(opposite, *OUTSIDE) if is_named_for_cell(item)]
         if any(terminal in item.nets for item in holders):
             continue
+        cell_nets = set(nets_of(holders)) - {opposite}
         for item in wiring.on(terminal, "switch", "FET"):
-            leads_there = any(set(item.outlets) & set(each.nets) - {opposite} for each in holders)
+            leads_there = not cell_nets.isdisjoint(item.outlets)
             if terminal in item.outlets and leads_there and item.reference not in ours:
                 yield f"{item.reference} lies between the cell and {name}, and is taken as a wire."
 
@@ -202,9 +204,8 @@ def _assumptions(
                 f"The {item.kind} {item.reference} is simulated as a link of 1 mΩ that never "
                 f"opens. Give its resistance under [bom], or with --set {item.reference}=20m."
             )
-    rails = set(layout.pack.by_name().values())
-    gates = {each.gate for fets in layout.path.fets.values() for each in fets}
-    signals = {*layout.pins.values(), *gates} - rails - {layout.pins["VSS"]}
+    gates = {fet.gate for fet in layout.path.channels}
+    signals = {*layout.pins.values(), *gates} - layout.terminal_nets - {layout.pins["VSS"]}
     near = []
     for reference, reason in ignored.items():
         item = wiring.items[reference]

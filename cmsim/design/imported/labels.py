@@ -62,6 +62,11 @@ def suggests(wiring: Wiring, net: str, terminal: str) -> bool:
     return any(_NAMES[terminal].fullmatch(name) for name in _names(wiring, net))
 
 
+def side_suggests(wiring: Wiring, net: str, terminal: str) -> bool:
+    """Whether a net, or one that links join to it, is named like a terminal."""
+    return any(suggests(wiring, each, terminal) for each in wiring.linked_nets(net))
+
+
 def tap_number(wiring: Wiring, net: str) -> int | None:
     """The number in a net's name such as B2 or CELL2, if it has one."""
     for name in _names(wiring, net):

@@ -4,21 +4,19 @@ A board may be miswired, so no single sign is required. Every two FETs in series
 many of the usual signs they show, and the best pair is taken.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from cmsim.design.board import OUTPUT_OF
-from cmsim.design.imported.labels import suggests
+from cmsim.design.imported import unsupported
+from cmsim.design.imported.drivers import find_drivers
+from cmsim.design.imported.labels import side_suggests
 from cmsim.design.imported.transistors import Channel
-from cmsim.design.imported.wiring import IN_SERIES, Item, Wiring
+from cmsim.design.imported.wiring import Wiring
 from cmsim.errors import InputError
 
-_MOST_STEPS = 4  # components between an output and its gate
 _MOST_CANDIDATES = 200  # FETs that touch the protector or its ground
-
-
-class NotSwitching(InputError):
-    """The protector does not switch the pack's minus lead, so cmsim cannot simulate it."""
+_LEAST_SCORE = 4  # more than one driven gate alone gives
+_MOST_VSS_OHMS = 1e3
 
 
 class PowerPath(NamedTuple):
@@ -38,9 +36,14 @@ class PowerPath(NamedTuple):
     middle: str
     pack_side: str
 
+    @property
+    def channels(self) -> list[Channel]:
+        """All the power FETs."""
+        return self.fets["QDSG"] + self.fets["QCHG"]
+
 
 class _Pair(NamedTuple):
-    """Two FETs in series, with the net at the outer end of each."""
+    """A discharge FET and a charge FET in series, with the net at the outer end of each."""
 
     first: Channel
     second: Channel
@@ -52,114 +55,85 @@ def find_power_path(
     wiring: Wiring, chip: str, pins: Mapping[str, str], roles: Mapping[str, Sequence[str]]
 ) -> PowerPath:
     """Find QDSG and QCHG. `roles` may name them."""
-    driver = _drivers(wiring, pins)
+    driver = find_drivers(wiring, pins)
     ground = _ground(wiring, pins["VSS"])
-    near = [each for each in wiring.channels if driver[each] or ground in wiring.ends(each)]
-    around = {group for each in near for group in wiring.ends(each)}
-    named = {name for role in OUTPUT_OF for name in roles.get(role, ())}
-    candidates = [
-        each for each in wiring.channels if around & wiring.ends(each) or each.reference in named
-    ]
-    if len(candidates) > _MOST_CANDIDATES:
-        raise InputError(
-            f"over {_MOST_CANDIDATES} FETs lie near {chip}. Give only the sheet with the protector."
-        )
+    named = {*roles.get("QDSG", ()), *roles.get("QCHG", ())}
+    candidates = _candidates(wiring, chip, driver, ground, named)
     scores = {}
-    for first in _allowed(candidates, roles, "QDSG"):
-        for second in _allowed(candidates, roles, "QCHG"):
+    for first in _allowed(candidates, roles.get("QDSG")):
+        for second in _allowed(candidates, roles.get("QCHG")):
             if pair := _in_series(wiring, first, second, driver):
-                scores[pair] = _score(wiring, pair, driver, ground) + 8 * bool(named)
+                scores[pair] = _score(wiring, pair, driver, ground)
     best = max(scores, key=lambda pair: scores[pair], default=None)
-    if best is None or scores[best] < 4:
-        _require_fitted(wiring, chip, pins)
-        raise _not_switching(wiring, chip, [each for each in near if driver[each]], ground, named)
-    _refuse_high_side(wiring, chip, pins, best, ground)
+    if best is None or (scores[best] < _LEAST_SCORE and not named):
+        unsupported.refuse_unfitted(wiring, chip, pins)
+        driven = [fet for fet in candidates if driver[fet]]
+        raise unsupported.why_no_pair(wiring, chip, driven, ground, named)
+    unsupported.refuse_high_side(wiring, chip, pins, (best.first, best.second), ground)
 
-    alike = [
-        pair
-        for pair in scores
-        if wiring.linked(pair.first_end, best.first_end)
-        and wiring.linked(pair.second_end, best.second_end)
-    ]
-    rivals = [pair for pair in scores if scores[pair] == scores[best] and pair not in alike]
-    rivals = [pair for pair in rivals if {pair.first, pair.second} - _channels(alike)]
-    if rivals:
-        raise InputError(
-            f"{chip} may switch the pack with {_names(best)}, or with {_names(rivals[0])}. Name "
-            f'the FETs in a design file, as [roles] QDSG = "{best.first.reference}" and QCHG = '
-            f'"{best.second.reference}", or with --set roles.QDSG=... --set roles.QCHG=...'
-        )
-    alike = [pair for pair in alike if driver[pair.first] or driver[pair.second] or pair == best]
-    firsts = list(dict.fromkeys(pair.first for pair in alike))
-    seconds = list(dict.fromkeys(pair.second for pair in alike if pair.second not in firsts))
+    parallel = [pair for pair in scores if _is_parallel(wiring, pair, best)]
+    _refuse_rivals(chip, scores, best, parallel)
+    firsts, seconds = [], []
+    for pair in parallel:
+        # A FET that neither output drives, such as a charger's, may lie across ours.
+        if pair == best or driver[pair.first] or driver[pair.second]:
+            firsts.append(pair.first)
+            seconds.append(pair.second)
+    firsts = list(dict.fromkeys(firsts))
+    seconds = [fet for fet in dict.fromkeys(seconds) if fet not in firsts]
     if not named and _is_swapped(wiring, pins, best, ground):
         firsts, seconds = seconds, firsts
         best = _Pair(best.second, best.first, best.second_end, best.first_end)
 
-    cell_side, middle = best.first_end, _other_end(best.first, best.first_end)
+    cell_side, middle = best.first_end, best.first.other_end(best.first_end)
     if wiring.group(middle) == ground and middle == best.first.source:
         # The charge FET has a branch of its own, which starts on the cells' side.
         cell_side, middle = middle, cell_side
     return PowerPath({"QDSG": firsts, "QCHG": seconds}, driver, cell_side, middle, best.second_end)
 
 
-def _drivers(wiring: Wiring, pins: Mapping[str, str]) -> dict[Channel, str]:
-    """The output that is nearest to each FET's gate."""
-    stops = {wiring.group(net) for pin, net in pins.items() if pin not in OUTPUT_OF.values()}
-
-    def is_rail(net: str) -> bool:
-        return wiring.group(net) in stops or bool(wiring.on(net, "battery")) or net in power
-
-    def drives(item: Item) -> bool:
-        return item.kind in (*IN_SERIES, "bipolar", "FET") and len(item.nets) <= 3
-
-    # A gate resistor's far end is the FET's own source, where the search must end.
-    outputs = [pins["CO"], pins["DO"]]
-    gates = wiring.steps_from(outputs, lambda item: item.kind in IN_SERIES, most=1)
-    power = {each.source for each in wiring.channels if each.gate in gates or not each.p_channel}
-    power -= set(outputs)
-    steps = {
-        output: wiring.steps_from([pins[output]], drives, most=_MOST_STEPS, stop=is_rail)
-        for output in OUTPUT_OF.values()
-    }
-    driver = {}
-    for channel in wiring.channels:
-        reached = {out: steps[out][channel.gate] for out in steps if channel.gate in steps[out]}
-        driver[channel] = min(reached, key=lambda output: reached[output], default="")
-    return driver
-
-
 def _ground(wiring: Wiring, vss: str) -> str:
     """The group of the chip's ground. Some boards put a resistor between VSS and the cells."""
-    powered = {group for each in wiring.channels for group in wiring.ends(each)}
-    if wiring.group(vss) not in powered:
+    at_fets = wiring.ends(*wiring.channels)
+    if wiring.group(vss) not in at_fets:
         for resistor in wiring.on(vss, "resistor"):
             far = wiring.group(resistor.other_end(vss))
-            if far in powered and (resistor.listing.value or 0) <= 1e3:
+            if far in at_fets and (resistor.listing.value or 0) <= _MOST_VSS_OHMS:
                 return far
     return wiring.group(vss)
 
 
-def _other_end(channel: Channel, net: str) -> str:
-    return channel.source if net == channel.drain else channel.drain
-
-
-def _allowed(
-    channels: Sequence[Channel], roles: Mapping[str, Sequence[str]], role: str
+def _candidates(
+    wiring: Wiring, chip: str, driver: Mapping[Channel, str], ground: str, named: Collection[str]
 ) -> list[Channel]:
-    return [each for each in channels if role not in roles or each.reference in roles[role]]
+    """The FETs that the chip drives or that lie on its ground, and those in series with them."""
+    near = [fet for fet in wiring.channels if driver[fet] or ground in wiring.ends(fet)]
+    around = wiring.ends(*near)
+    found = [fet for fet in wiring.channels if around & wiring.ends(fet) or fet.reference in named]
+    if len(found) > _MOST_CANDIDATES:
+        raise InputError(
+            f"over {_MOST_CANDIDATES} FETs lie near {chip}. Give only the sheet with the protector."
+        )
+    return found
+
+
+def _allowed(fets: list[Channel], references: Sequence[str] | None) -> list[Channel]:
+    """The FETs that the user named for a role, or else all."""
+    if references is None:
+        return fets
+    return [fet for fet in fets if fet.reference in references]
 
 
 def _in_series(
     wiring: Wiring, first: Channel, second: Channel, driver: Mapping[Channel, str]
 ) -> _Pair | None:
     shared = wiring.ends(first) & wiring.ends(second)
+
+    def outer_end(fet: Channel) -> str:
+        return fet.drain if wiring.group(fet.source) in shared else fet.source
+
     if len(shared) == 1 and first != second:
-        ends = [
-            each.drain if wiring.group(each.source) in shared else each.source
-            for each in (first, second)
-        ]
-        return _Pair(first, second, ends[0], ends[1])
+        return _Pair(first, second, outer_end(first), outer_end(second))
     # Their drains are not joined, or both their ends are. Only the gates tell that they are a pair.
     if (driver[first], driver[second]) != ("DO", "CO"):
         return None
@@ -171,21 +145,42 @@ def _in_series(
 
 
 def _score(wiring: Wiring, pair: _Pair, driver: Mapping[Channel, str], ground: str) -> int:
+    """How much a pair looks like QDSG and QCHG. The gates count most."""
     first, second = pair.first, pair.second
-    signs = (
-        3 * (driver[first] == "DO"),
-        3 * (driver[second] == "CO"),
-        2 * wiring.linked(first.drain, second.drain),
-        ground in wiring.ends(first) | wiring.ends(second),
-        wiring.group(pair.first_end) == ground and not (driver[first] and driver[second]),
-        -2 * (first.p_channel + second.p_channel),
-        -4 * (len(wiring.ends(first) & wiring.ends(second)) == 0 and not driver[first]),
-    )
-    return sum(signs)
+    score = 0
+    if driver[first] == "DO":
+        score += 3
+    if driver[second] == "CO":
+        score += 3
+    if wiring.linked(first.drain, second.drain):
+        score += 2
+    if ground in wiring.ends(first, second):
+        score += 1
+    # Where a gate is not driven, the ground tells which FET is on the cells' side.
+    if wiring.group(pair.first_end) == ground and not (driver[first] and driver[second]):
+        score += 1
+    return score - 2 * (first.p_channel + second.p_channel)
 
 
-def _channels(pairs: Iterable[_Pair]) -> set[Channel]:
-    return {channel for pair in pairs for channel in (pair.first, pair.second)}
+def _is_parallel(wiring: Wiring, pair: _Pair, other: _Pair) -> bool:
+    same_start = wiring.linked(pair.first_end, other.first_end)
+    return same_start and wiring.linked(pair.second_end, other.second_end)
+
+
+def _refuse_rivals(
+    chip: str, scores: Mapping[_Pair, int], best: _Pair, parallel: Sequence[_Pair]
+) -> None:
+    """Refuse to choose between two pairs that are equally likely."""
+    ours = set()
+    for pair in parallel:
+        ours |= {pair.first, pair.second}
+    for rival, score in scores.items():
+        if score == scores[best] and {rival.first, rival.second} - ours:
+            raise InputError(
+                f"{chip} may switch the pack with {_names(best)}, or with {_names(rival)}. Name "
+                f'the FETs in a design file, as [roles] QDSG = "{best.first.reference}" and QCHG = '
+                f'"{best.second.reference}", or with --set roles.QDSG=... --set roles.QCHG=...'
+            )
 
 
 def _names(pair: _Pair) -> str:
@@ -194,67 +189,12 @@ def _names(pair: _Pair) -> str:
 
 def _is_swapped(wiring: Wiring, pins: Mapping[str, str], pair: _Pair, ground: str) -> bool:
     """Whether the cells are at the FET that CO drives. The other reading is a misplaced VSS."""
-    first, second = (wiring.linked_nets(end) for end in (pair.first_end, pair.second_end))
-    if wiring.group(pair.second_end) != ground or pair.second_end in first:
+    if wiring.group(pair.second_end) != ground or wiring.linked(pair.first_end, pair.second_end):
         return False
-    named = [any(suggests(wiring, net, "B-") for net in side) for side in (first, second)]
-    if named[0] != named[1]:
-        return named[1]
-    watched = wiring.steps_from([pins.get("VM", "")], lambda item: item.kind in IN_SERIES, most=1)
-    return not any(net in watched for net in second)
-
-
-def _high_side(chip: str, fets: Iterable[Channel]) -> NotSwitching:
-    names = " and ".join(sorted({each.reference for each in fets}))
-    return NotSwitching(
-        f"{chip} switches the high side, with {names} in the pack's plus lead. cmsim simulates "
-        "only protectors that switch the minus lead with two N-channel FETs."
-    )
-
-
-def _refuse_high_side(
-    wiring: Wiring, chip: str, pins: Mapping[str, str], pair: _Pair, ground: str
-) -> None:
-    groups = wiring.ends(pair.first) | wiring.ends(pair.second)
-    supply = pins.get("VDD") or pins.get("VCC") or ""
-    fed = wiring.steps_from([supply], lambda item: item.kind in IN_SERIES, most=2)
-    # With the supply pin straight on N-channel FETs, it is more likely swapped with VSS.
-    if wiring.group(supply) in groups and not pair.first.p_channel:
-        return
-    if ground not in groups and any(wiring.group(net) in groups for net in fed):
-        raise _high_side(chip, (pair.first, pair.second))
-
-
-def _not_switching(
-    wiring: Wiring, chip: str, driven: Sequence[Channel], ground: str, named: Iterable[str]
-) -> InputError:
-    if named:
-        return InputError(
-            f"roles: {', '.join(sorted(named))} cannot be QDSG and QCHG, which must be two fitted "
-            "FETs in series. Correct [roles]."
-        )
-    grounded = [each for each in driven if ground in wiring.ends(each)]
-    if len(driven) > 1 and not grounded and all(each.p_channel for each in driven):
-        return _high_side(chip, driven)
-    if grounded:
-        return InputError(
-            f"{chip} drives {grounded[0].reference}, but no second FET is in series with it. "
-            "cmsim needs a discharge FET and a charge FET. Check that both are fitted, and that "
-            "their drains are joined."
-        )
-    return NotSwitching(
-        f"{chip} only detects voltage, and switches nothing: its outputs drive no FETs in the "
-        "pack's minus lead, so there is no protection circuit to simulate."
-    )
-
-
-def _require_fitted(wiring: Wiring, chip: str, pins: Mapping[str, str]) -> None:
-    """Say so if the FETs are missing only because of a DNP mark."""
-    outputs = [pins["CO"], pins["DO"]]
-    for net in wiring.steps_from(outputs, lambda item: item.kind in IN_SERIES, most=1):
-        for item in wiring.on(net, "FET", fitted=False):
-            if item.package and any(each.gate == net for each in item.package.channels):
-                raise InputError(
-                    f"{item.reference} is marked as not fitted, so {chip} lacks a discharge FET "
-                    "or a charge FET. Remove the mark."
-                )
+    first_is_named = side_suggests(wiring, pair.first_end, "B-")
+    second_is_named = side_suggests(wiring, pair.second_end, "B-")
+    if first_is_named != second_is_named:
+        return second_is_named
+    # VM watches the pack's side.
+    watched = wiring.near([pins.get("VM", "")])
+    return not any(wiring.linked(net, pair.second_end) for net in watched)

@@ -1,7 +1,7 @@
 """Finds the protector among a schematic's components, its part number, and its pins."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import permutations
 from typing import NamedTuple
 
@@ -71,9 +71,11 @@ def find_chips(schematic: Schematic, reference: str | None, part: Part | None) -
 def _protectors(schematic: Schematic, part: Part | None) -> list[Component]:
     """The components that are the given part, or else any built-in one, or else have CO and DO."""
     chips = [each for each in schematic.components if len(each.pins) >= 5]
-    found = [each for each in chips if part and is_marked_as(each, part)]
-    found = found or [each for each in chips if any(_markings(each))]
-    return found or [each for each in chips if {"CO", "DO", "VSS"} <= named_pins(each).keys()]
+    if part and (given := [each for each in chips if is_marked_as(each, part)]):
+        return given
+    if known := [each for each in chips if any(_markings(each))]:
+        return known
+    return [each for each in chips if {"CO", "DO", "VSS"} <= named_pins(each).keys()]
 
 
 def _texts(chip: Component) -> list[str]:
@@ -88,8 +90,8 @@ def _pattern(name: str) -> re.Pattern[str]:
 
 def is_marked_as(chip: Component, part: Part) -> bool:
     """Whether a component's value, part number or symbol names a part's family."""
-    names = (part.family.family, *part.names)
-    return any(_pattern(name).search(text) for name in names for text in _texts(chip))
+    texts = "\n".join(_texts(chip))
+    return any(_pattern(name).search(texts) for name in (part.family.family, *part.names))
 
 
 def _markings(chip: Component) -> Iterator[Marking]:
@@ -115,36 +117,43 @@ def _begun_by(text: str, family: Sequence[Part]) -> tuple[Part, ...]:
 def identify_part(chip: Component) -> tuple[Part, str]:
     """The built-in part that a component is, and a notice if its value does not say so exactly."""
     markings = list(_markings(chip))
-    stated = [each for each in markings if each.text != chip.symbol or each.text == chip.value]
     # A symbol is often reused for another chip with the same pins, so it cannot outvote a value.
-    if not markings or (not stated and re.search(r"\d{3}", chip.value)):
+    stated = [each for each in markings if each.text != chip.symbol or each.text == chip.value]
+    names_another_chip = not stated and re.search(r"\d{3}", chip.value)
+    if not markings or names_another_chip:
         raise InputError(
             f"its protector {chip.reference} is a {chip.value or chip.symbol}, of which cmsim has "
             "no model. Write a part file for it, and give that with --part. To try the board with "
             "a built-in part in its place, give that part's number."
         )
-    about = f"{chip.reference} is marked {markings[0].text}"
-    exact = {each.parts[0]: each for each in stated or markings if each.exact}
+    exact = list(dict.fromkeys(each.parts[0] for each in stated or markings if each.exact))
     if len({part.names for part in exact}) > 1:
         names = " and ".join(part.name for part in exact)
         raise InputError(f"the fields of {chip.reference} name {names}. Choose one with --part.")
     if exact:
-        return next(iter(exact)), ""
+        return exact[0], ""
+    return _one_of_family(chip, markings)
 
-    parts = markings[0].parts
+
+def _one_of_family(chip: Component, markings: Sequence[Marking]) -> tuple[Part, str]:
+    """The part for a value such as DW01, if the choice changes little, and a notice of it."""
+    text, parts, _ = markings[0]
+    about = f"{chip.reference} is marked {text}"
     names = ", ".join(part.name for part in parts)
-    has_other_code = re.search(r"\d-[A-Z]{2}", markings[0].text) and not any(
-        part.name.startswith(markings[0].text) for part in parts
-    )
-    if has_other_code or not _are_alike(parts):
+    has_order_code = re.search(r"\d-[A-Z]{2}", text)
+    is_unknown_code = has_order_code and not parts[0].name.startswith(text)
+    if is_unknown_code or not _are_alike(parts):
         raise InputError(
             f"{about}, which does not say which thresholds it has. Choose one with --part: {names}."
         )
-    by_symbol = [each.parts[0] for each in markings if each.exact and each.parts[0] in parts]
-    part = by_symbol[0] if by_symbol else _nearest(markings[0].text, parts)
-    reason = ", as its symbol says" if by_symbol else ""
-    choice = f" --part chooses among {names}." if len(parts) > 1 else ""
-    return part, f"{about}, and is taken as {part.name}{reason}.{choice}"
+    part, reason = _nearest(text, parts), ""
+    for marking in markings:
+        if marking.exact and marking.parts[0] in parts:
+            part, reason = marking.parts[0], ", as its symbol says"
+    notice = f"{about}, and is taken as {part.name}{reason}."
+    if len(parts) > 1:
+        notice += f" --part chooses among {names}."
+    return part, notice
 
 
 def _nearest(text: str, parts: Sequence[Part]) -> Part:
@@ -188,24 +197,21 @@ def named_pins(chip: Component) -> dict[str, str]:
 
 def match_pins(chip: Component, part: Part) -> ChipPins:
     """Find each of the datasheet's pins by its name, or else by its number."""
-    family = part.family
-    by_name = {name: _with_name(chip, name) for name in family.pins if name != "NC"}
-    claimed = {pin.number for pins in by_name.values() for pin in pins}
-    by_number = {pin.number: pin for pin in chip.pins}
-    same_package = is_marked_as(chip, part) or len(by_number) == len(family.pins)
-    nets, misnumbered, missing = {}, [], []
-    for name, pins in by_name.items():
-        numbers = [str(number) for number, each in enumerate(family.pins, 1) if each == name]
-        pins = [pin for pin in pins if pin.number in numbers] or pins
-        if pins and pins[0].number.isdigit() and pins[0].number not in numbers:
-            misnumbered.append(f"{name} is pin {pins[0].number}, not {numbers[0]}")
-        if not pins and same_package:
-            pins = [by_number[n] for n in numbers if n in by_number and n not in claimed]
-        if pins:
-            nets[name] = pins[0].net
-        else:
-            missing.append(name)
-    if missing:
+    numbers_of: dict[str, list[str]] = {}
+    for number, name in enumerate(part.family.pins, 1):
+        if name != "NC":
+            numbers_of.setdefault(name, []).append(str(number))
+    found = _pins_by_name(chip, numbers_of)
+    misnumbered = []
+    for name, pin in found.items():
+        if pin.number.isdigit() and pin.number not in numbers_of[name]:
+            misnumbered.append(f"{name} is pin {pin.number}, not {numbers_of[name][0]}")
+
+    is_marked = is_marked_as(chip, part)
+    pin_count = len({pin.number for pin in chip.pins})
+    if is_marked or pin_count == len(part.family.pins):
+        found = _pins_by_number(chip, numbers_of) | found
+    if missing := [name for name in numbers_of if name not in found]:
         its_pins = " ".join(pin.name or pin.number for pin in chip.pins)
         raise InputError(
             f"{chip.reference} ({chip.value or chip.symbol}) has no pin that is {part.name}'s "
@@ -213,23 +219,50 @@ def match_pins(chip: Component, part: Part) -> ChipPins:
             "Correct --chip or --part, or write a part file with these pins."
         )
 
-    mistakes, notices = [], []
-    if not is_marked_as(chip, part):
-        notices.append(
+    nets = {name: found[name].net for name in numbers_of}
+    if not is_marked:
+        notice = (
             f"{chip.reference} is marked {chip.value or chip.symbol}, but is simulated as "
             f"{part.name}, as the design or --part says."
         )
-    elif misnumbered and len(by_number) <= len(family.pins):
-        mistakes.append(
-            Mistake(
-                "pin numbers",
-                f"The symbol of {chip.reference} numbers its pins differently from the datasheet: "
-                f"{'; '.join(misnumbered)}. The simulation follows the names, but a layout follows "
-                "the numbers.",
-                "Correct the symbol, unless its footprint is numbered in the same way.",
-                (chip.reference,),
-                certain=False,
-                blocks_runs=False,
-            )
-        )
-    return ChipPins(nets, tuple(mistakes), tuple(notices))
+        return ChipPins(nets, (), (notice,))
+    if misnumbered and pin_count <= len(part.family.pins):
+        return ChipPins(nets, (_misnumbered(chip, misnumbered),), ())
+    return ChipPins(nets, (), ())
+
+
+def _pins_by_name(chip: Component, numbers_of: Mapping[str, Sequence[str]]) -> dict[str, Pin]:
+    """Of several pins with one name, that with the datasheet's number is taken."""
+    found = {}
+    for name, numbers in numbers_of.items():
+        pins = _with_name(chip, name)
+        as_in_datasheet = [pin for pin in pins if pin.number in numbers]
+        if pins:
+            found[name] = (as_in_datasheet or pins)[0]
+    return found
+
+
+def _pins_by_number(chip: Component, numbers_of: Mapping[str, Sequence[str]]) -> dict[str, Pin]:
+    """The pins at the datasheet's numbers, among those whose names are not the datasheet's."""
+    named = []
+    for name in numbers_of:
+        named += _with_name(chip, name)
+    found: dict[str, Pin] = {}
+    for name, numbers in numbers_of.items():
+        for pin in chip.pins:
+            if pin.number in numbers and pin not in named:
+                found.setdefault(name, pin)
+    return found
+
+
+def _misnumbered(chip: Component, differences: Sequence[str]) -> Mistake:
+    return Mistake(
+        "pin numbers",
+        f"The symbol of {chip.reference} numbers its pins differently from the datasheet: "
+        f"{'; '.join(differences)}. The simulation follows the names, but a layout follows the "
+        "numbers.",
+        "Correct the symbol, unless its footprint is numbered in the same way.",
+        (chip.reference,),
+        certain=False,
+        blocks_runs=False,
+    )

@@ -7,7 +7,7 @@ from cmsim.design.imported.kinds import LINKS, Kind
 from cmsim.design.imported.labels import is_named_for_cell, suggests, tap_number
 from cmsim.design.imported.power_path import PowerPath
 from cmsim.design.imported.tap_order import in_stack_order
-from cmsim.design.imported.wiring import IN_SERIES, OUTSIDE, Item, Wiring
+from cmsim.design.imported.wiring import IN_SERIES, OUTSIDE, Item, Wiring, nets_of
 from cmsim.errors import InputError
 from cmsim.parts.part import Part
 
@@ -58,7 +58,7 @@ def find_terminals(
     """Follow the power path and the chip's pins outwards, to the terminals."""
     family = part.family
     minus = _outer_net(wiring, path.cell_side, "B-", [pins["VSS"]])
-    watched = wiring.steps_from([pins.get("VM", "")], lambda item: item.kind in IN_SERIES, most=1)
+    watched = wiring.near([pins.get("VM", "")])
     if _is_split_port(wiring, part, path, watched):
         load = _outer_net(wiring, path.middle, "P-", watched, minus)
         charger = _outer_net(wiring, path.pack_side, "C-", watched, minus)
@@ -96,14 +96,19 @@ def _outer_net(
     steps = wiring.linked_nets(start)
 
     def likeness(net: str) -> tuple[bool, int]:
-        signs = (
-            3 * (terminal[0] == "B" and any(map(is_named_for_cell, wiring.on(net, *OUTSIDE)))),
-            3 * suggests(wiring, net, terminal),
-            2 * bool(wiring.on(net, "connector", "battery")),
-            2 * (net in sensed) if terminal == "B+" else net in sensed,
-            -3 * (terminal == "B+" and suggests(wiring, net, "P+")),
-        )
-        return net != taken, sum(signs)
+        score = 0
+        if terminal in ("B+", "B-") and any(map(is_named_for_cell, wiring.on(net, *OUTSIDE))):
+            score += 3
+        if suggests(wiring, net, terminal):
+            score += 3
+        if terminal == "B+" and suggests(wiring, net, "P+"):
+            score -= 3
+        if wiring.on(net, "connector", "battery"):
+            score += 2
+        if net in sensed:
+            # A label such as BAT+ is often beyond a fuse, so here the chip's own feed counts more.
+            score += 2 if terminal == "B+" else 1
+        return net != taken, score
 
     return max(steps, key=likeness)  # of equals, the nearest
 
@@ -179,7 +184,7 @@ def _onward(
 ) -> list[Item]:
     """The components that may lead from a net towards the cells, the likeliest first."""
     kinds: tuple[Kind, ...] = ("resistor", "inductor", *LINKS, "diode")
-    passed = {net for item in behind for net in item.nets}
+    passed = nets_of(behind)
     found: dict[str, Item] = {}
     # One that is not fitted still shows where the cell is meant to be.
     for item in wiring.on(net, *kinds) + wiring.on(net, *kinds, fitted=False):

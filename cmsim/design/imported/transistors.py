@@ -42,6 +42,10 @@ class Channel(NamedTuple):
     source: str
     p_channel: bool
 
+    def other_end(self, net: str) -> str:
+        """The source if `net` is the drain, and otherwise the drain."""
+        return self.source if net == self.drain else self.drain
+
 
 class Package(NamedTuple):
     """The FETs in one component.
@@ -80,7 +84,7 @@ def read_package(
 
     halves = [half for half in ("", "1", "2") if f"G{half}" in terminals]
     if len(halves) == 2 and _drains_meet_inside(component, terminals, open_nets):
-        drains = [net for name in ("D", "D1", "D2") for net in terminals.pop(name, ())]
+        drains = terminals.pop("D", []) + terminals.pop("D1", []) + terminals.pop("D2", [])
         terminals["D"] = drains or [f"drains of {component.reference}"]
     channels = []
     for half in halves:
@@ -156,7 +160,7 @@ def _best_pinout(
         has_pad = count == len(order) + 1 and count in (7, 9)
         if (count != len(order) and not has_pad) or not set(order) <= terminals.keys():
             continue
-        if any(sum(net not in open_nets for net in set(nets)) > 1 for nets in terminals.values()):
+        if any(len(set(nets).difference(open_nets)) > 1 for nets in terminals.values()):
             continue  # it would short two nets
         gates = [nets[0] for name, nets in terminals.items() if name[0] == "G"]
         steps = [steps_from_output.get(gate, math.inf) for gate in gates]
@@ -175,7 +179,7 @@ def _drains_meet_inside(
     # The packages with a common drain give each source two pins, or have no more than six.
     pins = len(component.pins)
     usual = len(terminals.get("S1", ())) == 2 or pins <= 6
-    drains = [net for name in ("D1", "D2") for net in terminals.get(name, ())]
+    drains = terminals.get("D1", []) + terminals.get("D2", [])
     return usual and all(net in open_nets for net in drains)
 
 

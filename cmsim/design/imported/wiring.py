@@ -40,7 +40,15 @@ class Item:
         """The nets that it can drive, which are all but a FET's gates."""
         if self.package is None:
             return self.nets
-        return tuple(net for each in self.package.channels for net in (each.drain, each.source))
+        nets: list[str] = []
+        for fet in self.package.channels:
+            nets += [fet.drain, fet.source]
+        return tuple(dict.fromkeys(nets))
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether it is a 0 Ω resistor."""
+        return self.kind == "resistor" and self.listing.value == 0
 
     @property
     def is_link(self) -> bool:
@@ -69,18 +77,20 @@ class Wiring:
         self.is_partial = schematic.is_partial
         items = [self._item(component, chip) for component in schematic.components]
         self._index(items)
-        steps = self.steps_from(outputs, lambda item: item.kind in IN_SERIES, most=3)
-        uses = Counter(pin.net for item in items for pin in item.component.pins)
-        open_nets = {net for net, count in uses.items() if count == 1}
+
+        # A FET's pins are known only once the nets near the outputs are.
+        steps, open_nets = self.near(outputs, most=3), _open_nets(schematic)
         for index, item in enumerate(items):
             if item.component is not chip:
                 items[index] = _with_package(item, steps, open_nets)
 
+        # From here on, the nets that copper or a package joins have one name.
         self._names = _merged_names(items, schematic.labels)
         self._index([self._renamed(item) for item in items])
         self.labels: dict[str, list[str]] = defaultdict(list)
         for net, labels in schematic.labels.items():
             self.labels[self.net(net)] += labels
+
         self.channels: list[Channel] = []
         self._groups = Groups()
         for item in self.items.values():
@@ -124,16 +134,29 @@ class Wiring:
 
     def on(self, net: str, *kinds: Kind, fitted: bool = True) -> list[Item]:
         """The components on a net, of these kinds or of any. `fitted=False` gives the others."""
-        found = [item for item in self._on_net.get(net, ()) if item.listing.fitted == fitted]
-        return [item for item in found if item.kind in kinds] if kinds else found
+        found = []
+        for item in self._on_net.get(net, ()):
+            if item.listing.fitted == fitted and (not kinds or item.kind in kinds):
+                found.append(item)
+        return found
+
+    def two_pin(self, nets: Iterable[str], kind: Kind, without: Collection[Item]) -> list[Item]:
+        """The components of a kind that lead from any of these nets to one other net."""
+        found = []
+        for net in nets:
+            found += [item for item in self.on(net, kind) if len(item.nets) == 2]
+        return [item for item in dict.fromkeys(found) if item not in without]
 
     def group(self, net: str) -> str:
         """One name for all the nets that links join."""
         return str(self._groups.root(net))
 
-    def ends(self, channel: Channel) -> set[str]:
-        """The groups at a FET's drain and source."""
-        return {self.group(channel.drain), self.group(channel.source)}
+    def ends(self, *fets: Channel) -> set[str]:
+        """The groups at the drains and the sources of FETs."""
+        groups = set()
+        for fet in fets:
+            groups |= {self.group(fet.drain), self.group(fet.source)}
+        return groups
 
     def linked(self, first: str, second: str) -> bool:
         """Whether two nets are the same, or only links lie between them."""
@@ -155,12 +178,18 @@ class Wiring:
         steps = dict.fromkeys(start, 0)
         waiting = list(steps)
         for net in waiting:  # the list grows as nets are reached
-            for item in self.on(net) if steps[net] < most else ():
-                for other in item.outlets if through(item) else ():
+            if steps[net] == most:
+                break
+            for item in filter(through, self.on(net)):
+                for other in item.outlets:
                     if other not in steps and not stop(other):
                         steps[other] = steps[net] + 1
                         waiting.append(other)
         return steps
+
+    def near(self, start: Iterable[str], most: int = 1) -> dict[str, int]:
+        """These nets, and those that lie behind so many resistors, diodes or links."""
+        return self.steps_from(start, lambda item: item.kind in IN_SERIES, most=most)
 
     def linked_nets(self, net: str) -> dict[str, int]:
         """The nets that links join to this one, with how many links lie between."""
@@ -168,22 +197,47 @@ class Wiring:
 
     def switched_nets(self, net: str, without: Collection[str]) -> list[str]:
         """The nets that links, switches and FETs can join to this one, except those `without`."""
-        nets = [net]
+        nets, seen = [net], {net}
         for near in nets:  # the list grows as nets are reached
             for item in self.on(near):
                 conducts = item.is_link or item.kind == "switch" or item.package
                 if conducts and near in item.outlets and item.reference not in without:
-                    nets += [other for other in dict.fromkeys(item.outlets) if other not in nets]
+                    nets += [other for other in item.outlets if other not in seen]
+                    seen.update(item.outlets)
         return nets
 
     def links_between(self, first: str, second: str) -> Iterator[Item]:
         """The links on the shortest ways from one net to another, so also those in parallel."""
-        forward, backward = self.linked_nets(first), self.linked_nets(second)
-        for net in forward if second in forward else ():
+        if not self.linked(first, second):
+            return
+        from_first, from_second = self.linked_nets(first), self.linked_nets(second)
+        shortest = from_first.get(second)
+        for net, steps in from_first.items():
             for item in self.on(net):
-                onward = backward.get(item.other_end(net), -2)
-                if item.is_link and forward[net] + 1 + onward == forward[second]:
+                onward = from_second.get(item.other_end(net))
+                if item.is_link and onward is not None and steps + 1 + onward == shortest:
                     yield item
+
+
+def nets_of(items: Iterable[Item]) -> list[str]:
+    """The nets that components touch, each once."""
+    nets: list[str] = []
+    for item in items:
+        nets += item.nets
+    return list(dict.fromkeys(nets))
+
+
+def references(items: Iterable[Item]) -> tuple[str, ...]:
+    """The references of components."""
+    return tuple(item.reference for item in items)
+
+
+def _open_nets(schematic: Schematic) -> set[str]:
+    """The nets that have only one pin."""
+    uses: Counter[str] = Counter()
+    for component in schematic.components:
+        uses.update(pin.net for pin in component.pins)
+    return {net for net, count in uses.items() if count == 1}
 
 
 def _with_package(item: Item, steps: Mapping[str, int], open_nets: Collection[str]) -> Item:
@@ -203,7 +257,9 @@ def _merged_names(items: Iterable[Item], labels: Collection[str]) -> dict[str, s
     groups = Groups()
     merged: list[str] = []
     for item in items:
-        for nets in _joined_by(item) if item.listing.fitted else ():
+        if not item.listing.fitted:
+            continue
+        for nets in _joined_by(item):
             merged += nets
             for net in nets:
                 groups.join(nets[0], net)

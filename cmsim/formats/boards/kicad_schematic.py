@@ -151,8 +151,10 @@ class _Reader:
     def _add_wires(self, sheet: _Sheet) -> None:
         content = sheet.content
         self._count(len(content.children))
-        taps = [node for tag in ("junction", *_LABELS) for node in content.all(tag)]
-        points = [point_of(node.first("at")) for node in taps + content.all("sheet", "pin")]
+        taps = content.all("sheet", "pin")
+        for tag in ("junction", *_LABELS):
+            taps += content.all(tag)
+        points = [point_of(node.first("at")) for node in taps]
         for layer in ("wire", "bus"):
             segments: list[Segment] = []
             for node in content.all(layer):

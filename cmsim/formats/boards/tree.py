@@ -30,7 +30,9 @@ class Node:
         """Every node that these tags lead to, one level for each tag."""
         found = [self]
         for tag in path:
-            found = [child for node in found for child in node.children if child.tag == tag]
+            parents, found = found, []
+            for parent in parents:
+                found += [child for child in parent.children if child.tag == tag]
         return found
 
     def first(self, tag: str) -> "Node":

@@ -60,9 +60,9 @@ def _power_fets(design: Design, role: str, highlight: Collection[str]) -> list[S
     for nodes, labels in groups.items():
         references = board_references(design, role)
         if len(groups) > 1:
-            references = tuple(
-                name for label in labels for name in board_references(design, label)[:1]
-            )
+            references = ()
+            for label in labels:
+                references += tuple(board_references(design, label)[:1])
         count = len(labels) * fet.parallel
         value = "" if role in design.chosen else _written(design, references)
         value = shortened(value or fet.name, _LONGEST_FET)

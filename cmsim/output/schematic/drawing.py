@@ -36,7 +36,8 @@ def draw_circuit(design: Design, highlight: Collection[str] = ()) -> str:
     """
     marked = set(highlight)
     if isinstance(design.board, ImportedBoard):
-        marked.update(name for each in design.board.mistakes for name in each.references)
+        for mistake in design.board.mistakes:
+            marked.update(mistake.references)
     return _Drawing(design, marked).svg()
 
 
@@ -47,13 +48,13 @@ class _Drawing:
         self.family = family = design.part.family
         self.marked = marked
         components = shown_components(design, marked)
-        self.fets = {
-            role: next(each for each in components if each.designator == role) for role in OUTPUT_OF
-        }
-        power = {node for fet in self.fets.values() for node in fet.nodes[::2]}
-        self.sheet = Sheet(
-            board, components, {*board.terminals.nodes, *board.pins.values(), *power}
-        )
+        self.fets: dict[str, Shown] = {}
+        rails = {*board.terminals.nodes, *board.pins.values()}
+        for role in OUTPUT_OF:
+            self.fets[role] = next(each for each in components if each.designator == role)
+            drain, _, source = self.fets[role].nodes
+            rails |= {drain, source}
+        self.sheet = Sheet(board, components, rails)
         self.canvas = self.sheet.canvas
 
         taps = family.taps.pins[: design.cells]
@@ -309,7 +310,9 @@ class _Drawing:
         thermal = [*spec.drives, spec.sense] if spec else []
         pins = sorted(self.right_pins, key=lambda pin: pin in thermal)
         thermistors = [each for each in sheet.waiting if each.designator == THERMISTOR]
-        common = next((node for each in thermistors for node in each.nodes if node != GROUND), None)
+        common = None  # the node where the thermistor's resistors meet
+        if thermistors:
+            common = thermistors[0].other_end(GROUND)
         levels = []
         for index, pin in enumerate(pins):
             y = self.top + 30 + _PIN_PITCH * index

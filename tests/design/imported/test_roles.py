@@ -115,6 +115,7 @@ def test_equal_resistors_at_parallel_gates_share_a_role(load):
     design = load(FIVE_CELLS, "Q2 CSD18540Q5B G=_gate -> Q2 CSD18540Q5B G=_g2", "R20 1k _do _g2")
     assert roles(design)["RDO"] == "R10 R20"
     assert design["RDO"] == pytest.approx(500)
+    assert design.with_changes({"roles.RDO": "R10 R20"})["RDO"] == pytest.approx(500)
 
 
 @pytest.mark.parametrize(

@@ -35,5 +35,6 @@ def find_mistakes(roles: RoleFinder) -> list[Mistake]:
     # With a FET's pins mixed up, the terminals are wrong too, so any other message would mislead.
     mistakes = list(power.mixed_pins(found))
     if not mistakes:
-        mistakes = [mistake for search in _SEARCHES for mistake in search(found)]
+        for search in _SEARCHES:
+            mistakes += search(found)
     return list(dict.fromkeys(mistakes))

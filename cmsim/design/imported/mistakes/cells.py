@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from cmsim.design.imported.helpers import diode_nets, has_named_poles
-from cmsim.design.imported.mistakes.found import Found, listed, references
+from cmsim.design.imported.mistakes.found import Found, listed
 from cmsim.design.imported.model import Mistake
 from cmsim.design.imported.tap_order import connector_order
-from cmsim.design.imported.wiring import OUTSIDE, Item
+from cmsim.design.imported.wiring import OUTSIDE, Item, references
 
 
 def ground(found: Found) -> Iterator[Mistake]:
@@ -127,7 +127,11 @@ def tap_order(found: Found) -> Iterator[Mistake]:
 
 
 def _resistors(found: Found, pins: Sequence[str]) -> tuple[str, ...]:
-    return references(item for pin in pins for item in found.pack.feeds[pin].through[:1])
+    """The first component on each pin's way to its cell."""
+    names: tuple[str, ...] = ()
+    for pin in pins:
+        names += references(found.pack.feeds[pin].through[:1])
+    return names
 
 
 def _with_resistor(found: Found, pin: str) -> str:

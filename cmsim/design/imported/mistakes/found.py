@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from cmsim.design.imported.roles import RoleFinder
-from cmsim.design.imported.wiring import IN_SERIES, Item
+from cmsim.design.imported.wiring import IN_SERIES, Item, references
 
 
 class Found:
@@ -26,9 +26,9 @@ class Found:
             return f"{names[0]} ({pin}) of {self.chip}"
         return f"{pin} of {self.chip}"
 
-    def fets(self, *roles: str) -> tuple[str, ...]:
-        """The references of the FETs that play these roles, or of all."""
-        channels = [each for role in roles or self.path.fets for each in self.path.fets[role]]
+    def fets(self, role: str = "") -> tuple[str, ...]:
+        """The references of the FETs that play a role, or of all."""
+        channels = self.path.fets[role] if role else self.path.channels
         return tuple(dict.fromkeys(each.reference for each in channels))
 
     def named(self, role: str) -> str:
@@ -67,7 +67,7 @@ class Found:
     def through(self, pin: str) -> tuple[str, tuple[str, ...]]:
         """The words for a pin's resistors, and their references with the chip's."""
         net = self.pins[pin]
-        played = [item for items in self.roles.played.values() for item in items]
+        played = self.roles.taken
         names = references(item for item in self.wiring.on(net, "resistor") if item in played)
         if not names or net in self.pack.by_name().values():
             return "", (self.chip,)
@@ -81,11 +81,6 @@ class Found:
         if switches := references(self.wiring.on(net, "switch")):
             text += f" {listed(switches)} is taken as open."
         return text
-
-
-def references(items: Iterable[Item]) -> tuple[str, ...]:
-    """The references of components."""
-    return tuple(item.reference for item in items)
 
 
 def listed(names: Iterable[str]) -> str:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 
 from cmsim.design.imported.helpers import as_helper, has_named_poles
-from cmsim.design.imported.labels import is_named_for_cell, poles, suggests
-from cmsim.design.imported.mistakes.found import Found, listed, references
+from cmsim.design.imported.labels import is_named_for_cell, poles, side_suggests
+from cmsim.design.imported.mistakes.found import Found, listed
 from cmsim.design.imported.model import Mistake
-from cmsim.design.imported.wiring import OUTSIDE, Item
+from cmsim.design.imported.wiring import OUTSIDE, Item, nets_of, references
 from cmsim.units import engineering
 
 _CHARGER_PIN = re.compile(r"PROG\d?|ISET\d?|ICHG", re.IGNORECASE)  # sets a charger's current
@@ -20,8 +20,10 @@ _GROUND_PIN = re.compile(r"[AP]?GND|VSS", re.IGNORECASE)
 def cell_poles(found: Found) -> Iterator[Mistake]:
     """A cell's symbol must lie between the chip's taps and the cells' side of the FETs."""
     wiring, pack = found.wiring, found.pack
+    if found.bypassed:
+        return
     bottom = wiring.switched_nets(pack.taps[0], found.fets())
-    for item in () if found.bypassed else wiring.items.values():
+    for item in wiring.items.values():
         if not (item.listing.fitted and (ends := poles(item))):
             continue
         plus, minus = ends
@@ -47,13 +49,13 @@ def unattached_terminals(found: Found) -> Iterator[Mistake]:
         return
     on_cells, on_pack = _attached(found, pack.minus), _attached(found, pack.load)
     yield from _misplaced_connectors(found, on_cells)
-    if not on_cells and not _is_named(found, pack.minus, "B-"):
+    if not on_cells and not side_suggests(wiring, pack.minus, "B-"):
         plus = set(wiring.switched_nets(pack.top or pack.taps[-1], found.fets()))
         connectors = [item for item in on_pack if item.kind in ("connector", "battery")]
         connectors = [item for item in connectors if len(item.nets) == 1 or plus & set(item.nets)]
         if connectors and not any(map(poles, connectors)):
             named = list(filter(is_named_for_cell, connectors))
-            is_certain = bool(named) or _is_named(found, pack.load, "B-")
+            is_certain = bool(named) or side_suggests(wiring, pack.load, "B-")
             names = references(named or connectors)[:6]
             yield Mistake(
                 "B-",
@@ -81,8 +83,9 @@ def _misplaced_connectors(found: Found, on_cells: Sequence[Item]) -> Iterator[Mi
     plus = found.wiring.switched_nets(pack.top or pack.taps[-1], found.fets())
     pairs = [item for item in on_cells if item.kind != "other" and len(item.nets) == 2]
     for_cell = [item for item in pairs if is_named_for_cell(item) and not poles(item)]
-    if len(pack.taps) == 1 and not any(set(item.nets) & set(plus) for item in pairs):
-        for item in for_cell[:1] if pack.feeds[found.part.family.supply.pin].net else ():
+    is_fed = pack.feeds[found.part.family.supply.pin].net is not None
+    if len(pack.taps) == 1 and is_fed and set(nets_of(pairs)).isdisjoint(plus):
+        for item in for_cell[:1]:
             cell = next((net for net in item.nets if not found.on_cell_side(net)), item.nets[0])
             yield Mistake(
                 "B+",
@@ -109,19 +112,18 @@ def _misplaced_connectors(found: Found, on_cells: Sequence[Item]) -> Iterator[Mi
 
 def _attached(found: Found, terminal: str) -> list[Item]:
     """The connectors, cells and other ICs on a terminal, or behind a switch from it."""
-    nets = found.wiring.switched_nets(terminal, found.fets())
-    items = dict.fromkeys(item for net in nets for item in found.wiring.on(net, *OUTSIDE, "other"))
-    return [item for item in items if item.reference != found.chip]
-
-
-def _is_named(found: Found, terminal: str, name: str) -> bool:
-    return any(suggests(found.wiring, net, name) for net in found.wiring.linked_nets(terminal))
+    items = []
+    for net in found.wiring.switched_nets(terminal, found.fets()):
+        items += found.wiring.on(net, *OUTSIDE, "other")
+    return [item for item in dict.fromkeys(items) if item.reference != found.chip]
 
 
 def charger(found: Found) -> Iterator[Mistake]:
     """A charger IC is not simulated, but it must charge the cell, and through the FETs."""
     pack = found.pack
-    for item in () if found.bypassed else found.wiring.items.values():
+    if found.bypassed:
+        return
+    for item in found.wiring.items.values():
         if item.kind != "other" or not item.listing.fitted or not _nets_at(item, _CHARGER_PIN):
             continue
         name = f"The charger {item.reference} ({item.listing.text})"

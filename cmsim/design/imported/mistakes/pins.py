@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from cmsim.design.board import THERMISTOR
-from cmsim.design.imported.mistakes.found import Found, listed, references
+from cmsim.design.imported.mistakes.found import Found, listed
 from cmsim.design.imported.model import Mistake
-from cmsim.design.imported.wiring import OUTSIDE, Item
+from cmsim.design.imported.wiring import OUTSIDE, Item, references
 
 
 def load_pin(found: Found) -> Iterator[Mistake]:
@@ -16,7 +16,7 @@ def load_pin(found: Found) -> Iterator[Mistake]:
     reached = found.reached("VM")
     through, names = found.through("VM")
     ports = (pack.load, pack.charger)
-    if not any(wiring.linked(each, port) for each in reached for port in ports):
+    if set(map(wiring.group, reached)).isdisjoint(map(wiring.group, ports)):
         place = "is not connected"
         if len(wiring.on(reached[-1])) > 1:
             place = f"is{through} on {reached[-1]}, and not on the pack's minus"

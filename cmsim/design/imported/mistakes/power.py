@@ -5,8 +5,9 @@ from itertools import product
 
 from cmsim.design.board import OUTPUT_OF
 from cmsim.design.imported.helpers import as_helper
-from cmsim.design.imported.mistakes.found import Found, listed, references
+from cmsim.design.imported.mistakes.found import Found, listed
 from cmsim.design.imported.model import Mistake
+from cmsim.design.imported.wiring import references
 
 _JOBS = {"QDSG": "discharge", "QCHG": "charge"}
 _LEAK_OHMS = 1e3  # a resistor under this, across the FETs, passes milliamperes
@@ -59,13 +60,15 @@ def bypass(found: Found) -> Iterator[Mistake]:
 def leaks(found: Found) -> Iterator[Mistake]:
     """A diode or a small resistor across both FETs."""
     wiring, path = found.wiring, found.path
-    for net in () if found.bypassed else wiring.linked_nets(path.cell_side):
+    if found.bypassed:
+        return
+    for net in wiring.linked_nets(path.cell_side):
         for item in wiring.on(net, "resistor", "diode", "zener"):
             if not wiring.linked(item.other_end(net), path.pack_side):
                 continue
             if item.kind == "resistor":
-                is_chips = any(item in items for items in found.roles.played.values())
-                conducts = not is_chips and 0 < (item.listing.value or 0) < _LEAK_OHMS
+                is_small = 0 < (item.listing.value or 0) < _LEAK_OHMS
+                conducts = is_small and item not in found.roles.taken
             else:
                 helper = as_helper(item)
                 conducts = bool(helper and not helper.two_way)
@@ -129,7 +132,7 @@ def series(found: Found) -> Iterator[Mistake]:
 def gates(found: Found) -> Iterator[Mistake]:
     """Each output must drive the gates of its own FETs."""
     path = found.path
-    drivers = {role: {path.driver[each] for each in fets} for role, fets in path.fets.items()}
+    drivers = {role: set(map(path.driver.get, fets)) for role, fets in path.fets.items()}
     if drivers == {"QDSG": {"CO"}, "QCHG": {"DO"}}:
         yield Mistake(
             "swapped gates",
@@ -172,7 +175,7 @@ def stray_fets(found: Found) -> Iterator[Mistake]:
             is_alike = (
                 each.gate == fets[0].gate and wiring.items[each.reference].listing.text == model
             )
-            if is_alike and all(each not in others for others in found.path.fets.values()):
+            if is_alike and each not in found.path.channels:
                 yield Mistake(
                     f"{role} parallel",
                     f"{each.reference} shares the gate of {found.named(role)}, but is not in "
@@ -192,7 +195,9 @@ def pull_down(found: Found) -> Iterator[Mistake]:
     if found.part.family.outputs["CO"].low or found.path.driver[fet] != "CO":
         return
     nets = dict.fromkeys((found.pins["CO"], fet.gate))
-    items = [item for net in nets for item in found.wiring.on(net, "resistor", "FET", "bipolar")]
+    items = []
+    for net in nets:
+        items += found.wiring.on(net, "resistor", "FET", "bipolar")
     if any(item.kind != "resistor" and item.reference not in found.fets() for item in items):
         return  # a helper may turn it off, which the simulation shows
     astray = [item for item in items if item.kind == "resistor" and set(item.nets) - set(nets)]
