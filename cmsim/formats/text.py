@@ -100,4 +100,5 @@ def _decode_narrow(data: bytes) -> str:
 
 def _looks_like_gbk(data: bytes) -> bool:
     characters = [match[0] for match in islice(_GBK_CHARACTER.finditer(data), _SAMPLE)]
-    return 2 * sum(bool(_GBK_EVERYDAY.match(each)) for each in characters) > len(characters)
+    everyday = [each for each in characters if _GBK_EVERYDAY.match(each)]
+    return len(everyday) > len(characters) / 2

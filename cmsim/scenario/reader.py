@@ -85,8 +85,13 @@ def is_scenario_key(name: str) -> bool:
 
 def split_changes(changes: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The changes to the design, and those to the scenario."""
-    its = {name: value for name, value in changes.items() if is_scenario_key(str(name))}
-    return {name: value for name, value in changes.items() if name not in its}, its
+    to_design, to_scenario = {}, {}
+    for name, value in changes.items():
+        if is_scenario_key(str(name)):
+            to_scenario[name] = value
+        else:
+            to_design[name] = value
+    return to_design, to_scenario
 
 
 def read_scenario(
@@ -109,7 +114,9 @@ def read_scenario(
                 )
         for key, value in (changes or {}).items():
             with located(key):
-                _change(content, key, value.item() if hasattr(value, "item") else value)
+                if hasattr(value, "item"):  # a NumPy number
+                    value = value.item()
+                _apply_change(content, key, value)
     file = validate(ScenarioFile, content, name)
     logs = dict(logs or {})
     steps = []
@@ -143,14 +150,15 @@ def read_scenario(
 
 
 def changed_start(start: Any, key: str, value: Any) -> dict[str, Any]:
-    """A [start] table with one key set. `cells` and `soc` displace each other."""
+    """A [start] table with one key set. Setting `cells` removes `soc`, and the reverse."""
     table = fold_keys(start) if isinstance(start, Mapping) else {}
     if key in ("cells", "soc"):
-        table = {name: raw for name, raw in table.items() if name not in ("cells", "soc")}
+        table.pop("cells", None)
+        table.pop("soc", None)
     return table | {key: value}
 
 
-def _change(content: dict[str, Any], name: str, value: Any) -> None:
+def _apply_change(content: dict[str, Any], name: str, value: Any) -> None:
     found = _KEY.fullmatch(name.strip().lower())
     if not found:
         raise InputError("a scenario's keys are duration, start.KEY and stepN.KEY.")

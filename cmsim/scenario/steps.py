@@ -137,7 +137,8 @@ class Step(StepFaults):
         if self.load:
             phrases.append(f"load {self.load.describe()}")
         if (farads := self.load_capacitance) is not None:
-            phrases.append(f"load capacitance {engineering(farads, 'F') if farads else 'off'}")
+            size = engineering(farads, "F") if farads else "off"
+            phrases.append(f"load capacitance {size}")
         if charger := self.charger:
             limits = f"{engineering(charger.voltage, 'V')} {engineering(charger.current, 'A')}"
             phrases.append(f"charger {limits if charger.current else 'off'}")
@@ -155,7 +156,8 @@ class Step(StepFaults):
         if self.temperature is not None:
             phrases.append(f"temperature {engineering(self.temperature, 'C')}")
         if self.cells:
-            phrases.append(f"cells {', '.join(engineering(volts, 'V') for volts in self.cells)}")
+            voltages = [engineering(volts, "V") for volts in self.cells]
+            phrases.append(f"cells {', '.join(voltages)}")
         for number, volts in self.single_cells().items():
             phrases.append(f"cell{number} {engineering(volts, 'V')}")
         phrases += self.describe_faults()

@@ -71,7 +71,8 @@ def _cutoff(
 ) -> float | None:
     """When the current stayed below the threshold, if it did until the scenario's next change.
 
-    A current may ring, so this is its last fall before the first change that follows its first.
+    A current may ring, and so fall below the threshold several times. This takes the first change
+    that comes after the first fall, and returns the last fall before that change.
     """
     threshold = max(STOPPED, LEAST_CURRENT / abs(flowing))
     start = max(int(np.searchsorted(time, trip, "right")) - 1, 0)

@@ -1,4 +1,4 @@
-"""Holds a run to its scenario's expectations."""
+"""Compares a run with its scenario's expectations."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -22,18 +22,21 @@ class Verdict(NamedTuple):
 
 def require_known(design: Design, scenario: Scenario) -> None:
     """Refuse an expectation that names a protection which the part does not have."""
-    has = design.part.family.protections
-    for number, each in enumerate(scenario.expectations, 1):
-        names = [each.trip, each.release, *(each.sequence or ())]
-        if each.never not in (None, "any", *has) and each.never not in _every_protection():
-            names.append(each.never)
+    protections = design.part.family.protections
+    for number, expectation in enumerate(scenario.expectations, 1):
+        names = [expectation.trip, expectation.release, *(expectation.sequence or ())]
+        # `never` may name a protection that only other parts have.
+        never = expectation.never
+        if never not in (None, "any", *protections) and never not in _every_protection():
+            names.append(never)
         for name in names:
-            if name is not None and name not in has and not (name == NORMAL and each.sequence):
-                hint = "Remove it." if name in _every_protection() else suggest(name, has)
-                raise InputError(
-                    f"{scenario.name}: expect {number}: {design.part.name} has no protection "
-                    f"`{name[:60]}`. {hint}"
-                )
+            if name is None or name in protections or (name == NORMAL and expectation.sequence):
+                continue
+            hint = "Remove it." if name in _every_protection() else suggest(name, protections)
+            raise InputError(
+                f"{scenario.name}: expect {number}: {design.part.name} has no protection "
+                f"`{name[:60]}`. {hint}"
+            )
 
 
 def judge(
@@ -43,13 +46,13 @@ def judge(
     verdicts = []
     for each in scenario.expectations:
         if each.measure:
-            verdicts.append(_measure(each, each.measure, measures[each.measure]))
+            verdicts.append(_judge_measure(each, each.measure, measures[each.measure]))
         elif each.sequence:
-            verdicts.append(_sequence(each.sequence, events))
+            verdicts.append(_judge_sequence(each.sequence, events))
         elif each.never:
-            verdicts.append(_never(each, events))
+            verdicts.append(_judge_never(each, events))
         else:
-            verdicts.append(_event(each, events, scenario.expectations))
+            verdicts.append(_judge_event(each, events, scenario.expectations))
     return verdicts
 
 
@@ -61,77 +64,97 @@ def states(events: Sequence[Event], *, sleep: bool = False) -> list[str]:
     seen = []
     tripped: set[str] = set()
     for event in events:
-        if sleep or event.kind is not Kind.SLEEP:
-            tripped ^= {event.protection}
-            if event.action == "trip" or not tripped:
-                seen.append(event.protection if tripped else NORMAL)
+        if event.kind is Kind.SLEEP and not sleep:
+            continue
+        tripped ^= {event.protection}  # a trip adds it, and its release removes it
+        if not tripped:
+            seen.append(NORMAL)
+        elif event.action == "trip":
+            seen.append(event.protection)
     return seen
 
 
 def _every_protection() -> set[str]:
-    return {name for part in catalogue().values() for name in part.family.protections}
+    names: set[str] = set()
+    for part in catalogue().values():
+        names.update(part.family.protections)
+    return names
 
 
-def _time(seconds: float) -> str:
+def _format_time(seconds: float) -> str:
     return engineering(seconds, "s", 7)
 
 
-def _when(each: Expectation) -> str:
-    return f" between {_time(each.between[0])} and {_time(each.between[1])}" if each.between else ""
+def _describe_window(each: Expectation) -> str:
+    if not each.between:
+        return ""
+    start, end = each.between
+    return f" between {_format_time(start)} and {_format_time(end)}"
 
 
-def _within(each: Expectation, event: Event) -> bool:
+def _is_in_window(each: Expectation, event: Event) -> bool:
     return not each.between or each.between[0] <= event.time <= each.between[1]
 
 
-def _event(each: Expectation, events: Sequence[Event], others: Sequence[Expectation]) -> Verdict:
-    """An event in the window is not enough if one came early that nothing else expects."""
-    action, name = ("trip", each.trip) if each.trip else ("release", each.release)
-    verb, past = ("trips", "tripped") if each.trip else ("is released", "was released")
-    asked = f"{name} {verb}{_when(each)}"
+def _judge_event(
+    each: Expectation, events: Sequence[Event], others: Sequence[Expectation]
+) -> Verdict:
+    """Judge an expected trip or release.
+
+    An event in the window is not enough if the same event came earlier, at a time that no other
+    expectation allows.
+    """
+    name: str | None
+    if each.trip:
+        action, name, verb, past = "trip", each.trip, "trips", "tripped"
+    else:
+        action, name, verb, past = "release", each.release, "is released", "was released"
+    asked = f"{name} {verb}{_describe_window(each)}"
     alike = [other for other in others if getattr(other, action) == name]
-    for event in events:
-        if (event.action, event.protection) == (action, name):
-            if _within(each, event):
-                return Verdict(asked, True, f"at {_time(event.time)}")
-            if not any(_within(other, event) for other in alike):
-                how = "early" if each.between and event.time < each.between[0] else "late"
-                return Verdict(asked, False, f"it {past} {how}, at {_time(event.time)}")
-    happened = any((event.action, event.protection) == (action, name) for event in events)
-    message = f"it {past} only at other times" if happened else f"it never {past}"
-    instead = first_trip(events)
-    if each.trip and instead and not happened:
-        message += f"; {instead.protection} did, at {_time(instead.time)}"
+    matching = [event for event in events if (event.action, event.protection) == (action, name)]
+    for event in matching:
+        if _is_in_window(each, event):
+            return Verdict(asked, True, f"at {_format_time(event.time)}")
+        if not any(_is_in_window(other, event) for other in alike):
+            how = "early" if each.between and event.time < each.between[0] else "late"
+            return Verdict(asked, False, f"it {past} {how}, at {_format_time(event.time)}")
+    if matching:
+        return Verdict(asked, False, f"it {past} only at other times")
+    message = f"it never {past}"
+    if each.trip and (instead := first_trip(events)):
+        message += f"; {instead.protection} did, at {_format_time(instead.time)}"
     return Verdict(asked, False, message)
 
 
-def _never(each: Expectation, events: Sequence[Event]) -> Verdict:
-    asked = f"{'nothing' if each.never == 'any' else f'{each.never} never'} trips{_when(each)}"
+def _judge_never(each: Expectation, events: Sequence[Event]) -> Verdict:
+    asked = "nothing trips" if each.never == "any" else f"{each.never} never trips"
+    asked += _describe_window(each)
     for event in events:
         named = each.never in ("any", event.protection)
-        if named and event.action == "trip" and _within(each, event):
-            return Verdict(asked, False, f"{event.protection} tripped at {_time(event.time)}")
+        if named and event.action == "trip" and _is_in_window(each, event):
+            return Verdict(
+                asked, False, f"{event.protection} tripped at {_format_time(event.time)}"
+            )
     return Verdict(asked, True, "no such trip")
 
 
-def _sequence(wanted: Sequence[str], events: Sequence[Event]) -> Verdict:
+def _judge_sequence(wanted: Sequence[str], events: Sequence[Event]) -> Verdict:
     expected = list(wanted[1:] if wanted[0] == NORMAL else wanted)
-    seen = states(
-        events, sleep=any(e.kind is Kind.SLEEP and e.protection in wanted for e in events)
-    )
+    names_sleep = any(event.kind is Kind.SLEEP and event.protection in wanted for event in events)
+    seen = states(events, sleep=names_sleep)
     asked = f"the states are {', '.join([NORMAL, *expected])}"
     if seen == expected:
         return Verdict(asked, True, "in that order")
     return Verdict(asked, False, f"they were {', '.join([NORMAL, *seen[:40]])}")
 
 
-def _measure(each: Expectation, name: str, value: float | None) -> Verdict:
+def _judge_measure(each: Expectation, name: str, value: float | None) -> Verdict:
     unit = MEASURES[name].unit
-    limits = [
-        f"{word} {shown(limit, unit, 6)}"
-        for word, limit in (("at least", each.min), ("at most", each.max))
-        if limit is not None
-    ]
+    limits = []
+    if each.min is not None:
+        limits.append(f"at least {shown(each.min, unit, 6)}")
+    if each.max is not None:
+        limits.append(f"at most {shown(each.max, unit, 6)}")
     asked = f"{name} is {' and '.join(limits)}"
     if value is None:
         return Verdict(asked, False, "it did not happen, so there is no value")

@@ -43,7 +43,7 @@ class Connection:
 
     @property
     def severity(self) -> tuple[int, float]:
-        """Orders connections, from the best to the worst."""
+        """A key that sorts connections from the best to the worst."""
         excess = abs(self.worst.volts - self.worst.limit) if self.worst else 0.0
         return _RANKS.index(self.verdict), excess
 
@@ -58,7 +58,7 @@ class Connection:
 
 
 def usual_orders(design: Design) -> list[Order]:
-    """The design's own order, and those that factories use or slip into. The likeliest is first."""
+    """The design's own order, and those that factories use, also by mistake. Likeliest first."""
     minus, *taps, plus = wire_names(design)
 
     def one_by_one(*wires: str) -> Order:

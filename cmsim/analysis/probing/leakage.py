@@ -1,4 +1,4 @@
-"""The least resistance of dirt or damp that a sensitive node bears without losing a protection."""
+"""The lowest resistance of dirt or damp on a sensitive node with which a protection still works."""
 
 import math
 from collections.abc import Callable
@@ -36,12 +36,12 @@ class LeakPath(NamedTuple):
 
 @dataclass(frozen=True)
 class LeakLimit:
-    """The least leakage that one path bears.
+    """The lowest leakage resistance on one path with which its protection still works.
 
     Attributes:
         nodes: The two ends of the path.
         protection: What a lower resistance defeats, or makes over twice as slow.
-        least: In ohms. It is 1 kΩ if the path bears even that, and None if it is not known.
+        least: In ohms. It is 1 kΩ if the protection works even then, and None if it is not known.
         error: Why it is not known.
     """
 
@@ -104,7 +104,7 @@ class LeakSearch:
         return response.outcome(self._deadline) != "lost"
 
     def least(self, over: float = LEAST_OHMS) -> float | None:
-        """The least resistance, from `over` up, that the path bears. None if it bears none."""
+        """The lowest resistance, from `over` up, at which the protection works, or else None."""
         low, high = over, MOST_OHMS
         for _ in range(_HALVINGS):
             middle = float(f"{math.sqrt(low * high):.3g}")

@@ -32,7 +32,7 @@ _SHORT_OHMS = 0.01
 _PAST_VOLTS = 0.05  # how far a cell goes past the level of the latest chip
 _CHARGER_HEADROOM = 1.2  # V by which a test charger is above the pack
 _PAST_DEGREES = 2.0
-_LEAD_IN = 0.2  # s of light current before a hazard that is no current itself
+_LEAD_IN = 0.2  # s of light current before a hazard that is not itself a current
 _LEAST_SETTLING = 2.0  # s
 _USE_SHARE = 0.2  # of the capacity, in a probe of normal use
 _LONGEST_USE = 300.0  # s; a FET has its final temperature by then
@@ -104,7 +104,7 @@ class ProbeWriter:
                 stated = needs.load_current
                 amps = stated or scale.light_load
             seconds = min(_USE_SHARE * 3600 * self._design.cell.capacity / amps, _LONGEST_USE)
-            probe = self._probe("", charging, amps, self._current(charging, amps), {})
+            probe = self._probe("", charging, amps, self._step_with_current(charging, amps), {})
             probes.append(replace(probe, stated=bool(stated)).lasting(seconds))
         return probes
 
@@ -119,31 +119,34 @@ class ProbeWriter:
         kind, scale = self._part.kinds[name], self._scale
         charging = kind in _CHARGE_KINDS
         if kind in CELL_KINDS:
-            return [self._cell(name, charging, n) for n in range(1, self._design.cells + 1)]
+            return [
+                self._cell_voltage_probe(name, charging, n)
+                for n in range(1, self._design.cells + 1)
+            ]
         if kind is Kind.LOW_VOLTAGE_INHIBIT:
-            return [self._cell(name, charging, 1)]
+            return [self._cell_voltage_probe(name, charging, 1)]
         if kind is Kind.SHORT_CIRCUIT:
             amps = sum(scale.volts) / (scale.loop + _SHORT_OHMS)
             return [self._probe(name, False, amps, {"load": f"{_SHORT_OHMS}Ohm"}, {})]
         if kind in DISCHARGE_CURRENT_KINDS:
             amps = overload(scale, name)
-            return [self._probe(name, False, amps, self._current(False, amps), {})]
+            return [self._probe(name, False, amps, self._step_with_current(False, amps), {})]
         if kind is Kind.CHARGE_OVERCURRENT:
             amps = 1.25 * scale.trip_current(name).high
-            return [self._probe(name, True, amps, self._current(True, amps), {})]
+            return [self._probe(name, True, amps, self._step_with_current(True, amps), {})]
         if kind in TEMPERATURE_KINDS:
-            return self._temperature(name, charging)
+            return self._temperature_probes(name, charging)
         if kind is Kind.OPEN_WIRE:
-            return self._loose(name, self._part.family.taps.pins[0])
+            return self._loose_wire_probes(name, self._part.family.taps.pins[0])
         if kind is not Kind.OPEN_THERMISTOR:
             self.unused[name] = "cmsim does not know what trips it"
         elif self._design.thermistor is None or self._design.thermistor.fixed:
             self.unused[name] = "the design has no thermistor"
         else:
-            return self._loose(name, THERMISTOR)
+            return self._loose_wire_probes(name, THERMISTOR)
         return []
 
-    def _cell(self, name: str, charging: bool, number: int) -> Probe:
+    def _cell_voltage_probe(self, name: str, charging: bool, number: int) -> Probe:
         scale, level = self._scale, self._scale.level(name)
         amps = scale.light_charge if charging else scale.light_load
         if self._part.trips[name].above:
@@ -156,10 +159,12 @@ class ProbeWriter:
         if charging and (charger := self._design.requirements.charger):
             pack = max(pack, charger.voltage - _CHARGER_HEADROOM)
         hazard = {f"cell{number}": format_value(volts, "V")}
-        probe = self._probe(name, charging, amps, self._current(charging, amps, pack), hazard)
+        probe = self._probe(
+            name, charging, amps, self._step_with_current(charging, amps, pack), hazard
+        )
         return replace(probe, cell=number)
 
-    def _temperature(self, name: str, charging: bool) -> list[Probe]:
+    def _temperature_probes(self, name: str, charging: bool) -> list[Probe]:
         window = trip_temperature(self._design, name)
         if window is None:
             self.unused[name] = "the design's thermistor and resistors leave it unused"
@@ -169,15 +174,15 @@ class ProbeWriter:
             celsius = window.high + _PAST_DEGREES
         amps = self._scale.light_charge if charging else self._noticed_load()
         hazard = {"temperature": f"{min(max(celsius, -100), 200):.1f}C"}
-        return [self._probe(name, charging, amps, self._current(charging, amps), hazard)]
+        return [self._probe(name, charging, amps, self._step_with_current(charging, amps), hazard)]
 
-    def _loose(self, name: str, wire: str) -> list[Probe]:
+    def _loose_wire_probes(self, name: str, wire: str) -> list[Probe]:
         """A probe for each direction of current that the protection should stop."""
         probes = []
         for output in self._part.family.protections[name].turns_off:
             charging = output == "CO"
             amps = self._scale.light_charge if charging else self._scale.light_load
-            current = self._current(charging, amps)
+            current = self._step_with_current(charging, amps)
             probes.append(self._probe(name, charging, amps, current, {"open": wire}))
         return probes
 
@@ -189,7 +194,9 @@ class ProbeWriter:
         least = scale.sensing.window(level_window(self._design, self._part.trips[state].level)).high
         return min(max(scale.light_load, 1.3 * least), MAX_CURRENT)
 
-    def _current(self, charging: bool, amps: float, pack: float | None = None) -> dict[str, str]:
+    def _step_with_current(
+        self, charging: bool, amps: float, pack: float | None = None
+    ) -> dict[str, str]:
         if charging:
             return {"charger": self._scale.charger(amps, pack)}
         return {"load": format_value(amps, "A")}

@@ -1,4 +1,4 @@
-"""Runs one probe, and reduces its waveforms to what became of the current."""
+"""Runs one probe, and reduces its waveforms to when the current flowed and stopped."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
@@ -14,7 +14,7 @@ from cmsim.simulation.stresses import Stress
 
 Outcome = Literal["stopped", "retries", "lost"]
 
-LATE = 2.0  # times the whole board's time to stop the current; a later stop counts as none
+LATE = 2.0  # times an intact board's time to stop the current; a later stop counts as none
 
 _STOPPED = 0.01  # of the probe's current
 _LEAST_AMPS = 3e-3  # less than this may be the current of the chip's own pins
@@ -31,7 +31,7 @@ class Response(NamedTuple):
     """What the current did. Times count from the start of the hazard.
 
     Attributes:
-        spans: When each spell of current began and ended.
+        spans: When each period of current began and ended.
         duration: How long the run went on.
         drain: The most that any cell gave before the current began, in amperes.
         broken: The ratings of the FETs and the shunt that were passed.
@@ -52,7 +52,7 @@ class Response(NamedTuple):
 
     @property
     def deadline(self) -> float:
-        """If this is the whole board's response: when a faulty one must have stopped."""
+        """When a faulty board must have stopped the current, if this is an intact board's."""
         return LATE * (self.stop_time or 0.0) + _SLACK
 
     def outcome(self, deadline: float) -> Outcome:
@@ -120,7 +120,7 @@ def read_response(probe: Probe, result: Result) -> Response:
 
 
 def _spans(time: np.ndarray, excess: np.ndarray) -> tuple[tuple[float, float], ...]:
-    """Each spell, after time zero, in which a signal is positive."""
+    """Each period, after time zero, in which a signal is positive."""
     positive = excess > 0
     edges = [float(time[0])] if positive[0] else []
     for index in np.flatnonzero(positive[1:] != positive[:-1]):

@@ -89,7 +89,7 @@ def size(
 
     draft = Draft(start, series)
     pick_values(draft)
-    report = _check_and_mend(draft, jobs, progress)
+    report = _check_and_improve(draft, jobs, progress)
     return Sized(report, tuple(unusual_choices(draft, report.design)))
 
 
@@ -106,8 +106,8 @@ def pick_values(draft: Draft) -> None:
     size_power_path(draft)
 
 
-def _check_and_mend(draft: Draft, jobs: int | None, progress: Progress | None) -> CheckReport:
-    """Check the draft as its file will have it, and mend it until it passes."""
+def _check_and_improve(draft: Draft, jobs: int | None, progress: Progress | None) -> CheckReport:
+    """Check the draft as its file will have it, and change it until it passes."""
     passed: list[CheckReport] = []
     tried: list[Mapping[str, Any]] = []
     while len(tried) < _MOST_CHECKS and len(passed) < _MOST_PASSES:
@@ -135,7 +135,7 @@ def _check_and_mend(draft: Draft, jobs: int | None, progress: Progress | None) -
 
 
 def _nearest_design(draft: Draft, design: Design, failures: Sequence[Finding]) -> str:
-    """A remark on what the required currents led to, if a part they size fails or is unusual."""
+    """A remark that names the requirements to lower, if a part sized for them fails or is odd."""
     causes = []
     blames_a_sized_part = any(unusual_choices(draft, design))
     for failure in failures:

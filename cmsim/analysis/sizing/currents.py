@@ -38,7 +38,7 @@ def size_currents(draft: Draft, from_present: bool = False) -> None:
     needs = draft.design.requirements
     # With no load to go by, the typical application is changed only as far as it must be.
     from_present = from_present or not (needs.load_current or draft.design.motor)
-    # Each attempt is for when the one before cannot keep under the ceiling on the trip current.
+    # The next attempt is made if this one cannot keep the trip current under its ceiling.
     attempts = [
         (_loads(draft.design, _MARGIN, with_estimates=True), "E24"),
         (_loads(draft.design, _MARGIN), "E24"),
@@ -58,7 +58,7 @@ def size_currents(draft: Draft, from_present: bool = False) -> None:
 
 
 def is_under_ceiling(design: Design) -> bool:
-    """Whether no chip lets more flow for ever than `max_trip_current` and the cells allow."""
+    """Whether every chip trips at or below `max_trip_current` and the cells' rated current."""
     ceiling = _ceiling(design)
     if ceiling == math.inf or not design.part.discharge_levels:
         return True
@@ -128,17 +128,19 @@ def _choices_that_carry(draft: Draft, loads: Change, senses: list[Change]) -> li
 
 
 def _with_few_fets(draft: Draft, choices: list[Change]) -> Change:
-    """The first choice that needs hardly more FETs than any other. A shorter delay spares them."""
+    """The first choice that needs about the fewest FETs. With a shorter delay, fewer are needed."""
     counts = []
     for choice in choices:
         context = CheckContext(draft.trying(choice).design)
         counts.append(max(fets_needed(context, "QDSG"), 1.0))
     good_enough = _SPARE_FETS * min(counts)
-    return next(choices[index] for index, count in enumerate(counts) if count <= good_enough)
+    return next(
+        choice for choice, count in zip(choices, counts, strict=True) if count <= good_enough
+    )
 
 
 def _fet_choices(draft: Draft) -> list[Change]:
-    """From the present FETs on. A larger die of the same rating comes before a third device."""
+    """The present FETs, then ones of less resistance. A larger die comes before a third device."""
     fet = draft.design.fets["QDSG"]
     if not draft.fets_are_free("parallel"):
         return []

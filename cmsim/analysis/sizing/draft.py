@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
+from itertools import product
 from typing import Any, TypeVar
 
 from cmsim.analysis.check import CheckReport, apply_rules
@@ -53,13 +54,13 @@ class Draft:
         if table.lower() in fold_keys(self._content.get("roles", {})):
             return False
         given_keys = fold_keys(self._content.get("bom", {}).get(table, {})).keys()
-        if key == "model":  # a device of which the user gave any figure is theirs
+        if key == "model":  # if the user gave any figure of a device, its model is kept
             return not (given_keys - {"parallel"} or self.given.board.has_model(table))
         return key not in given_keys
 
     def fets_are_free(self, *keys: str) -> bool:
         """Whether these keys of both FETs are for us to pick."""
-        return all(self.is_free(f"{role}.{key}") for role in FET_ROLES for key in keys)
+        return all(self.is_free(f"{role}.{key}") for role, key in product(FET_ROLES, keys))
 
     @property
     def cell_is_described(self) -> bool:
@@ -111,14 +112,14 @@ class Draft:
         return value / 10, value * 10
 
     def report(self, *names: str) -> CheckReport:
-        """What some rules of the check find in the design so far."""
+        """What the named rules of the check find in the design so far."""
         every = all_rules()
         tables = {name: every.tables[name] for name in names if name in every.tables}
         simulated = {name: every.simulated[name] for name in names if name not in tables}
         return apply_rules(self.design, Rules(tables, simulated, {}), jobs=1)
 
     def passes(self, *names: str) -> bool:
-        """Whether the design so far fails none of some rules of the check."""
+        """Whether none of the named rules of the check fails for the design so far."""
         return all(finding.status != "fail" for finding in self.report(*names).findings)
 
     def as_saved(self) -> Design:

@@ -1,4 +1,4 @@
-"""Rides through the load capacitance's inrush: by a slower sense pin, or else a higher trip."""
+"""Keeps the load capacitance's inrush from tripping: by a slower sense filter or a higher trip."""
 
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.sizing.currents import is_under_ceiling, sense_choices, size_currents
@@ -27,7 +27,11 @@ def size_for_inrush(draft: Draft) -> None:
 
 
 def _lowest_trip_that_rides_through(draft: Draft) -> Change | None:
-    """Searches upwards a group at a time, since a far higher trip brings more cells and inrush."""
+    """The lowest trip current that the inrush does not reach.
+
+    The search goes upwards, a few choices at a time. It cannot bisect all of them, because a much
+    higher trip current needs more cells, and those give a larger inrush.
+    """
 
     def works(sense: Change) -> bool:
         return _rides_through(draft.trying(sense))

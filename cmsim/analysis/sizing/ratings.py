@@ -18,7 +18,7 @@ _EASY_RATE = 2.0  # C; one cell of any model gives this much
 
 
 def name_parts(draft: Draft) -> None:
-    """Spell out what the typical application has, so that the file is a whole BOM."""
+    """Write out the typical application's values, so that the file is a whole BOM."""
     design = draft.design
     least_volts = _VOLTAGE_MARGIN * CheckContext(design).highest_voltage
     for name, fitted in design.components.items():
@@ -85,7 +85,7 @@ def size_cells_for_ratings(draft: Draft) -> None:
 
 
 def size_power_path(draft: Draft) -> None:
-    """Bear any current that some chip lets pass, for as long as it does."""
+    """Size the shunt, FETs and cells for any current that a chip allows, until it trips."""
     design = draft.design
     context = CheckContext(design)
     if draft.is_free("RSENSE"):

@@ -75,7 +75,10 @@ def _preferred_value(draft: Draft, name: str, fix: Change) -> dict[str, str]:
         return draft.value(name, present.value, rating) if is_new else {}
 
     is_raised = wanted.value > present.value
-    low, high = (wanted.value, 2 * wanted.value) if is_raised else (wanted.value / 2, wanted.value)
+    if is_raised:
+        low, high = wanted.value, 2 * wanted.value
+    else:
+        low, high = wanted.value / 2, wanted.value
     stated = draft.design.part.bom.get(name)
     if stated and stated.range:
         low, high = max(low, stated.range[0]), min(high, stated.range[1])
@@ -104,7 +107,8 @@ def _keeps_requirements(draft: Draft) -> bool:
 
 def _more_fets(draft: Draft, finding: Finding) -> Change:
     roles = [role for role in FET_ROLES if role in finding.components]
-    if roles and senses_across_fets(draft.design):  # this raises the trips, so only if it must
+    if roles and senses_across_fets(draft.design):
+        # More FETs raise the trip currents here, so they are added only for a failure.
         roles = list(FET_ROLES) if finding.status == "fail" else []
     changes = {}
     for role in roles:
@@ -128,7 +132,7 @@ def _cooler_package(draft: Draft, finding: Finding) -> Change:
 
 
 def _more_cells(draft: Draft, finding: Finding) -> Change:
-    """More cells, against a failure that comes of cells that are too weak."""
+    """More cells, for a failure that is caused by cells that are too weak."""
     if finding.status != "fail":
         return {}
     if finding.rule == "protection" and finding.case not in draft.design.part.discharge_levels:

@@ -34,7 +34,7 @@ def size_temperatures(draft: Draft) -> list[str]:
 
 
 def _thermistor_text(draft: Draft, r25: float, beta: float) -> str:
-    """A real part's table if there is one, since a real part departs from its B in the cold."""
+    """A real part's table if there is one. A B value describes a real part badly in the cold."""
     for name in thermistor_names():
         curve = builtin_thermistor(name)
         if (curve.r25, curve.beta) == (r25, beta):
@@ -99,12 +99,12 @@ def _allowed_values(limit: TemperatureLimit, values: list[float], margins: _Marg
         return margins(value)[limit] > 0
 
     from_middle = sorted(range(len(ordered)), key=lambda index: abs(index - len(ordered) // 2))
-    inside = next((index for index in from_middle if not never_trips(ordered[index])), None)
-    if inside is None:
-        return set()
-    end = bisect_left(ordered, True, lo=inside, key=never_trips)
-    start = bisect_left(ordered, True, hi=end, key=meets)
-    return set(ordered[start:end])
+    for index in from_middle:
+        if not never_trips(ordered[index]):
+            end = bisect_left(ordered, True, lo=index, key=never_trips)
+            start = bisect_left(ordered, True, hi=end, key=meets)
+            return set(ordered[start:end])
+    return set()
 
 
 def _conflict(design: Design, name: str, allowed: Mapping[TemperatureLimit, set[float]]) -> str:

@@ -28,11 +28,18 @@ _HEADINGS = {
     "power": "power powerrating ratedpower wattage 功率 额定功率",
     "beta": "beta bvalue bconstant b值",
 }
-_KINDS = {
-    heading: (kind, rank)
-    for kind, headings in _HEADINGS.items()
-    for rank, heading in enumerate(headings.split())
-}
+
+
+def _kinds_by_heading() -> dict[str, tuple[str, int]]:
+    """Each heading's kind, and its rank within that kind."""
+    kinds = {}
+    for kind, headings in _HEADINGS.items():
+        for rank, heading in enumerate(headings.split()):
+            kinds[heading] = (kind, rank)
+    return kinds
+
+
+_KINDS = _kinds_by_heading()
 RATING_UNITS = {"tolerance": "%", "voltage": "V", "power": "W", "beta": "K"}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
@@ -46,7 +53,10 @@ class Layout:
 
     def of(self, *kinds: str) -> list[int]:
         """The columns of these kinds."""
-        return [index for kind in kinds for index in self.columns.get(kind, ())]
+        indexes: list[int] = []
+        for kind in kinds:
+            indexes += self.columns.get(kind, ())
+        return indexes
 
     def unit_text(self, index: int) -> str:
         """The unit that a heading such as `Power (mW)` gives its cells."""
@@ -58,7 +68,7 @@ class Layout:
 
 
 def read_layout(cells: Sequence[str]) -> Layout | None:
-    """The layout that a row announces, or None if it is not a header."""
+    """The layout that a header row gives, or None if the row is not a header."""
     known = []
     for index, cell in enumerate(cells):
         if kind_and_rank := _kind(cell):
@@ -72,7 +82,7 @@ def read_layout(cells: Sequence[str]) -> Layout | None:
             columns.setdefault("value", []).append(index)
     if "reference" not in columns or not columns.keys() & {"value", "number", "description"}:
         return None
-    # JLCPCB lists the two sides of a board apart; elsewhere a second such column is not ours.
+    # JLCPCB has a column of references for each side of a board. Otherwise only the best is read.
     sides = [i for i in columns["reference"] if cells[i].lower().startswith(("top", "bottom"))]
     columns["reference"] = sides or columns["reference"][:1]
     return Layout(tuple(cells), columns)
@@ -90,4 +100,6 @@ def _kind(cell: str) -> tuple[str, int] | None:
         if spelling in _KINDS:
             return _KINDS[spelling]
     kind = _KINDS.get(re.sub(r"[\W_]", "", _BRACKETS.sub("", text)))
-    return kind if kind and kind[0] != "value" else None  # `Value (uF)` would need its scale
+    if kind and kind[0] == "value":
+        return None  # the cells under `Value (uF)` would be read without their scale
+    return kind

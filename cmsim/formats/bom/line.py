@@ -9,9 +9,7 @@ from cmsim.formats.bom.layout import Layout
 from cmsim.formats.bom.references import is_numbered
 from cmsim.formats.tables import TableRow
 from cmsim.formats.values import parse_component
-from cmsim.formats.values.component import (
-    sort_words,
-)
+from cmsim.formats.values.component import sort_words
 from cmsim.formats.values.quantity import normalise, quote
 
 NOT_FITTED = (
@@ -27,7 +25,7 @@ _FITTED = {"fit", "fitted", "populate", "populated", "place", "mount", "install"
 
 
 def filled(row: TableRow, indexes: list[int]) -> list[str]:
-    """The cells in these columns that say something, each as one printable line."""
+    """The cells in these columns that are not empty, each as one printable line."""
     cells = (row.cell(index) for index in indexes)
     return [_printable(cell) for cell in cells if cell.lower() not in _EMPTY]
 
@@ -36,24 +34,41 @@ def _printable(cell: str) -> str:
     return "".join(filter(str.isprintable, " ".join(cell.split())))
 
 
-def shift(row: TableRow, layout: Layout, header_width: int, usual_width: int) -> str:
+def why_shifted(row: TableRow, layout: Layout, header_width: int, usual_width: int) -> str:
     """Why a row's cells cannot be under their headings, or "" if it looks intact."""
     if not row.separator:
         return ""
-    references, values = layout.of("reference"), layout.of("value")
-    at = next((index for index in values if row.cell(index)), None)
-    cell, after = ("", "") if at is None else (row.cell(at), row.cell(at + 1))
-    reference = row.cell(references[0])
+    reference_column = layout.of("reference")[0]
+    reference = row.cell(reference_column)
+    value_column = None
+    value = after = ""
+    for index in layout.of("value"):
+        if row.cell(index):
+            value_column, value, after = index, row.cell(index), row.cell(index + 1)
+            break
+
+    may_be_split = row.separator == "," and value.isdigit()
+    if (
+        may_be_split
+        and value_column is not None
+        and _is_fraction(value, after, value_column + 1, layout)
+    ):
+        return f"{value},{after} is split at its comma. Write {value}.{after}, or put it in quotes"
+
     # In `R1,R2,10k` the value column holds R2, which would read as 0.2 Ω.
-    listed = is_numbered(cell) and _letters(cell) == _letters(reference) and cell[1] != "0"
+    value_is_reference = (
+        is_numbered(value) and _letters(value) == _letters(reference) and value[1] != "0"
+    )
     too_wide = len(row.cells) > header_width
-    if row.width > max(header_width, usual_width):  # only empty cells may have spilled over
-        too_wide |= listed or cell.isdigit() or {references[0], at} != {0, 1}
-    splittable = row.separator == "," and cell.isdigit()
-    if splittable and at is not None and _is_fraction(cell, after, at + 1, layout):
-        return f"{cell},{after} is split at its comma. Write {cell}.{after}, or put it in quotes"
-    if listed and (too_wide or stated_values(after, "Ohm") or stated_values(after, "F")):
-        return f"the list {reference}{row.separator}{cell} is split. Put it in quotes"
+    if not too_wide and row.width > max(header_width, usual_width):
+        # Only empty cells lie past the header. That is harmless if the reference and the value
+        # are in the first two columns, and both look right.
+        come_first = {reference_column, value_column} == {0, 1}
+        too_wide = value_is_reference or value.isdigit() or not come_first
+    if value_is_reference and (
+        too_wide or stated_values(after, "Ohm") or stated_values(after, "F")
+    ):
+        return f"the list {reference}{row.separator}{value} is split. Put it in quotes"
     if too_wide:
         return (
             f"it has {max(row.width, len(row.cells))} cells under {header_width} headings. Put "
@@ -97,7 +112,8 @@ def is_fitted(row: TableRow, layout: Layout, passive: bool, notices: list[str]) 
             )
     value, *others = filled(row, layout.of("value")) or [""]
     # On a switch or a relay, NC means normally closed.
-    if _OMITTED.search(value) or (_NC.search(value) if passive else _NC.fullmatch(value)):
+    says_nc = _NC.search(value) if passive else _NC.fullmatch(value)
+    if says_nc or _OMITTED.search(value):
         return False
     if any(cell == "0" or _OMITTED.search(cell) for cell in filled(row, layout.of("quantity"))):
         return False

@@ -52,11 +52,12 @@ class Bom:
     @property
     def entries(self) -> tuple[Entry, ...]:
         """One entry for each fitted reference, in file order."""
-        return tuple(
-            Entry(each.reference, each.text, None if each.problem else each.value, each.row)
-            for each in self.listings.values()
-            if each.fitted
-        )
+        entries = []
+        for listing in self.listings.values():
+            if listing.fitted:
+                value = None if listing.problem else listing.value
+                entries.append(Entry(listing.reference, listing.text, value, listing.row))
+        return tuple(entries)
 
     def fitted(self, reference: str) -> bool:
         """False if the reference is marked do-not-populate."""
@@ -80,7 +81,7 @@ class Bom:
         return self._listing(reference).ratings
 
     def notices_for(self, reference: str) -> tuple[str, ...]:
-        """The notices that bear on one reference."""
+        """The notices about one reference."""
         return self._listing(reference).notices
 
     def component(self, reference: str, unit: str) -> Component:
@@ -100,7 +101,8 @@ class Bom:
                 f"{describe(unit)}. Check the reference."
             )
         ratings = listing.ratings
-        if listing.value is not None:  # the row's ratings have taken in the cell's, or refused them
+        if listing.value is not None:
+            # The cell's power rating is among the row's ratings, unless it was found impossible.
             component = replace(component, power=None)
         return replace(
             component,

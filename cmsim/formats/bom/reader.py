@@ -46,18 +46,18 @@ def read_file(path: Path) -> Bom:
     )
     tables = _tables(rows)
     if not tables:
-        found = (
-            f"no header; {rows[0].place} reads {quote(', '.join(rows[0].cells))}" if rows else ""
-        )
+        found = "no rows"
+        if rows:
+            found = f"no header; {rows[0].place} reads {quote(', '.join(rows[0].cells))}"
         raise InputError(
-            f"{path}: the file has {found or 'no rows'}. A BOM needs a reference column "
+            f"{path}: the file has {found}. A BOM needs a reference column "
             "(Designator, Reference, Ref or 位号) and a value column (Value, Comment, Name, "
             "Designation, LibRef or 数值), split by commas, semicolons or tabs, or "
             "lined up with spaces."
         )
     reader = _Reader(path)
     for table in tables:
-        usual_width = max(Counter(row.width for row in table.rows).items(), key=_commonest)[0]
+        usual_width = _usual_width(table.rows)
         for row in table.rows:
             reader.read(row, table, usual_width)
     if not reader.listings and not reader.problems:
@@ -68,9 +68,10 @@ def read_file(path: Path) -> Bom:
     return Bom(path, reader.listings, tuple(reader.notices), tuple(reader.problems))
 
 
-def _commonest(item: tuple[int, int]) -> tuple[int, int]:
-    width, count = item
-    return count, -width
+def _usual_width(rows: list[TableRow]) -> int:
+    """The width that most rows have. Of widths that are equally common, it is the least."""
+    counts = Counter(row.width for row in rows)
+    return max(counts, key=lambda width: (counts[width], -width))
 
 
 def _tables(rows: list[TableRow]) -> list[_Table]:
@@ -131,10 +132,10 @@ class _Reader:
         if UNCALCULATED in cell:
             raise InputError(f"the references are {UNCALCULATED_MESSAGE}.")
         texts = line.filled(row, layout.of("value", "number", "description"))
-        shifted = line.shift(row, layout, table.header.width, usual_width)
+        shifted = line.why_shifted(row, layout, table.header.width, usual_width)
         if shifted and (displaced := _displaced_references(row, layout)):
-            problem = f"{where} ({_few(displaced)}) is shifted: {shifted}."
-            yield from (Listing(r, row.number, row.place, problem=problem) for r in displaced)
+            problem = f"{where} ({_short_list(displaced)}) is shifted: {shifted}."
+            yield from _unusable_listings(displaced, row, problem)
             return
         references = split_references(cell)
         if not references or not (texts or all(map(is_numbered, references))):
@@ -142,10 +143,9 @@ class _Reader:
                 self.notices[f"{where} is skipped: {quote(cell)} is no list of references."] = None
             return
         if heading := _uncalculated(row, layout):
-            problem = (
-                f"{where} ({_few(references)}): {quote(heading)} holds {UNCALCULATED_MESSAGE}."
-            )
-            yield from (Listing(r, row.number, row.place, problem=problem) for r in references)
+            named = _short_list(references)
+            problem = f"{where} ({named}): {quote(heading)} holds {UNCALCULATED_MESSAGE}."
+            yield from _unusable_listings(references, row, problem)
             return
         kinds: dict[str | None, list[str]] = {}
         for reference in references:
@@ -159,6 +159,9 @@ class _Reader:
                     notices.append(
                         f"the quantity is {quantity}, but the row lists {len(references)}."
                     )
+            footprints = line.filled(row, layout.of("footprint"))
+            if not fitted:
+                notices.clear()  # doubts about a part that is not on the board do not matter
             first = Listing(
                 group[0],
                 row.number,
@@ -169,10 +172,11 @@ class _Reader:
                 unit=unit,
                 ratings=ratings,
                 fitted=fitted,
-                footprint=next(iter(line.filled(row, layout.of("footprint"))), ""),
-                notices=tuple(f"{where}, {_few(group)}: {each}" for each in notices if fitted),
+                footprint=footprints[0] if footprints else "",
+                notices=tuple(f"{where}, {_short_list(group)}: {each}" for each in notices),
             )
-            yield from (replace(first, reference=reference) for reference in group)
+            for reference in group:
+                yield replace(first, reference=reference)
 
     def _merge(self, old: Listing, new: Listing) -> Listing:
         """One listing for a reference that two rows name."""
@@ -190,7 +194,13 @@ class _Reader:
         )
 
 
+def _unusable_listings(references: list[str], row: TableRow, problem: str) -> Iterator[Listing]:
+    for reference in references:
+        yield Listing(reference, row.number, row.place, problem=problem)
+
+
 def _conflict(old: Listing, new: Listing) -> str:
+    """How two rows disagree about one reference, or "" if they agree."""
     if old.fitted != new.fitted:
         fitted, omitted = (old, new) if old.fitted else (new, old)
         return f"is fitted on {fitted.place} but not on {omitted.place}"
@@ -239,7 +249,7 @@ def _is_remark(row: TableRow) -> bool:
 
 
 def _displaced_references(row: TableRow, layout: Layout) -> list[str]:
-    """A shifted row's references: the first run of them from their column on."""
+    """A shifted row's references. They fill neighbouring cells, in their column or after it."""
     found: list[str] = []
     for cell in row.cells[layout.of("reference")[0] :]:
         references = split_references(cell)
@@ -252,6 +262,6 @@ def _displaced_references(row: TableRow, layout: Layout) -> list[str]:
     return found or split_references(row.cell(layout.of("reference")[0]))
 
 
-def _few(references: list[str]) -> str:
+def _short_list(references: list[str]) -> str:
     more = f" and {len(references) - 4} more" if len(references) > 4 else ""
     return ", ".join(references[:4]) + more

@@ -28,7 +28,10 @@ def key(reference: str) -> str:
 
 def unit_for(reference: str) -> str | None:
     """The unit of a resistor's, capacitor's or inductor's value, judged by its reference."""
-    return next((unit for pattern, unit in _KINDS if pattern.match(reference)), None)
+    for pattern, unit in _KINDS:
+        if pattern.match(reference):
+            return unit
+    return None
 
 
 def is_numbered(word: str) -> bool:
@@ -39,12 +42,17 @@ def is_numbered(word: str) -> bool:
 def split_references(cell: str) -> list[str]:
     """The references in a cell; none if it holds something else, such as a footer."""
     text = _DASH.sub("-", normalise(cell))
-    words = [w for w in _BREAK.split(text) if w and w != "and" and not _PLACEHOLDER.fullmatch(w)]
-    names = [word for word in words if not is_numbered(word)]
-    if not all(_NAMED.fullmatch(name) and not _FOOTER.fullmatch(name) for name in names):
-        return []
-    if re.search(r"[^,;\s]\s+[^,;\s]", text) and not all(name.isupper() for name in names):
-        return []  # a sentence
+    split_by_spaces = re.search(r"[^,;\s]\s+[^,;\s]", text)
+    words = []
+    for word in _BREAK.split(text):
+        if word in ("", "and") or _PLACEHOLDER.fullmatch(word):
+            continue
+        if not is_numbered(word):
+            if not _NAMED.fullmatch(word) or _FOOTER.fullmatch(word):
+                return []
+            if split_by_spaces and not word.isupper():
+                return []  # a sentence
+        words.append(word)
     references: list[str] = []
     for word in words:
         references += _expand(word)

@@ -53,7 +53,7 @@ def read_value(row: TableRow, layout: Layout, kind: str | None, notices: list[st
             notices.append(f"{cell} is read as {cell} Ω, not as a marking code.")
         for word in sort_words(cell, unit).unclear_ratings:
             notices.append(f"{lost_point_message(word)} That rating is not used.")
-        _prefer_own(own, ratings, notices)
+        _prefer_ratings_in_value(own, ratings, notices)
         if unit == "Ohm" and own.value >= 1e6 and _may_be_milliohms(row, layout, cell, ratings):
             notices.append(
                 f"{quote(cell)} is read as {engineering(own.value, unit)}, but the row looks like "
@@ -81,11 +81,13 @@ def _value_cell(row: TableRow, layout: Layout, kind: str | None) -> str:
     if _PLACEHOLDER.fullmatch(first):
         return first
     for cell in cells:
-        if _holds_value(cell, kind) if kind else _names_part(cell):
+        fits = _holds_value(cell, kind) if kind else _names_part(cell)
+        if fits:
             return cell
     for cell in filled(row, layout.of("number")):
         # Under 型号, people write values too. A maker's number is never taken for one.
-        if _is_plain_value(cell, kind) if kind else _names_part(cell):
+        fits = _is_plain_value(cell, kind) if kind else _names_part(cell)
+        if fits:
             return cell
     return first
 
@@ -160,7 +162,7 @@ def _plausible(name: str, rating: float) -> bool:
     return rating >= 0 and (name != "tolerance" or rating < 1)
 
 
-def _prefer_own(own: Component, ratings: dict[str, float], notices: list[str]) -> None:
+def _prefer_ratings_in_value(own: Component, ratings: dict[str, float], notices: list[str]) -> None:
     for name in RATING_UNITS:
         rating = getattr(own, name)
         if rating is not None:

@@ -170,7 +170,7 @@ def _without_header(rows: list[TableRow], columns: Sequence[Column]) -> _Layout:
             f"{quote(', '.join(above.cells))}. {fix}"
         )
     body = rows[start:]
-    if len(body[0].cells) == 1 < len(columns):
+    if len(body[0].cells) == 1 and len(columns) > 1:
         raise InputError(f"{body[0].place} has one column, where {len(columns)} are needed. {fix}")
     if len(body[0].cells) != len(columns):
         raise InputError(

@@ -33,6 +33,8 @@ _BETA = re.compile(r"(?<![a-z0-9])(?:beta|[Bβ])(?:25/\d{2,3})?[ =:]*(\d{4})(?: 
 _BARE_BETA = re.compile(r"(2[5-9]\d\d|[34]\d{3})K?", re.IGNORECASE)
 _COMMON_BETAS = {"3380", "3435", "3450", "3470", "3950", "3977", "3988", "4250"}
 _THERMISTOR = re.compile(r"NTC|thermistor|热敏", re.IGNORECASE)
+# In order: an unequal tolerance (+80/-20%), marks that add nothing, a fraction of a watt (1/4W),
+# a comma that cannot be a decimal one, and a capacitance that runs into its voltage (100nF16V).
 _REWRITES = (
     (re.compile(r"\+(\d+)%? ?/? ?-(\d+)%"), lambda m: f" {max(int(m[1]), int(m[2]))}% "),
     (re.compile(r"\+/?-|(?<=ppm)/°?[CK]|@ ?25 ?°?C", re.IGNORECASE), lambda m: " "),
@@ -124,19 +126,20 @@ def _parse_text(raw: str, unit: str, lenient: bool) -> Component:
                     f"Give {describe(unit)}."
                 )
     # A BOM's other columns may still give a rating that is unclear here.
-    for word in words.values if lenient else words.values + words.unclear_ratings:
+    numbers = words.values if lenient else words.values + words.unclear_ratings
+    for word in numbers:
         if _LOST_POINT.match(word):
             raise InputError(lost_point_message(word))
     for word in filter(_BARE.fullmatch, words.values):
         # An unknown word may be the number's unit, or the rest of a part number.
-        if words.unknown and not _coded(word, unit):
+        if words.unknown and not _capacitor_code(word, unit):
             raise InputError(f"cannot read a value in {quote(raw)}. Give {describe(unit)}.")
         if words.thermistor and RESISTOR_CODE.fullmatch(word):
             raise InputError(
                 f"{word} in {quote(raw)} looks like a marking code. Give the resistance, "
                 f"as in {int(word[:2]) * 10 ** int(word[2]) / 1000:g}k."
             )
-    values = {_value(word, unit, lenient, words): word for word in words.values}
+    values = {_read_value(word, unit, lenient, words): word for word in words.values}
     if len(values) > 1:
         first, second, *_ = values.values()
         raise InputError(f"{quote(raw)} holds two values, {first} and {second}. Keep one.")
@@ -161,7 +164,9 @@ def sort_words(raw: str, unit: str) -> Words:
     text = normalise(raw[:MAX_LENGTH])
     for match in _BETA.finditer(text):
         words.rate("beta", float(match[1]))
-    text = _DIMENSIONS.sub(" ", _BETA.sub(" ", text)) if unit == "F" else _BETA.sub(" ", text)
+    text = _BETA.sub(" ", text)
+    if unit == "F":
+        text = _DIMENSIONS.sub(" ", text)
     for pattern, replacement in _REWRITES:
         text = pattern.sub(replacement, text)
     if unit in _LETTERED:
@@ -212,12 +217,12 @@ def _find_bare_beta(words: Words) -> None:
             words.rate("beta", float(match[1]))
 
 
-def _coded(word: str, unit: str) -> re.Match[str] | None:
+def _capacitor_code(word: str, unit: str) -> re.Match[str] | None:
     return _CODE.fullmatch(word) if unit == "F" else None
 
 
-def _value(word: str, unit: str, lenient: bool, words: Words) -> float:
-    code = _coded(word, unit)
+def _read_value(word: str, unit: str, lenient: bool, words: Words) -> float:
+    code = _capacitor_code(word, unit)
     if code and code[2] in "1234567":
         if code[3] and "tolerance" not in words.ratings:
             words.rate("tolerance", TOLERANCE_LETTERS[code[3]])

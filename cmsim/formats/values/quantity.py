@@ -30,7 +30,17 @@ _UNITS = {
     "K/W": ("a thermal resistance", "40K/W", "k/w c/w °c/w degc/w"),
     "": ("a plain number", "2.5", ""),
 }
-_SPELLINGS = {word: unit for unit, (_, _, words) in _UNITS.items() for word in words.split()}
+
+
+def _units_by_spelling() -> dict[str, str]:
+    units = {}
+    for unit, (_, _, spellings) in _UNITS.items():
+        for spelling in spellings.split():
+            units[spelling] = unit
+    return units
+
+
+_SPELLINGS = _units_by_spelling()
 _LONG_TIMES = {
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
@@ -38,7 +48,7 @@ _LONG_TIMES = {
 }
 _POWERS = {"p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "meg": 6, "g": 9}
 _UNPREFIXED = {"C", "K", "%"}
-# Past these a prefix is a slip: `10MS` and `2500MAH` are capitals, and `10k` is no capacitor.
+# A larger prefix is a mistake: `10MS` and `2500MAH` mean milli, and no capacitor is 10 kF.
 _HIGHEST_POWER = {"F": 0, "H": 0, "s": 3, "V": 3, "A": 3, "Ah": 3}
 
 _LOOKALIKES = str.maketrans(
@@ -99,7 +109,9 @@ def read_suffix(text: str, wanted: str | None = None) -> Suffix | None:
     if lower in _LONG_TIMES and not (lower == "h" and _means_henry(text, wanted)):
         return Suffix("s", 0, _LONG_TIMES[lower])
     if unit := _SPELLINGS.get(lower):
-        return Suffix("K" if (unit, wanted) == ("C", "K") else unit, -2 if unit == "%" else 0)
+        if unit == "C" and wanted == "K":  # a difference in °C is the same in kelvin
+            return Suffix("K")
+        return Suffix(unit, -2 if unit == "%" else 0)
     prefix = "meg" if lower.startswith("meg") else lower[0]
     rest = lower[len(prefix) :]
     unit = _SPELLINGS.get(rest)
@@ -180,6 +192,7 @@ def _parse_text(raw: str, unit: str) -> float:
 
 def scale(number: str, suffix: Suffix) -> float:
     """The float nearest to a decimal number times its suffix, so that `4.7u` is 4.7e-6."""
+    # Adding 0.0 turns -0.0 into 0.0.
     if not suffix.power and suffix.factor == 1:
         return float(number) + 0.0
     digits, _, exponent = number.lower().partition("e")
