@@ -64,9 +64,8 @@ class Machine:
         That delay is 0 where the chip acts at once, or starts a ramp.
         """
         tests = [(test, 0.0) for test in self.logic.switches]
-        tests += [
-            (way.test, self._delay(way) if way.ramp is None else 0.0) for _, way in self._open
-        ]
+        for _, way in self._open:
+            tests.append((way.test, self._delay(way) if way.ramp is None else 0.0))
         masks = {0.0: self._lifting}
         for test, delay in tests:
             for mask, wanted in test:

@@ -44,11 +44,10 @@ class Thermometer:
             self._measure(pins, pin, node)
         self.calibrated = any(resistor < inf for resistor in self._resistors.values())
         self.unused = not self.calibrated and node - pins[0] < self._reference / 2
-        return {
-            level: self._celsius(ratio * self._resistors[pin])
-            for pin, ratio, levels in self.network.set_points
-            for level in levels
-        }
+        set_points: dict[str, float] = {}
+        for pin, ratio, levels in self.network.set_points:
+            set_points |= dict.fromkeys(levels, self._celsius(ratio * self._resistors[pin]))
+        return set_points
 
     def read(self, pins: Sequence[float]) -> tuple[float, float]:
         """The thermistor's temperature on the nominal curve, and its resistance."""

@@ -141,13 +141,10 @@ def view_of(
     sheet: ExpectedValues, state: str, rivals: list[str], delay: float
 ) -> tuple[View, float]:
     """The best place to see a state, and how long it stays clear of these other states."""
-    clear = {
-        output: min(
-            (sheet.delay(sheet.rules[r].delay) for r in rivals if sheet.off(output, [r])),
-            default=inf,
-        )
-        for output in sheet.rules[state].turns_off
-    }
+    clear = {}  # for each output, the time until a rival turns it off
+    for output in sheet.rules[state].turns_off:
+        delays = [sheet.delay(sheet.rules[r].delay) for r in rivals if sheet.off(output, [r])]
+        clear[output] = min(delays, default=inf)
     best = max(clear, key=lambda output: clear[output], default=None)
     if best and clear[best] > _CLEARLY_SLOWER * delay:
         return View(state, best), max(sqrt(clear[best] * max(delay, EDGE)), clear[best] / 100)
@@ -193,7 +190,7 @@ def _with_step(sheet: ExpectedValues, plan: Plan, stated: float | None) -> Plan:
         raise Unmeasurable(f"even {sheet.show(bound.source, level)} {why}")
     step = sheet.move(plan.base, bound.source, level)
     short = sheet.move(plan.base, bound.source, bound.past(-4 * scale(bound.source).resolution))
-    rivals = [name for each in (step, short) for name in sheet.tripping(each, plan.active, False)]
+    rivals = [*sheet.tripping(step, plan.active, False), *sheet.tripping(short, plan.active, False)]
     delay = sheet.rules[state].delay
     view, clear = view_of(sheet, state, [r for r in rivals if r != state], sheet.delay(delay))
     if sheet.off(view.where, plan.active):

@@ -107,9 +107,8 @@ class ReadingLog:
             unit = "C" if unit == "K" else unit
         except Unmeasurable:
             pass  # it stays an offset, and its test will say why
-        low, high = (
-            None if end is None else end + offset for end in (parameter.min, parameter.max)
-        )
+        low = None if parameter.min is None else parameter.min + offset
+        high = None if parameter.max is None else parameter.max + offset
         expected = self._sheet.values[parameter.symbol] + offset
         entry = _Entry(what, unit, (low, parameter.typ + offset, high), expected, parameter.assumed)
         self._entries.setdefault(name, entry)
@@ -161,11 +160,11 @@ class ReadingLog:
     def rows(self) -> tuple[BenchRow, ...]:
         """Every stated row, and the assumed ones that were tested."""
         used = used_symbols(self._sheet.family)
-        return tuple(
-            _row(name, entry, _NO_TEST if name in used else _NOT_USED)
-            for name, entry in self._entries.items()
-            if entry.readings or entry.missed or not entry.assumed
-        )
+        rows = []
+        for name, entry in self._entries.items():
+            if entry.readings or entry.missed or not entry.assumed:
+                rows.append(_row(name, entry, _NO_TEST if name in used else _NOT_USED))
+        return tuple(rows)
 
 
 def _row(name: str, entry: _Entry, untested: str) -> BenchRow:

@@ -48,9 +48,11 @@ def input_pins(part: Part) -> list[str]:
     for rule in family.rules.values():
         texts += filter(None, (rule.trip, rule.release, rule.unless))
     named = {"VM", *(output.low_to for output in family.outputs.values())}
-    named |= {pin for pull in family.pulls.values() for pin in (pull.pin, pull.to)}
+    for pull in family.pulls.values():
+        named |= {pull.pin, pull.to}
     for text in texts:
-        named |= {pin for each in comparisons(part.condition(text)) for pin in each[:2]}
+        for comparison in comparisons(part.condition(text)):
+            named |= {comparison.signal, comparison.reference}
     named -= {"VSS", family.supply.pin, *family.taps.pins, *family.outputs, *family.ramps}
     if family.thermistor:
         named -= {family.thermistor.sense, *family.thermistor.drives}

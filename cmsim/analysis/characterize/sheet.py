@@ -229,12 +229,11 @@ class ExpectedValues:
         rest = dict.fromkeys(self.cells, stated) | dict.fromkeys(self.inputs, 0.0)
         if self.family.thermistor:
             rest[NTC] = 25.0
-        releases = [
-            (each, True)
-            for rule in self.rules.values()
-            for each in comparisons(self.condition(rule.release, 1))[:1]
-            if each.signal == "cell1"
-        ]
+        releases = []  # at rest, the cells are past every release level
+        for rule in self.rules.values():
+            compared = comparisons(self.condition(rule.release, 1))
+            if compared and compared[0].signal == "cell1":
+                releases.append((compared[0], True))
         try:
             level = self.arrange(rest, releases)["cell1"]
         except Unmeasurable:

@@ -161,7 +161,9 @@ def latched(sheet: ExpectedValues, plan: Plan) -> Setting:
     if plan.parent or not sheet.releasing(plan.state, plan.step, inside):
         return plan.step
     ways = sheet.condition(sheet.rules[plan.state].release, 1)
-    facts = [(each, not wanted) for way in ways for each, wanted in _compared(way)[:1]]
+    facts = []  # each way of release is defeated through its first comparison
+    for way in ways:
+        facts += [(each, not wanted) for each, wanted in _compared(way)[:1]]
     setting = sheet.arrange(plan.step, facts)
     held = plan.state in sheet.settle(setting, plan.active)
     if not held or sheet.releasing(plan.state, setting, inside):

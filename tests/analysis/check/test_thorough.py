@@ -62,7 +62,7 @@ def test_a_parameter_that_the_user_gave_is_not_varied():
 
 def test_a_change_is_traced_to_the_one_parameter_of_a_group_that_causes_it(monkeypatch):
     # 11.9 V across 330 kΩ and RVMS leaves VM over the 3 V that holds a short only above 112 kΩ.
-    monkeypatch.setattr("cmsim.analysis.check.thorough.parameters._MOST_GROUPS", 1)
+    monkeypatch.setattr(ParameterStudy, "_most_groups", lambda _: 1)
     found = study("CM1040-DT-A", {"RVM": "330k"}, "short_hold", ["RDOL", "RVMS"])
     assert found["RDOL"].status == "pass" and found["RVMS"].status == "warn"
     assert "With RVMS = 70 kΩ, short_hold would fail, not pass." in found["RVMS"].message

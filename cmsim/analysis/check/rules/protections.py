@@ -16,6 +16,7 @@ from cmsim.analysis.check.windows import names_on_pin
 from cmsim.design.board import FET_OF, THERMISTOR
 from cmsim.parts.conditions import NEVER, comparisons
 from cmsim.parts.family import Kind
+from cmsim.parts.kinds import TEMPERATURE_KINDS
 from cmsim.protector.events import Event
 from cmsim.simulation.cutoffs import LEAST_CURRENT, STOPPED, interrupted
 from cmsim.simulation.result import Result
@@ -63,6 +64,9 @@ def not_recovered(context: CheckContext, result: Result) -> Finding | None:
         return Finding("fail", message, ("U1",), fix)
     parts = tuple(dict.fromkeys(part for name in held for part in _releaser(context, name)))
     message = f"The pack does not recover from {listed(held)} once the fault has gone."
+    if all(context.part.kinds[name] in TEMPERATURE_KINDS for name in held):
+        celsius = amount(float(result["temperature"][-1]), "C")
+        message += f" It is back at {celsius}, which is not past this chip's release level."
     return Finding("fail", message, parts, f"Check {listed(parts)}.")
 
 
@@ -93,8 +97,9 @@ def _is_not_held(result: Result, trip: Event) -> bool:
 def _assumed(context: CheckContext, name: str) -> tuple[str, ...]:
     """The assumed parameters in a protection's rule."""
     rule = context.family.protections[name]
-    conditions = (context.part.condition(text) for text in (rule.trip, rule.release))
-    levels = (each.level for condition in conditions for each in comparisons(condition))
+    levels = []
+    for text in (rule.trip, rule.release):
+        levels += [each.level for each in comparisons(context.part.condition(text))]
     return assumptions.of_symbols(context.design, *levels, rule.delay, rule.release_delay)
 
 
@@ -290,8 +295,11 @@ def open_tap(context: CheckContext, run: Run) -> Iterator[Finding]:
     assumed = _assumed(context, name)
     if isinstance(sink, str):
         assumed += assumptions.of_symbols(design, sink)
-    opened = {pin: step.at for step in result.scenario.steps for pin in step.open}
-    closed = {pin: step.at for step in result.scenario.steps for pin in step.close}
+    opened: dict[str, float] = {}
+    closed: dict[str, float] = {}
+    for step in result.scenario.steps:
+        opened |= dict.fromkeys(step.open, step.at)
+        closed |= dict.fromkeys(step.close, step.at)
     waits = {}
     for pin, mended in closed.items():
         if failure := _tap_failure(context, result, pin, opened[pin], mended):

@@ -163,8 +163,10 @@ def _retrying(context: CheckContext, run: Run, message: str) -> Finding:
 def _vm_misses_load(context: CheckContext) -> bool:
     """Whether a split port's VM has a resistor to C-, and none to P-."""
     board = context.design.board
-    resistors = (each for each in board.elements if each.kind == "R")
-    ends = {node for each in resistors if board.pins["VM"] in each.nodes for node in each.nodes}
+    ends: set[str] = set()
+    for element in board.elements:
+        if element.kind == "R" and board.pins["VM"] in element.nodes:
+            ends.update(element.nodes)
     return board.split_port and board.terminals.charger in ends and board.terminals.load not in ends
 
 

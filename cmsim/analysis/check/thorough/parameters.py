@@ -1,7 +1,7 @@
 """Repeats a check with each assumed IC parameter at both ends of its plausible range.
 
-A family has up to thirty such parameters, and sixty checks would take too long. So a few unrelated
-parameters move together. Where a verdict then changes, each of them is tried alone.
+A family has up to thirty such parameters. If sixty checks of the design would take too long, a few
+unrelated parameters move together. Where a verdict then changes, each of them is tried alone.
 """
 
 import math
@@ -23,7 +23,9 @@ from cmsim.simulation.arguments import Progress
 
 RULE = "assumed_parameter"
 
-_MOST_GROUPS = 10
+# The work is counted in timepoints, not in seconds, so that every machine gives the same findings.
+_MOST_TIMEPOINTS = 2_000_000  # about two minutes of one core
+_FEWEST_GROUPS = 4
 
 Values = Mapping[str, float]  # by symbol
 
@@ -64,7 +66,7 @@ class ParameterStudy:
     ) -> list[Finding]:
         """One finding for each parameter."""
         # Related parameters stand side by side in a family file, so this separates them.
-        count = min(len(ranges), _MOST_GROUPS)
+        count = min(len(ranges), self._most_groups())
         settings = []
         for first in range(count):
             group = list(ranges)[first::count]
@@ -75,6 +77,12 @@ class ParameterStudy:
             effects += self._effects(values)
             progress(done / len(settings))
         return [self._finding(symbol, ends, effects) for symbol, ends in ranges.items()]
+
+    def _most_groups(self) -> int:
+        """How many groups there is time for. Each takes two checks."""
+        results = {id(each.result): each.result for each in self._report.findings}
+        timepoints = sum(len(each["time"]) for each in results.values() if each is not None)
+        return max(_MOST_TIMEPOINTS // (2 * max(timepoints, 1)), _FEWEST_GROUPS)
 
     def _effects(self, values: Values) -> list[Effect]:
         """What these values change, traced to each one that is enough by itself."""

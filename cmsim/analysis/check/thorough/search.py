@@ -111,10 +111,15 @@ class EventSearch:
         content = sequence.content(self._context.design)
         content["expect"] = [*content["expect"], *expectations]
         message = f"{content['description']} {finding.message}"
-        typical = sequence._replace(trial=self.trial("typ", quick_release(self._context)))
+        release = quick_release(self._context)
+        typical = sequence._replace(trial=self.trial("typ", release))
         if case != _NO_RESULT and not self._breaking(case, [typical]):
             finding = replace(finding, status="warn")
-            message += " This takes a chip at its limits: a typical one bears it."
+            message += " This does not happen with a typical chip"
+            for symbol, value in release.items():
+                if "overcharge" in sequence.events:
+                    message += f" whose {symbol} is as short as {value}"
+            message += "."
         scenario = tomlkit.dumps({key: value for key, value in content.items() if value})
         return replace(
             finding, message=message, case=case, scenario=scenario, stresses=(), fix_changes=()

@@ -3,6 +3,7 @@
 import random
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import product
 from typing import Any, NamedTuple
 
 from cmsim.analysis.check.trial import Trial
@@ -85,8 +86,9 @@ class Sequence(NamedTuple):
 
 def planned_sequences(design: Design, trials: list[Trial]) -> list[Sequence]:
     """Each state with each event on the first trial's chip, then seeded sequences on any chip."""
-    states, events = (_possible(design, group, trials[0]) for group in (_STATES, _EVENTS))
-    found = [Sequence((state, event, RECOVER), trials[0]) for state in states for event in events]
+    states = _possible(design, _STATES, trials[0])
+    events = _possible(design, _EVENTS, trials[0])
+    found = [Sequence((*pair, RECOVER), trials[0]) for pair in product(states, events)]
     chooser = random.Random(_SEED)
     names = [*states, *events, *_REMOVALS]
     for _ in range(_RANDOM_SEQUENCES):
