@@ -24,6 +24,9 @@ MAX_POINTS = 20_000_000  # about 5 GB, with the vectors that a pack saves
 # After a drive changes, the step restarts from here, well under any gate's time constant.
 _RESTART_STEP = 5e-8
 _LEAST_STEP = 1e-9
+# ngspice may land a rounding error past the corner of a source, where a steep edge has begun. It
+# would take that new value to have held for the whole step, so the last step there must be short.
+_STEP_TO_CORNER = 1e-5
 _MOST_ITERATIONS = 20  # of Newton's method in one step, which usually takes two to four
 _CUT = 8  # divides a step that did not converge, as ngspice does
 _REVIEW_EVERY = 1024
@@ -81,6 +84,7 @@ class Transient:
         self._allowed_points = min(BASE_POINTS + _POINTS_FOR_EACH_EDGE * edges, MAX_POINTS)
         self._rejections = 0  # steps that ngspice had to redo since the last review
         self._last_review = self._last_long_review = _Review(0.0, 0)
+        self._repeats = 0  # timepoints whose step was too short to move the time
         self._halvings = 0
         self._rounding = 2 * ulp(deck.duration)
         self._least_step = max(_LEAST_STEP, 4 * self._rounding)
@@ -121,6 +125,7 @@ class Transient:
         places_by_address: dict[int, int] = {}
         breakpoints = [*self.deck.breakpoints, inf]
         rounding, least_step = self._rounding, self._least_step
+        step_to_corner = max(_STEP_TO_CORNER, 1e6 * rounding)  # late in a year, time is coarse
         near_end = self._end - 16 * rounding - least_step
         read: Callable[[], tuple[float, ...]] | None = None
         shortcuts, tolerances = self._shortcuts, self._tolerances
@@ -150,6 +155,8 @@ class Transient:
                 values = read()
                 time = values[0]
                 if time <= previous:
+                    self._repeats += 1
+                    stopping = self.stalled = self._repeats > _STALL_POINTS
                     return 0
                 self.time = previous = time
                 limit = advance(time, values[1:-1]) + rounding
@@ -195,7 +202,10 @@ class Transient:
             if shortcuts and shortcuts.take_step(time, step, values, min(limit, near_end)):
                 return 0
             proposed = step[0]
-            if time + 2 * proposed > near_end:
+            to_corner = limit == next_breakpoint and abs(time + proposed - limit) < 4 * rounding
+            if to_corner and proposed > 10 * step_to_corner and limit < near_end:
+                step[0] = proposed - step_to_corner
+            elif time + 2 * proposed > near_end:
                 step[0] = self._step_near_end(time, proposed, limit)
             elif time + proposed > limit + rounding:
                 step[0] = min(proposed, max(limit - time, least_step))

@@ -95,6 +95,25 @@ def test_time_only_rises_and_ends_at_the_stop_time(duration):
     assert run.time[-1] == pytest.approx(duration, rel=1e-14, abs=0)
 
 
+def test_a_switch_has_no_effect_before_its_edge_begins():
+    """A rounding error into the edge, each switch has microsiemens. A long step would show it."""
+    corners = [round(3.1 + 2.873 * number, 3) for number in range(20)]
+    cards, breakpoints = [], []
+    for n, corner in enumerate(corners):
+        breakpoints += [corner, corner + 1e-6]
+        cards += [
+            f"I{n} 0 c{n} 1n",
+            f"R{n} c{n} 0 1g",
+            f"C{n} c{n} 0 100n",
+            f"V{n} on{n} 0 PWL(0 0 {corner * 0.7!r} 0 {corner} 0 {corner + 1e-6!r} 1)",
+            f"B{n} c{n} 0 I=100*v(on{n})*v(c{n})",
+        ]
+    saved = [f"v(c{n})" for n in range(len(corners))]
+    run = cosimulate(Deck(cards, 60.0, saved, breakpoints=breakpoints))
+    for name, corner in zip(saved, corners, strict=True):
+        assert run[name][run.time < corner + 1e-9].min() == pytest.approx(1.0, abs=1e-4), corner
+
+
 def test_tabulated_current_source():
     deck = Deck(
         ("ilog 0 a external", "r1 a 0 2"),
