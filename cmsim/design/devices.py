@@ -44,7 +44,7 @@ class GivenDevice(NamedTuple):
 def gather(
     role: str, given: Any, changes: Mapping[str, Any], file: BomFile, board: Board
 ) -> GivenDevice:
-    """What the design says of a device: [bom] over the BOM file, and any changes over that."""
+    """What the design says of a device. Changes override [bom], which overrides the BOM file."""
     with located(f"bom.{role}"):
         table = changed_table(role, given, changes)
     drawn = [fet for fet in board.fets if fet.role == role]
@@ -118,7 +118,7 @@ def _as_table(given: Any) -> dict[str, Any]:
 
 
 def changed_table(role: str, given: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A device's table. Another model is another device, so the old one's pins and ratings go."""
+    """A device's table. A change of model drops the old model's pins and ratings."""
     table = _as_table(given)
     new = _as_table(changes["name"]) if "name" in changes else {}
     new |= {key: value for key, value in changes.items() if key != "name"}
@@ -168,7 +168,7 @@ def read_fet(role: str, device: GivenDevice, default: str, board: Board, spec: D
 
 
 def fet_notices(by_role: Mapping[str, Fet]) -> list[str]:
-    """The FETs' notices. One that both have, but for the role's name, is given once."""
+    """The FETs' notices. Two that differ only in the role's name are joined into one."""
     first, second = FET_ROLES
     others = {_REFERENCES.sub("", notice): notice for notice in by_role[second].notices}
     notices = []
@@ -224,4 +224,8 @@ def _require_builtin_diode(table: DiodeTable) -> None:
 
 def _ratings(table: DeviceTable) -> dict[str, Any]:
     keys = table.model_fields_set - DeviceTable.model_fields.keys()
-    return {key: getattr(table, key) for key in keys if getattr(table, key) is not None}
+    ratings = {}
+    for key in keys:
+        if (value := getattr(table, key)) is not None:
+            ratings[key] = value
+    return ratings

@@ -100,9 +100,10 @@ class _Package:
         if self._device:
             return dual_roles(self._device.pins, None, what)
         known = find_fet(element.model or "")
-        for pinout in known.pinouts.values() if known and known.dual else ():
-            if len(pinout) == len(element.nodes):
-                return tuple(pinout.values())
+        if known and known.dual:
+            for pinout in known.pinouts.values():
+                if len(pinout) == len(element.nodes):
+                    return tuple(pinout.values())
         return None
 
     def _roles_by_wiring(self) -> PinRoles:
@@ -114,13 +115,14 @@ class _Package:
             places[gate] = reach(signals, [board.pins.get(OUTPUT_OF[role], "")])
         roles = []
         for node in element.nodes:
-            roles.append(next((role for role in places if node in places[role]), "D"))
+            matching = [role for role in places if node in places[role]]
+            roles.append(matching[0] if matching else "D")
         if not set(ESSENTIAL) <= set(roles):
             raise InputError(
                 f"{element.where}: cannot tell which pin of {element.name} is which. Under [bom], "
                 'list them in order, as QDSG = { pins = ["S1", "G1", "S2", "G2", "D"] }.'
             )
-        if not self._device:  # a model's trial would show a wrong reading
+        if not self._device:  # with a model, its trial run would show a wrong pin order
             self._notices.append(
                 f"{element.where}: the pins of {element.name} are taken by their wiring, as "
                 f"{' '.join(roles)}. QDSG's `pins` can say otherwise."
@@ -141,13 +143,14 @@ class _Package:
         return dict.fromkeys((1, 2), self._one_node(self._nodes("D", "D1", "D2") or [inner]))
 
     def _one_node(self, nodes: Sequence[str]) -> str:
-        """The node for pins that are one inside the package. Others that are in use are joined."""
+        """One node for pins that the package joins. If several are wired, links join them."""
         board, element = self._board, self._element
         in_use = {*board.terminals.nodes, *board.pins.values()}
         for other in (*board.elements, *(fet.element for fet in board.fets)):
             if other != element:
                 in_use.update(other.nodes)
-        first, *others = [node for node in nodes if node in in_use] or nodes[:1]
+        wired = [node for node in nodes if node in in_use]
+        first, *others = wired or nodes[:1]
         for node in others:
             name = f"Rsim_{element.name}_{node}"
             self._links.append(Element(name, "R", (first, node), None, "1e-4", "", element.where))

@@ -8,7 +8,7 @@ from cmsim.formats.spice.cards import CONTROL, Card, excerpt, plain_text, split_
 from cmsim.formats.spice.contents import PARAM_CARDS, Contents, Notices, encrypted_error
 from cmsim.formats.spice.elements import Element
 from cmsim.formats.spice.includes import IncludeReader, section_names
-from cmsim.formats.spice.linker import Linker
+from cmsim.formats.spice.linker import Linker, deck_lines
 from cmsim.formats.spice.models import Model, model_head
 from cmsim.formats.spice.scopes import Scope, sort_cards
 from cmsim.formats.spice.spelling import needs_pspice
@@ -83,7 +83,7 @@ def read_device(
         reference = linker.link()[0].model or ""
         inside = linker.elements_in(scope)
         lines = linker.definitions()
-        lines += [(item.line(), item.where) for item in linker.used_by([f"X1 {settings}"])]
+        lines += deck_lines(linker.used_by([f"X1 {settings}"]))
     else:
         found = linker.model(key, top)
         assert found
@@ -92,9 +92,7 @@ def read_device(
         _check_type(model, found[1], types)
         contents.elements.append(Element(f"{kind}1", kind, _NODES[kind], key, None, "", where))
         linker.link()
-        lines = [
-            (item.line(), item.where) for item in linker.used_by([f"{model.line()} {settings}"])
-        ]
+        lines = deck_lines(linker.used_by([f"{model.line()} {settings}"]))
         lines.append((model.line(), where))
         linker.check_functions(lines, top)
     texts = tuple(text for text, _ in lines)
@@ -123,7 +121,10 @@ def with_pin_at(device: LibraryDevice, node: str) -> LibraryDevice:
 def _read_cards(
     reader: IncludeReader, path: Path, section: str | None
 ) -> tuple[list[Card], list[str]]:
-    """The cards of one section and those outside all sections; and the sections, if unread."""
+    """The cards of the chosen section, with those outside all sections.
+
+    Also returns the names of the file's sections, if none of them was chosen.
+    """
     written = list(split_cards(reader.text(path), path.name))
     sections = section_names(written)
     if section is None and len(sections) != 1:

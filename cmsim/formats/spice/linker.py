@@ -29,6 +29,11 @@ Line = tuple[str, str]  # a deck line, and where it came from
 _IDEAL_DIODE = {"vfwd", "ron", "roff", "vrev"}
 
 
+def deck_lines(items: Iterable[Element | Param | Function]) -> list[Line]:
+    """Each item's line in the deck, with the place that it came from."""
+    return [(item.line(), item.where) for item in items]
+
+
 @dataclass
 class LinkedScope:
     """A scope that the circuit uses, with the definitions in it that the circuit uses."""
@@ -52,7 +57,7 @@ class Linker:
         self.top = top
         self.notices = notices
         self._suffix = suffix
-        self._units = {top: LinkedScope(contents)}
+        self._linked = {top: LinkedScope(contents)}
         self._unread_params: dict[str, Card] = {}
         self._work = 0
 
@@ -72,11 +77,11 @@ class Linker:
     def link(self) -> list[Element]:
         """Resolve the top-level elements, and return them as ngspice should get them."""
         self._visit(self.top, 0)
-        return self._units[self.top].contents.elements
+        return self._linked[self.top].contents.elements
 
     def elements_in(self, scope: Scope) -> tuple[Element, ...]:
         """The elements of a subcircuit that has been linked."""
-        return tuple(self._units[scope].contents.elements)
+        return tuple(self._linked[scope].contents.elements)
 
     def model(self, name: str, scope: Scope) -> tuple[Model, Card, Scope] | None:
         """The model that a name means in a scope, with any AKO: inheritance applied."""
@@ -107,8 +112,8 @@ class Linker:
         self.notices.add(card.where, f"{name} is defined more than once; this one is used")
 
     def _visit(self, scope: Scope, level: int) -> LinkedScope:
-        unit = self._units[scope]
-        elements = unit.contents.elements
+        linked = self._linked[scope]
+        elements = linked.contents.elements
         size = len(elements)
         seen: dict[str, Element] = {}
         for index, element in enumerate(elements):
@@ -122,15 +127,15 @@ class Linker:
             elif callee := self._subcircuit(element, scope):
                 called = self._enter(callee, element, level)
                 size += called.size or 0
-                unit.depth = max(unit.depth, called.depth + 1)
+                linked.depth = max(linked.depth, called.depth + 1)
                 elements[index] = replace(element, model=self._renamed(callee))
             if size > MAX_ELEMENTS:
                 raise InputError(
                     f"{element.where}: the circuit expands to more than {MAX_ELEMENTS:,} "
                     "elements. Leave out what the protector does not touch."
                 )
-        unit.size = size
-        return unit
+        linked.size = size
+        return linked
 
     def _subcircuit(self, element: Element, scope: Scope) -> Scope | None:
         name = (element.model or "").lower()
@@ -157,21 +162,21 @@ class Linker:
                 f"{caller.where}: {caller.name} has {len(caller.nodes)} nodes, but {scope.name} "
                 f"has {len(scope.pins)} pins: {' '.join(scope.pins)}."
             )
-        unit = self._units.get(scope)
-        if unit and unit.size is None:
+        linked = self._linked.get(scope)
+        if linked and linked.size is None:
             raise InputError(f"{caller.where}: the subcircuit {scope.name} contains itself.")
-        if level + (unit.depth if unit else 0) >= MAX_NESTING:
+        if level + (linked.depth if linked else 0) >= MAX_NESTING:
             raise InputError(f"{caller.where}: subcircuits nest more than {MAX_NESTING} deep.")
-        if unit:
-            return unit
+        if linked:
+            return linked
         contents = Contents()
         for card in scope.cards:
             self._count_work(card.text, card.where)
             contents.add(card, self.notices)
         if not scope.closed:
             raise scope.header.error(f"the subcircuit {scope.name} has no .ends. Add one.")
-        self._units[scope] = LinkedScope(contents)
-        self._units[scope.parent].children.append(scope)
+        self._linked[scope] = LinkedScope(contents)
+        self._linked[scope.parent].children.append(scope)
         return self._visit(scope, level + 1)
 
     def _link_model(self, element: Element, scope: Scope) -> Element:
@@ -193,9 +198,9 @@ class Linker:
                 return inlined
             if ignored := model.ignored():
                 self.notices.add(card.where, f"ngspice ignores this model's {', '.join(ignored)}")
-            self._units[home].models[name.lower()] = line = (model.line(), card.where)
+            self._linked[home].models[name.lower()] = line = (model.line(), card.where)
             if home is self.top:
-                self._units[scope].outer_models[name.lower()] = line
+                self._linked[scope].outer_models[name.lower()] = line
             if model.type.startswith("vdmos") and len(element.nodes) == 4:
                 return replace(element, nodes=element.nodes[:3])  # LTspice's unused bulk pin
         return element
@@ -208,33 +213,35 @@ class Linker:
 
     def definitions(self) -> list[Line]:
         """The top-level models and the subcircuits that the linked elements use."""
-        unit = self._units[self.top]
-        lines = list(unit.models.values()) if not self._suffix else []
-        for child in unit.children:
+        linked = self._linked[self.top]
+        lines = list(linked.models.values()) if not self._suffix else []
+        for child in linked.children:
             lines += self._subcircuit_lines(child)
         return lines
 
     def _subcircuit_lines(self, scope: Scope) -> list[Line]:
         assert scope.header
-        unit = self._units[scope]
-        own = unit.contents
+        linked = self._linked[scope]
+        own = linked.contents
         header = (self._header(scope, scope.header), scope.header.where)
         named: list[Param | Function] = [*own.params.values(), *own.functions.values()]
-        lines = [(item.line(), item.where) for item in named]
-        lines += [(element.line(), element.where) for element in own.elements]
-        lines += [*unit.models.values(), *own.directives]
+        lines = deck_lines(named) + deck_lines(own.elements)
+        lines += [*linked.models.values(), *own.directives]
         if self._suffix:
             lines = [line for line in lines if not line[0].lower().startswith(".global")]
-            lines += unit.outer_models.values()
+            lines += linked.outer_models.values()
         local = set(re.findall(r"(?<!\w)(\w++)=", header[0].lower()))
         for home in scope.outwards():
             if home is not self.top:
-                local |= {*self._units[home].contents.params, *self._units[home].contents.functions}
+                local |= {
+                    *self._linked[home].contents.params,
+                    *self._linked[home].contents.functions,
+                }
         outer = self.used_by((text for text, _ in [header, *lines]), local)
         self.check_functions(lines, scope)
         if self._suffix:
-            lines = [(item.line(), item.where) for item in outer] + lines
-        for child in unit.children:
+            lines = deck_lines(outer) + lines
+        for child in linked.children:
             lines += self._subcircuit_lines(child)
         return [header, *lines, (f".ends {self._renamed(scope)}", scope.header.where)]
 
@@ -247,7 +254,7 @@ class Linker:
 
     def used_by(self, texts: Iterable[str], local: Iterable[str] = ()) -> list[Param | Function]:
         """The top-level parameters and functions that the texts use, directly or not."""
-        top = self._units[self.top].contents
+        top = self._linked[self.top].contents
         seen = set(local)
         found: list[Param | Function] = []
         pending = [text.partition(" ")[2] for text in texts]
@@ -256,20 +263,8 @@ class Linker:
                 if name in seen:
                     continue
                 seen.add(name)
-                if (
-                    name in self._unread_params
-                    and name not in top.params
-                    and name not in top.functions
-                ):
-                    extra = Contents()
-                    self._count_work(
-                        self._unread_params[name].text, self._unread_params[name].where
-                    )
-                    extra.add(self._unread_params[name], self.notices)
-                    if name in extra.params:
-                        top.params[name] = extra.params[name]
-                    if name in extra.functions:
-                        top.functions[name] = extra.functions[name]
+                if name not in top.params and name not in top.functions:
+                    self._read_kept_card(name)
                 for item in (top.params.get(name), top.functions.get(name)):
                     if item:
                         self._count_work(item.line(), item.where)
@@ -277,9 +272,22 @@ class Linker:
                         pending.append(item.line())
         return found[::-1]
 
+    def _read_kept_card(self, name: str) -> None:
+        """Read a name's definition, if `keep_until_used` has kept a card that defines it."""
+        card = self._unread_params.get(name)
+        if card is None:
+            return
+        self._count_work(card.text, card.where)
+        top, defined = self._linked[self.top].contents, Contents()
+        defined.add(card, self.notices)
+        if name in defined.params:
+            top.params[name] = defined.params[name]
+        if name in defined.functions:
+            top.functions[name] = defined.functions[name]
+
     def check_functions(self, lines: Iterable[Line], scope: Scope) -> None:
         """Refuse lines whose functions would expand without end."""
-        visible = ChainMap(*(self._units[home].contents.functions for home in scope.outwards()))
+        visible = ChainMap(*(self._linked[home].contents.functions for home in scope.outwards()))
         expansion = ExpansionCounter(visible)
         for text, where in lines:
             expansion.check(text, where)

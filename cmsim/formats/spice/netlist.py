@@ -10,7 +10,7 @@ from cmsim.formats.spice.contents import PARAM_CARDS, Contents, Notices
 from cmsim.formats.spice.elements import Element, Param, parse_element
 from cmsim.formats.spice.functions import refuse_circular
 from cmsim.formats.spice.includes import IncludeReader
-from cmsim.formats.spice.linker import MAX_ELEMENTS, Linker
+from cmsim.formats.spice.linker import MAX_ELEMENTS, Linker, deck_lines
 from cmsim.formats.spice.models import model_head
 from cmsim.formats.spice.scopes import sort_cards
 from cmsim.formats.spice.spelling import needs_pspice
@@ -56,10 +56,10 @@ def read_netlist(path: Path) -> Netlist:
 
     definitions = linker.definitions() + contents.directives
     roots: list[Element | Param] = [*elements, *contents.params.values()]
-    lines = [(item.line(), item.where) for item in roots] + definitions
+    lines = deck_lines(roots) + definitions
     used = linker.used_by(text for text, _ in lines)
-    functions = [(item.line(), item.where) for item in used if not isinstance(item, Param)]
-    lines += [(item.line(), item.where) for item in used]
+    functions = deck_lines(item for item in used if not isinstance(item, Param))
+    lines += deck_lines(used)
     linker.check_functions(lines, top)
     refuse_circular(contents.params)
     definitions = functions + definitions
@@ -77,7 +77,10 @@ def read_netlist(path: Path) -> Netlist:
 
 
 def _before_end(cards: list[Card], notices: Notices) -> list[Card]:
-    end = next((index for index, card in enumerate(cards) if card.keyword == ".end"), len(cards))
+    keywords = [card.keyword for card in cards]
+    if ".end" not in keywords:
+        return cards
+    end = keywords.index(".end")
     for card in cards[end:]:
         if card.keyword != ".end":
             notices.add(card.where, "ignored, because it comes after .end")

@@ -50,7 +50,7 @@ _MOST_FAILURES = _MOST_NOTICES = 3
 def plot_run(
     result: Result, path: str | os.PathLike[str] | None = None, signals: Sequence[str] = ()
 ) -> Figure:
-    """Plot a run, with a row for each of any more `signals`. With a path, write it too."""
+    """Plot a run, with an extra row for each of the `signals`. With a path, write it too."""
     if path is not None:
         format_of(path, PLOT_FORMATS)
         require_no_input(path, result.design, result.scenario)
@@ -58,10 +58,13 @@ def plot_run(
     rows = choose_rows(result, {state.name: state.colour for state in states}, signals)
     summary, notes = _summary(result), _notes(result)
     strip = _LANE * lane_count(states)
-    keyed = sum(len(state.spans) for state in states) > 1  # the summary names a lone state
+    # A single trip needs no legend, because the summary names it.
+    has_legend = sum(len(state.spans) for state in states) > 1
     heights = [_ROW * row.height for row in rows]
     top = 0.62 + _LINE * len(summary) + _HEADER
-    bottom = top + strip + sum(heights) + _HEADER * len(rows) + _AXIS + _LINE * keyed
+    bottom = top + strip + sum(heights) + _HEADER * len(rows) + _AXIS
+    if has_legend:
+        bottom += _LINE
     page = _Page(bottom + _LINE * len(notes) + 0.15, views)
 
     _draw_title(page, result)
@@ -71,8 +74,10 @@ def plot_run(
         axes.set_title(view.title, loc="left", color=INK, fontsize=TEXT_SIZE, weight="bold", pad=3)
         draw_states(axes, view, result, states)
     top += strip
-    if keyed:
-        named = [(Patch(color=s.colour), _counted(s.name, len(s.spans))) for s in states]
+    if has_legend:
+        named = []
+        for state in states:
+            named.append((Patch(color=state.colour), _with_count(state.name, len(state.spans))))
         page.header(top + _LINE + 0.04, "States", named)
         top += _LINE
     for row, height in zip(rows, heights, strict=True):
@@ -230,5 +235,5 @@ def _short(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
-def _counted(name: str, count: int) -> str:
+def _with_count(name: str, count: int) -> str:
     return f"{name} ×{count:,}" if count > 1 else name

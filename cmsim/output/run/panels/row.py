@@ -32,8 +32,8 @@ class PlotRow(NamedTuple):
     """Lines on one scale.
 
     Attributes:
-        from_zero: Whether the scale always takes in zero.
-        reach: The most that the scale takes in, where a later row shows the whole swing.
+        from_zero: Whether the scale always includes zero.
+        reach: The widest range of the scale. It is set if a later row shows the whole swing.
     """
 
     title: str

@@ -32,6 +32,8 @@ _OPEN = 1e9  # Ω; where an open thermistor is drawn
 
 
 class _Watched(NamedTuple):
+    """A comparison that the plot should show, and the protection that it trips or releases."""
+
     cause: Cause
     protection: str
     release: bool = False
@@ -40,12 +42,12 @@ class _Watched(NamedTuple):
 def choose_rows(
     result: Result, colours: Mapping[str, str], signals: Sequence[str]
 ) -> list[PlotRow]:
-    """Every row, from the top. `colours` has each tripped protection's."""
+    """Every row, from the top. `colours` has the colour of each protection that tripped."""
     asked_for = signal_rows(result, signals)
     sensed_rows = list(_sensed_rows(result, colours))
     return [
-        _gate(result, "CO", "Charge gate", ORANGE),
-        _gate(result, "DO", "Discharge gate", BLUE),
+        _gate_row(result, "CO", "Charge gate", ORANGE),
+        _gate_row(result, "DO", "Discharge gate", BLUE),
         *sensed_rows,
         *_ramp_rows(result),
         _current_row(result),
@@ -83,10 +85,12 @@ def signal_rows(result: Result, signals: Sequence[str]) -> list[PlotRow]:
     return rows
 
 
-def _gate(result: Result, output: str, title: str, colour: str) -> PlotRow:
-    labels = result.design.board.labels(FET_OF[output])
-    traces = [PlotLine(output, result[output], colour)] if output in result.waveforms else []
-    traces += [PlotLine(f"{label} VGS", result[f"{label}_VGS"], INK, True) for label in labels[:1]]
+def _gate_row(result: Result, output: str, title: str, colour: str) -> PlotRow:
+    traces = []
+    if output in result.waveforms:
+        traces.append(PlotLine(output, result[output], colour))
+    if labels := result.design.board.labels(FET_OF[output]):
+        traces.append(PlotLine(f"{labels[0]} VGS", result[f"{labels[0]}_VGS"], INK, dashed=True))
     return PlotRow(title, "V", traces)
 
 
@@ -94,19 +98,22 @@ def _port_rows(
     result: Result, colours: Mapping[str, str], above: Sequence[PlotRow]
 ) -> Iterator[PlotRow]:
     """VM with the levels at which it released something, and the spike on the FET that opened."""
-    shown: set[str] = set()
+    shown_above: set[str] = set()
     for row in above:
-        shown.update(level.symbol for level in row.levels)
-    levels = {
-        cause.level: _level(result.design, cause, colours[protection], True)
-        for cause, protection, release in dict.fromkeys(_watched(result))
-        if release and cause.signal == "VM" and cause.level not in shown
-    }
-    traces = [PlotLine("VM", result["VM"], GREEN)] if "VM" in result.waveforms else []
-    if (trip := main_turn_off(result)) and (
-        name := f"{switched_fet(result, trip)}_VDS"
-    ) in result.waveforms:
-        traces.append(PlotLine(name.replace("_VDS", " VDS"), result[name], INK, True, "VDS"))
+        shown_above.update(level.symbol for level in row.levels)
+    levels = {}
+    for cause, protection, release in dict.fromkeys(_watched(result)):
+        if release and cause.signal == "VM" and cause.level not in shown_above:
+            levels[cause.level] = _level(result.design, cause, colours[protection], release=True)
+
+    traces = []
+    if "VM" in result.waveforms:
+        traces.append(PlotLine("VM", result["VM"], GREEN))
+    if trip := main_turn_off(result):
+        fet = switched_fet(result, trip)
+        if f"{fet}_VDS" in result.waveforms:
+            volts = result[f"{fet}_VDS"]
+            traces.append(PlotLine(f"{fet} VDS", volts, INK, dashed=True, peak="VDS"))
     if traces:
         yield PlotRow("Port", "V", traces, list(levels.values())[:_MOST_LEVELS])
 
@@ -130,34 +137,47 @@ def _ramp_rows(result: Result) -> Iterator[PlotRow]:
 
 
 def _sensed_rows(result: Result, colours: Mapping[str, str]) -> Iterator[PlotRow]:
-    """What tripped or was expected to, the main trip first, and the levels that released it."""
-    groups: dict[str, dict[str, _Watched]] = {}
-    causes = dict.fromkeys(_watched(result))
-    for each in causes:
-        key = "cells" if _CELL.fullmatch(each.cause.signal) else each.cause.signal
-        if not each.release or (key in groups and each.protection in _tripped(groups[key])):
-            groups.setdefault(key, {}).setdefault(each.cause.level, each)
-    for key, group in list(groups.items())[:_MOST_SENSED]:
-        watched = list(group.values())
+    """A row for each signal that tripped something or was expected to. The main trip is first."""
+    causes = list(dict.fromkeys(_watched(result)))
+    groups = _group_by_signal(causes)
+    for signal in list(groups)[:_MOST_SENSED]:
+        watched = list(groups[signal].values())
         if len(watched) > _MOST_LEVELS:
             watched = [each for each in watched if not each.release][:_MOST_LEVELS]
-        levels = [
-            _level(result.design, each.cause, colours.get(each.protection, GOLD), each.release)
-            for each in watched
-        ]
-        if key == "cells":
-            named = {each.cause.signal for each in causes if not each.release}
-            traces = _cells(result, named)
+        levels = []
+        for cause, protection, release in watched:
+            levels.append(_level(result.design, cause, colours.get(protection, GOLD), release))
+        if signal == "cells":
+            tripping = {each.cause.signal for each in causes if not each.release}
+            traces = _cell_traces(result, tripping)
         else:
-            traces = list(_sensed_traces(result, key))
-        unit = _UNITS.get(key, "V")
-        from_zero = key not in _TITLES and key != "supply"
-        title = _TITLES.get(key, "Sensed")
-        reach = _reach(result, levels) if key == "VM" else None
-        yield PlotRow(title, unit, traces, levels, from_zero, reach, 1.35)
+            traces = list(_sensed_traces(result, signal))
+        yield PlotRow(
+            _TITLES.get(signal, "Sensed"),
+            _UNITS.get(signal, "V"),
+            traces,
+            levels,
+            from_zero=signal not in _TITLES and signal != "supply",
+            reach=_vm_range(result, levels) if signal == "VM" else None,
+            height=1.35,
+        )
 
 
-def _reach(result: Result, levels: Sequence[Level]) -> tuple[float, float]:
+def _group_by_signal(causes: Sequence[_Watched]) -> dict[str, dict[str, _Watched]]:
+    """The comparisons by signal, and then by level. All the cells count as one signal.
+
+    A release is left out unless its protection trips on the same signal.
+    """
+    groups: dict[str, dict[str, _Watched]] = {}
+    for watched in causes:
+        signal = "cells" if _CELL.fullmatch(watched.cause.signal) else watched.cause.signal
+        protections = [each.protection for each in groups.get(signal, {}).values()]
+        if not watched.release or watched.protection in protections:
+            groups.setdefault(signal, {}).setdefault(watched.cause.level, watched)
+    return groups
+
+
+def _vm_range(result: Result, levels: Sequence[Level]) -> tuple[float, float]:
     """The span of VM's thresholds, and of VM while the first of them timed a trip."""
     time, volts = result["time"], result["VM"]
     ends = [0.0]
@@ -173,35 +193,45 @@ def _reach(result: Result, levels: Sequence[Level]) -> tuple[float, float]:
     return min(ends) - spare, max(ends) + spare
 
 
-def _tripped(group: Mapping[str, _Watched]) -> set[str]:
-    return {each.protection for each in group.values()}
-
-
 def _watched(result: Result) -> Iterator[_Watched]:
-    main = main_trip(result)
-    trips = [event for event in (main, *result.events) if event and event.action == "trip"]
-    yield from (_Watched(event.cause, event.protection) for event in trips if event.cause)
-    tripped = {event.protection for event in trips}
-    missed = [each.trip for each in result.scenario.expectations if each.trip not in tripped]
-    for name in [name for name in missed if name] or ([] if trips else _approached(result)):
+    """The trips, then the expected trips that did not happen, then the releases.
+
+    If nothing tripped or was expected to, it gives the current protections that came nearest.
+    """
+    tripped = set()
+    for event in (main_trip(result), *result.events):
+        if event and event.action == "trip":
+            tripped.add(event.protection)
+            if event.cause:
+                yield _Watched(event.cause, event.protection)
+    not_tripped = []
+    for expectation in result.scenario.expectations:
+        if expectation.trip and expectation.trip not in tripped:
+            not_tripped.append(expectation.trip)
+    if not tripped and not not_tripped:
+        not_tripped = _approached(result)
+    for name in not_tripped:
         if cause := _cause(result.design, name):
             yield _Watched(cause, name)
     for event in result.events:
         if event.action == "release" and event.cause:
-            yield _Watched(event.cause, event.protection, True)
+            yield _Watched(event.cause, event.protection, release=True)
 
 
 def _approached(result: Result) -> list[str]:
     """The current protections whose levels the sense pin passed, and the next one beyond."""
     design, pin = result.design, sense_pin(result.design)
-    peak = float(result[pin][np.abs(result[pin]).argmax()]) if pin in result.waveforms else 0.0
-    levels = sorted(
-        (abs(design.values[each.level]), name)
-        for name, each in design.part.trips.items()
-        if name in design.part.family.protections
-        and each.label == pin
-        and each.above == (peak > -1e-4)
-    )
+    peak = 0.0
+    if pin in result.waveforms:
+        volts = result[pin]
+        peak = float(volts[np.abs(volts).argmax()])
+    discharging = peak > -1e-4
+    levels = []
+    for name, trip in design.part.trips.items():
+        is_protection = name in design.part.family.protections
+        if is_protection and trip.label == pin and trip.above == discharging:
+            levels.append((abs(design.values[trip.level]), name))
+    levels.sort()
     passed = sum(level <= abs(peak) for level, _ in levels)
     return [name for _, name in levels[: passed + 1]]
 
@@ -223,6 +253,7 @@ def _cause(design: Design, protection: str) -> Cause | None:
 
 
 def _level(design: Design, cause: Cause, colour: str, release: bool = False) -> Level:
+    """A threshold's line, with the band in which it lies on other chips."""
     unit = _UNITS.get(cause.signal, "V")
     low, _, high = level_window(design, cause.level)
     if unit == "C":
@@ -230,32 +261,51 @@ def _level(design: Design, cause: Cause, colour: str, release: bool = False) -> 
         curve, nominal = design.thermistor, design.part.nominal_thermistor
         if curve and nominal and (window := temperature_window(design, cause.level)):
             low, _, high = (nominal.temperature(curve.resistance(each)) for each in window)
-    digits = 3 if unit == "C" else 4
-    value, least, most = (
-        engineering(each, unit, digits).replace("-", "−") for each in (cause.value, low, high)
-    )
-    if least.partition(" ")[2] == most.partition(" ")[2]:
-        least = least.partition(" ")[0]
-    notes = [f"{least} to {most}"] if high > low else []
-    notes += ["assumed"] if design.parameters[cause.level].assumed else []
-    label = f"{cause.level} {value}" + (f" ({', '.join(notes)})" if notes else "")
+    notes = []
+    if high > low:
+        notes.append(_format_band(low, high, unit))
+    if design.parameters[cause.level].assumed:
+        notes.append("assumed")
+    label = f"{cause.level} {_format_level(cause.value, unit)}"
+    if notes:
+        label += f" ({', '.join(notes)})"
     return Level(cause.level, label, cause.value, low, high, colour, release)
 
 
-def _cells(result: Result, named: set[str]) -> list[PlotLine]:
-    """The cells as the pins see them, with those that tripped something picked out."""
+def _format_level(value: float, unit: str) -> str:
+    digits = 3 if unit == "C" else 4
+    return engineering(value, unit, digits).replace("-", "−")
+
+
+def _format_band(low: float, high: float, unit: str) -> str:
+    """`45 to 55 mV`. The first unit is written only if it differs from the second."""
+    least, most = _format_level(low, unit), _format_level(high, unit)
+    number, _, suffix = least.partition(" ")
+    if suffix == most.partition(" ")[2]:
+        return f"{number} to {most}"
+    return f"{least} to {most}"
+
+
+def _cell_traces(result: Result, tripping: set[str]) -> list[PlotLine]:
+    """The cells as the pins see them. Those in `tripping` have a colour, and the rest are grey."""
     names = [f"cell{number}" for number in range(1, result.design.cells + 1)]
     volts = {name: sensed(result.design, result.waveforms, name) for name in names}
-    if not result.events:  # the cell that came nearest is not known, so none is played down
-        named = set(names)
-    picked = [name for name in names if name in named]
-    others = [name for name in names if name not in named]
-    colours = (INK, *SERIES) if len(picked) < 3 else SERIES
-    label = others[0] if len(others) == 1 else "the others"
-    traces = [PlotLine(name, volts[name], c) for name, c in zip(picked, colours, strict=False)]
-    for name in others:
+    coloured, grey = [], []
+    for name in names:
+        # With no event, it is not known which cell came nearest to a trip.
+        if name in tripping or not result.events:
+            coloured.append(name)
+        else:
+            grey.append(name)
+
+    traces = []
+    colours = (INK, *SERIES) if len(coloured) < 3 else SERIES
+    for name, colour in zip(coloured, colours, strict=False):
+        traces.append(PlotLine(name, volts[name], colour))
+    label = grey[0] if len(grey) == 1 else "the others"
+    for name in grey:
         traces.append(PlotLine(label, volts[name], RULE))
-        label = ""  # the legend has one entry for them all
+        label = ""  # the grey lines share one entry in the legend
     return traces
 
 

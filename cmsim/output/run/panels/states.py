@@ -17,32 +17,46 @@ _COLOURS = (FAIL, BLUE, "#a16207", PURPLE, GREEN, "#475569", "#be185d", "#0e7490
 _MOST_LABELS = 40
 
 
+class Span(NamedTuple):
+    """The times of one trip: when its delay began, when it tripped, and when it was released."""
+
+    since: float
+    trip: float
+    end: float
+
+
 class State(NamedTuple):
-    """One protection through a run. Each span has when its delay began, its trip and its end."""
+    """One protection through a run."""
 
     name: str
     colour: str
     lane: int
-    spans: list[tuple[float, float, float]]
+    spans: list[Span]
 
 
 def find_states(result: Result) -> list[State]:
     """Each protection that tripped, the main one first. Those that never overlap share a lane."""
-    main, end = main_trip(result), float(result["time"][-1])
-    spans: dict[str, list[tuple[float, float, float]]] = {main.protection: []} if main else {}
+    end_of_run = float(result["time"][-1])
+    by_protection: dict[str, list[Span]] = {}
+    if main := main_trip(result):
+        by_protection[main.protection] = []
     for event in result.events:
-        listed = spans.setdefault(event.protection, [])
+        spans = by_protection.setdefault(event.protection, [])
         if event.action == "trip":
-            listed.append((event.since, event.time, end))
-        elif listed:
-            listed[-1] = (*listed[-1][:2], event.time)
+            spans.append(Span(event.since, event.time, end_of_run))
+        elif spans:
+            spans[-1] = spans[-1]._replace(end=event.time)
+
     states = []
-    lanes: list[list[tuple[float, float, float]]] = []
-    for (name, listed), colour in zip(spans.items(), cycle(_COLOURS)):
-        lane = next((n for n, taken in enumerate(lanes) if _apart(taken + listed)), len(lanes))
-        lanes += [[]] if lane == len(lanes) else []
-        lanes[lane] += listed
-        states.append(State(name, colour, lane, listed))
+    lanes: list[list[Span]] = []
+    for (name, spans), colour in zip(by_protection.items(), cycle(_COLOURS)):
+        lane = 0
+        while lane < len(lanes) and _overlap(lanes[lane] + spans):
+            lane += 1
+        if lane == len(lanes):
+            lanes.append([])
+        lanes[lane] += spans
+        states.append(State(name, colour, lane, spans))
     return states
 
 
@@ -56,7 +70,7 @@ def shade(axes: Axes, view: View, states: Sequence[State]) -> None:
     alpha = 0.07 if lane_count(states) < 4 else 0.035
     for state in states:
         axes.broken_barh(
-            _bars(view, [span[1:] for span in state.spans]),
+            _bars(view, [(span.trip, span.end) for span in state.spans]),
             (0, 1),
             transform=axes.get_xaxis_transform(),
             facecolor=to_rgba(state.colour, alpha),
@@ -77,13 +91,13 @@ def draw_states(axes: Axes, view: View, result: Result, states: Sequence[State])
         _label(axes, whole, 1.5, ["normal: nothing tripped", "normal"], color=MUTED)
     for state in states:
         place, middle = (state.lane + 1.08, 0.84), state.lane + 1.5
-        waits = _bars(view, [span[:2] for span in state.spans])
-        holds = _bars(view, [span[1:] for span in state.spans])
+        waits = _bars(view, [(span.since, span.trip) for span in state.spans])
+        holds = _bars(view, [(span.trip, span.end) for span in state.spans])
         axes.broken_barh(waits, place, facecolor=to_rgba(state.colour, 0.22), linewidth=0)
         axes.broken_barh(holds, place, color=state.colour, linewidth=0.6)
         for bar in sorted(holds, key=lambda bar: -bar[1])[:_MOST_LABELS]:
             _label(axes, bar, middle, [state.name], color="white", fontweight="bold")
-        for since, time, _ in sorted(state.spans, key=lambda span: span[0] - span[1]):
+        for since, time, _ in sorted(state.spans, key=lambda span: span.since - span.trip):
             if len(axes.texts) < _MOST_LABELS and (bars := _bars(view, [(since, time)])):
                 delay = engineering(time - since, "s")
                 _label(axes, bars[0], middle, [f"{delay} delay", delay], color=INK)
@@ -100,8 +114,13 @@ def _draw_steps(axes: Axes, view: View, result: Result) -> None:
         return
     ends = [*places[1:], view.end - view.origin]
     for together, place, end in zip(steps.values(), places, ends, strict=False):
-        first, _, rest = (message := ", ".join(map(Step.describe, together))).partition(", ")
-        texts = [f" {message}", f" {first}{', …' * bool(rest)}", f" {first.partition(' ')[0]} …"]
+        # The whole description, or its first phrase, or its first word: whichever fits.
+        whole = ", ".join(map(Step.describe, together))
+        first_phrase, _, rest = whole.partition(", ")
+        first_word = first_phrase.partition(" ")[0]
+        if rest:
+            first_phrase += ", …"
+        texts = [f" {whole}", f" {first_phrase}", f" {first_word} …"]
         _label(axes, (place, end - place), 0.5, texts, color=MUTED, ha="left")
 
 
@@ -123,10 +142,13 @@ def _label(
 
 def _bars(view: View, spans: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
     """The start and width of each span's part of a view."""
-    clipped = ((max(start, view.start), min(end, view.end)) for start, end in spans)
-    return [(start - view.origin, end - start) for start, end in clipped if end > start]
+    bars = []
+    for start, end in spans:
+        start, end = max(start, view.start), min(end, view.end)
+        if end > start:
+            bars.append((start - view.origin, end - start))
+    return bars
 
 
-def _apart(spans: Sequence[tuple[float, float, float]]) -> bool:
-    ordered = sorted(spans)
-    return all(a[2] <= b[0] for a, b in pairwise(ordered))
+def _overlap(spans: Sequence[Span]) -> bool:
+    return any(first.end > second.since for first, second in pairwise(sorted(spans)))

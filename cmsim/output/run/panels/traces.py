@@ -33,16 +33,15 @@ def draw_row(axes: Axes, view: View, row: PlotRow, time: Array) -> None:
         axes.yaxis.set_major_locator(LogLocator(numticks=4))
         axes.yaxis.set_minor_locator(NullLocator())
     else:
-        axes.set_ylim(*_limits(view, row, [values for _, values in shown]))
+        axes.set_ylim(*_vertical_range(view, row, [values for _, values in shown]))
     engineering_axis(axes.yaxis, row.unit, 5 if row.height >= 1 else 3)
     low, high = axes.get_ylim()
-    travel = max((np.nansum(np.abs(np.diff(v.clip(low, high)))) for _, v in shown), default=0.0)
-    busy = travel > _BUSY * (high - low)
+    busy = any(_is_busy(values, low, high) for _, values in shown)
     for level in row.levels:
-        axes.axhspan(level.low, level.high, facecolor=_band(level), linewidth=0, zorder=1)
-        axes.axhline(level.value, **_level_look(level), zorder=5 if busy else 2)
+        axes.axhspan(level.low, level.high, facecolor=_band_colour(level), linewidth=0, zorder=1)
+        axes.axhline(level.value, **_level_style(level), zorder=5 if busy else 2)
     for trace, (times, values) in zip(row.traces, shown, strict=True):
-        axes.plot(times - view.origin, values, label=trace.label, **_trace_look(trace, busy))
+        axes.plot(times - view.origin, values, label=trace.label, **_trace_style(trace, busy))
     for trace, (times, values) in zip(row.traces, shown, strict=True):
         if trace.peak is not None and view.kind != "detection":
             _mark_peak(axes, times - view.origin, values, row.unit, trace.peak)
@@ -55,25 +54,35 @@ def draw_row(axes: Axes, view: View, row: PlotRow, time: Array) -> None:
             _mark_length(axes, event.cutoff - event.time)
 
 
+def _is_busy(values: Array, low: float, high: float) -> bool:
+    """Whether a line goes up and down its panel so often that it would hide the others."""
+    travel = np.nansum(np.abs(np.diff(values.clip(low, high))))
+    return bool(travel > _BUSY * (high - low))
+
+
 def legend_entries(row: PlotRow) -> list[tuple[Handle, str]]:
     """What stands for each of a row's lines and thresholds, with its label."""
-    entries: list[tuple[Handle, str]] = [
-        (Line2D([], [], **_trace_look(trace)), trace.label) for trace in row.traces if trace.label
-    ]
+    entries: list[tuple[Handle, str]] = []
+    for trace in row.traces:
+        if trace.label:
+            entries.append((Line2D([], [], **_trace_style(trace)), trace.label))
     for level in row.levels:
-        band = Patch(facecolor=_band(level), linewidth=0, visible=level.high > level.low)
-        entries.append(((band, Line2D([], [], **_level_look(level))), level.label))
+        band = Patch(facecolor=_band_colour(level), linewidth=0, visible=level.high > level.low)
+        entries.append(((band, Line2D([], [], **_level_style(level))), level.label))
     return entries
 
 
-def _limits(view: View, row: PlotRow, lines: list[Array]) -> tuple[float, float]:
+def _vertical_range(view: View, row: PlotRow, lines: list[Array]) -> tuple[float, float]:
     """A close-up is scaled to what it shows, unless that would only magnify noise."""
     levels = row.levels
-    if view.event:
-        cause = view.event.cause
-        levels = [each for each in levels if cause and each.symbol == cause.level]
+    if view.event and (cause := view.event.cause):
+        # Scale it to the level and the signal that caused the event.
+        levels = [each for each in levels if each.symbol == cause.level]
         pairs = zip(row.traces, lines, strict=True)
-        lines = [line for trace, line in pairs if cause and trace.label == cause.signal] or lines
+        causing = [line for trace, line in pairs if trace.label == cause.signal]
+        lines = causing or lines
+    elif view.event:
+        levels = []
     low, high = _extent(row, lines)
     least, most = _extent(row, [trace.values for trace in row.traces])
     if row.from_zero and not levels and high - low < _QUIET * (most - least):
@@ -89,18 +98,26 @@ def _limits(view: View, row: PlotRow, lines: list[Array]) -> tuple[float, float]
     low, high = low - spare, high + spare
     above = below = 0.1
     if any(trace.peak is not None for trace in row.traces):
-        above, below = (0.32, 0.1) if high >= -low else (0.1, 0.36)
+        # Leave room for the peak's label.
+        if high >= -low:
+            above = 0.32
+        else:
+            below = 0.36
     return low - below * (high - low), high + above * (high - low)
 
 
 def _extent(row: PlotRow, lines: list[Array]) -> tuple[float, float]:
-    values = np.concatenate([*lines, [0.0] * row.from_zero])
+    """The least and the greatest finite value of some lines."""
+    zero = [0.0] if row.from_zero else []
+    values = np.concatenate([*lines, zero])
     values = values[np.isfinite(values)]
-    return (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    if not values.size:
+        return 0.0, 0.0
+    return float(values.min()), float(values.max())
 
 
 def _mark_peak(axes: Axes, times: Array, values: Array, unit: str, name: str) -> None:
-    """Write the greatest value clear of every line near it."""
+    """Label the peak with its value. The label lies beyond every line that is near it."""
     sizes = np.abs(values)
     at = int((sizes >= 0.9999 * sizes.max()).argmax())
     low, high = axes.get_ylim()
@@ -114,26 +131,30 @@ def _mark_peak(axes: Axes, times: Array, values: Array, unit: str, name: str) ->
         x, y = np.asarray(line.get_xydata()).T
         if line.get_transform() == axes.transData:
             clear = (sign * y[np.abs(x - times[at]) < 0.15 * (right - left)]).max(initial=clear)
+    # Near an edge, the label is aligned so that it stays inside the panel.
+    if share < 0.25:
+        horizontal, right_shift = "left", 2
+    elif share > 0.75:
+        horizontal, right_shift = "right", 0
+    else:
+        horizontal, right_shift = "center", 0
+    if values[at] > 0:
+        vertical, up_shift = "bottom", 2.5
+    else:
+        vertical, up_shift = "top", -3
     axes.annotate(
         f"{name} {engineering(float(sign * sizes.max()), unit)}".strip().replace("-", "−"),
         (times[at], sign * clear),
-        (2 * (share < 0.25), 2.5 if values[at] > 0 else -3),
+        (right_shift, up_shift),
         textcoords="offset points",
-        ha=_alignment(share),
-        va="bottom" if values[at] > 0 else "top",
+        ha=horizontal,
+        va=vertical,
         color=INK,
         fontsize=SMALL_SIZE,
         annotation_clip=False,
         zorder=2.4,
         bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
     )
-
-
-def _alignment(share: float) -> str:
-    """Keeps a label inside the panel, when it stands at this share of the panel's width."""
-    if share < 0.25:
-        return "left"
-    return "right" if share > 0.75 else "center"
 
 
 def _mark_length(axes: Axes, length: float) -> None:
@@ -153,7 +174,7 @@ def _mark_length(axes: Axes, length: float) -> None:
     )
 
 
-def _trace_look(trace: PlotLine, busy: bool = False) -> dict[str, Any]:
+def _trace_style(trace: PlotLine, busy: bool = False) -> dict[str, Any]:
     if busy:  # dashes and thick lines would run together into a solid block
         alpha, order = (0.25, 2.5) if trace.dashed else (0.75, 3)
         return {"color": trace.colour, "linewidth": 0.5, "alpha": alpha, "zorder": order}
@@ -163,10 +184,10 @@ def _trace_look(trace: PlotLine, busy: bool = False) -> dict[str, Any]:
     return {"color": trace.colour, "linewidth": 1.5, "linestyle": "-", "zorder": order}
 
 
-def _level_look(level: Level) -> dict[str, Any]:
+def _level_style(level: Level) -> dict[str, Any]:
     dashes = (1.2, 1.8) if level.release else (5, 2)
     return {"color": level.colour, "linewidth": 0.9, "linestyle": (0, dashes)}
 
 
-def _band(level: Level) -> tuple[float, float, float, float]:
+def _band_colour(level: Level) -> tuple[float, float, float, float]:
     return to_rgba(level.colour, 0.08 if level.release else 0.2)

@@ -49,20 +49,29 @@ def main_trip(result: Result) -> Event | None:
 
 
 def main_turn_off(result: Result) -> Event | None:
-    """The main trip if it stopped a current, or else the first that did, or that moved a gate."""
+    """The trip whose turn-off is shown.
+
+    It is the first that stopped a current, or else the first that changed an output. The main trip
+    counts as the first of all.
+    """
     if (main := main_trip(result)) is None:
         return None
     time, current = result["time"], result["current"]
     trips = [event for event in (main, *result.events) if event.action == "trip" and event.outputs]
-    return next((e for e in trips if interrupted(e, time, current)), trips[0] if trips else None)
+    for trip in trips:
+        if interrupted(trip, time, current):
+            return trip
+    return trips[0] if trips else None
 
 
 def switched_fet(result: Result, event: Event) -> str:
     """The label of the FET that an event turned off; of two, the one that blocks the current."""
     charging = np.interp(event.time, result["time"], result["current"]) < -LEAST_CURRENT
     output = "CO" if charging else "DO"
-    role = FET_OF[output if output in event.outputs else event.outputs[0]]
-    return next(iter(result.design.board.labels(role)), role)
+    if output not in event.outputs:
+        output = event.outputs[0]
+    labels = result.design.board.labels(FET_OF[output])
+    return labels[0] if labels else FET_OF[output]
 
 
 def choose_views(result: Result) -> list[View]:
@@ -76,10 +85,10 @@ def choose_views(result: Result) -> list[View]:
     if not result.scenario.start.connected:
         return [whole]
     trip, turn_off = main_trip(result), main_turn_off(result)
-    first = _pulses(result, trip) or _plug(result)
+    first = _pulses_view(result, trip) or _plug_view(result)
     if first is None:
-        first = _detection(trip) if trip else _surge(result)
-    second = _turn_off(result, turn_off) if turn_off else None
+        first = _detection_view(trip) if trip else _surge_view(result)
+    second = _turn_off_view(result, turn_off) if turn_off else None
     close_ups = []
     for view in (first, second):
         if view and 1e-8 < view.end - view.start < _BRIEF * duration:
@@ -90,7 +99,7 @@ def choose_views(result: Result) -> list[View]:
     return [whole, *close_ups]
 
 
-def _pulses(result: Result, trip: Event | None) -> View | None:
+def _pulses_view(result: Result, trip: Event | None) -> View | None:
     """The last cycles of PWM that carry much current before the main trip."""
     time, size = result["time"], np.abs(result["current"])
     before = np.searchsorted(time, trip.time) if trip else len(time)
@@ -108,25 +117,28 @@ def _pulses(result: Result, trip: Event | None) -> View | None:
     return View("pulses", f"PWM: {step.pwm}", f"From {clock(start)}", start, end, start)
 
 
-def _plug(result: Result) -> View | None:
+def _plug_view(result: Result) -> View | None:
     """The last time that a running charger was plugged in, if the charge FET was off then."""
     times = [step.at for step in result.scenario.steps if step.charger_has_lead]
     if not times:
         return None
     at = max(times)
-    if [high for time, high in result.waveforms.logic("CO") if time <= at][-1]:
+    co_until_then = [high for time, high in result.waveforms.logic("CO") if time <= at]
+    if co_until_then[-1]:
         return None
     return View("plug", "Plugging in", f"From {clock(at)}", at - 0.1 * _RING, at + _RING, at)
 
 
-def _detection(trip: Event) -> View:
+def _detection_view(trip: Event) -> View:
     delay = trip.time - trip.since
     start, end = trip.since - 0.25 * delay, trip.time + 0.25 * delay
-    axis = f"From {'the crossing at ' if trip.crossed else ''}{clock(trip.since)}"
+    axis = f"From {clock(trip.since)}"
+    if trip.crossed:
+        axis = f"From the crossing at {clock(trip.since)}"
     return View("detection", f"Detection: {trip.protection}", axis, start, end, trip.since, trip)
 
 
-def _turn_off(result: Result, trip: Event) -> View | None:
+def _turn_off_view(result: Result, trip: Event) -> View | None:
     fet = switched_fet(result, trip)
     end = trip.cutoff
     if end is None and f"{fet}_VGS" in result.waveforms:
@@ -141,7 +153,7 @@ def _turn_off(result: Result, trip: Event) -> View | None:
     return View("turn-off", f"Turn-off: {fet}", axis, start, end, trip.time, trip)
 
 
-def _surge(result: Result) -> View | None:
+def _surge_view(result: Result) -> View | None:
     """The greatest current, for as long as it stands out from the usual one."""
     time, size = result["time"], np.abs(result["current"])
     peak = int(size.argmax())
