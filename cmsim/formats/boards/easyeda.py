@@ -56,7 +56,7 @@ def _sheets(document: Any) -> list[list[str]]:
             raise InputError(f"this JSON holds no EasyEDA schematic. {_EXPORT}")
         if any(shape.startswith(("TRACK~", "PAD~")) or "#@$PAD~" in shape for shape in shapes):
             raise InputError(f"this is an EasyEDA layout, and not a schematic. {_EXPORT}")
-        sheets.append(shapes)
+        sheets.append([shape.strip() for shape in shapes])
     return sheets
 
 

@@ -88,8 +88,8 @@ _UNRECOGNISED = {
     "sch": f"a schematic of Eagle 5 or older, PADS or another tool. Save it with Eagle 6 or later. "
     f"Or: {_AS_SPICE}",
     "brd": "an Eagle or Allegro layout. Give the schematic instead.",
-    "kicad_sch": "empty or damaged, and no KiCad schematic. Save it again from KiCad.",
-    "kicad_pcb": "empty or damaged, and no KiCad board. Save it again from KiCad.",
+    "kicad_sch": "damaged, or no KiCad schematic. Save it again from KiCad.",
+    "kicad_pcb": "damaged, or no KiCad board. Save it again from KiCad.",
     "xml": f"XML, but neither a KiCad netlist nor an Eagle schematic. {_KICAD_NETLIST}",
     "json": "JSON, but no EasyEDA schematic. In EasyEDA, choose File > Export > EasyEDA.",
 }
@@ -112,6 +112,8 @@ def board_format(path: Path) -> BoardFormat | None:
     by_extension = [each for each in _OTHERS if extension in each[3].split()]
     for what, fix, _, _ in by_content + by_extension:
         raise InputError(f"{path}: this is {what}, which cmsim does not read. {fix}")
+    if not head and extension in (*_UNRECOGNISED, "net"):
+        raise InputError(f"{path}: this file is empty. Save or export it again from the CAD tool.")
     if extension in _UNRECOGNISED:
         raise InputError(f"{path}: this is {_UNRECOGNISED[extension]}")
     return None

@@ -103,7 +103,8 @@ def test_the_content_counts_and_not_the_encoding_or_the_extension(tmp_path, exte
         ("a.brd", b"<eagle><drawing><board/></drawing></eagle>", "Eagle board.*sch file"),
         ("a.json", b'{"head": {}, "shape": ["TRACK~1~1"]}', "EasyEDA layout"),
         ("a.json", b'{"name": "a"}', "JSON, but no EasyEDA schematic"),
-        ("a.kicad_sch", b"", "empty or damaged"),
+        ("a.net", b"\n", "this file is empty"),
+        ("a.kicad_sch", b"<<<<<<< HEAD", "damaged, or no KiCad schematic"),
         ("a.kicad_sch", b"(kicad_sch (version 20231120))", "has no components"),
     ],
 )
