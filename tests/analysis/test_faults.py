@@ -115,6 +115,12 @@ def test_on_a_split_port_the_load_does_not_need_the_charge_fet():
     assert set(shorted.lost) == {"overcharge", "charge_overcurrent", "open_wire"}
 
 
+def test_an_open_wire_is_not_lost_with_the_protection_that_happened_to_act_first():
+    # On the whole board, the cell above a loose tap trips overcharge before open_wire trips.
+    shorted = cmsim.faults("CM1051-MT", components=["CTOC"]).faults[1]
+    assert shorted.lost == ("overcharge",)
+
+
 def test_a_resistor_that_sets_a_temperature_is_open_when_the_chip_measures_it():
     # The cold limit is where RNTC is a tenth of RT3, which an open resistor puts out of reach.
     opened = cmsim.simulate("CM1048-DT", "charge_cold", changes={"start.open": "RT3"})

@@ -8,6 +8,7 @@ import numpy as np
 from cmsim.analysis.probing.probes import Probe
 from cmsim.design import Design
 from cmsim.errors import SimulationError
+from cmsim.parts.family import Kind
 from cmsim.simulation.api import simulate
 from cmsim.simulation.result import Result
 from cmsim.simulation.stresses import Stress
@@ -20,9 +21,10 @@ _STOPPED = 0.01  # of the probe's current
 _LEAST_AMPS = 3e-3  # less than this may be the current of the chip's own pins
 _LEAST_GAP = 1e-4  # s; a shorter pause of the current is ringing, and a shorter pulse is a spike
 _SLACK = 5e-5  # s
-_RESTLESS_TIME = 0.25  # s
+_RESTLESS_TIME = 1.0  # s
 _RESTLESS_RELEASES = 3
 _HURRIED_START = 0.02  # s
+_QUICK_RETRY_TIME = 5e-3  # s
 _MOST_ERRORS = 2
 _DAMAGING = ("junction_temperature", "vgs", "avalanche", "shunt_power")
 
@@ -35,12 +37,14 @@ class Response(NamedTuple):
         duration: How long the run went on.
         drain: The most that any cell gave before the current began, in amperes.
         broken: The ratings of the FETs and the shunt that were passed.
+        trip_time: When the probe's own protection tripped, or 0 if it did not.
     """
 
     spans: tuple[tuple[float, float], ...]
     duration: float
     drain: float
     broken: tuple[Stress, ...]
+    trip_time: float
 
     @property
     def stop_time(self) -> float | None:
@@ -52,8 +56,11 @@ class Response(NamedTuple):
 
     @property
     def deadline(self) -> float:
-        """When a faulty board must have stopped the current, if this is an intact board's."""
-        return LATE * (self.stop_time or 0.0) + _SLACK
+        """When a faulty board must have stopped the current, if this is an intact board's.
+
+        Another protection may have stopped the current sooner than the probe's own would have.
+        """
+        return LATE * max(self.stop_time or 0.0, self.trip_time) + _SLACK
 
     def outcome(self, deadline: float) -> Outcome:
         """Whether the current stopped by a deadline, and stayed off."""
@@ -91,15 +98,23 @@ def respond_to_each(
 
 def respond(design: Design, probe: Probe, faults: Mapping[str, str], time_limit: float) -> Response:
     """Simulate a probe on a board that has some faults, given as keys of [start]."""
+
+    def run(each: Probe) -> Response:
+        return read_response(
+            each, simulate(design, each.with_faults(faults), time_limit=time_limit)
+        )
+
     if not probe.protection:
         # Normal use goes on for minutes only to heat the FETs, which needs a current that lasts.
-        brief = probe.lasting(probe.settled)
-        response = read_response(
-            brief, simulate(design, brief.with_faults(faults), time_limit=time_limit)
-        )
-        if response.stop_time is not None:
-            return response
-    return read_response(probe, simulate(design, probe.with_faults(faults), time_limit=time_limit))
+        brief = run(probe.lasting(probe.settled))
+        if brief.stop_time is not None:
+            return brief
+    elif faults and design.part.kinds[probe.protection] is Kind.SHORT_CIRCUIT:
+        # A board can retry into a short thousands of times a second. A few times show that.
+        brief = run(probe.lasting(_QUICK_RETRY_TIME))
+        if len(brief.spans) >= _RESTLESS_RELEASES:
+            return brief
+    return run(probe)
 
 
 def read_response(probe: Probe, result: Result) -> Response:
@@ -116,7 +131,15 @@ def read_response(probe: Probe, result: Result) -> Response:
         float(time[-1] - probe.hazard),
         _drain(result, probe.settled),
         tuple(broken),
+        _trip_time(probe, result),
     )
+
+
+def _trip_time(probe: Probe, result: Result) -> float:
+    for event in result.events:
+        if (event.protection, event.action) == (probe.protection, "trip"):
+            return max(event.time - probe.hazard, 0.0)
+    return 0.0
 
 
 def _spans(time: np.ndarray, excess: np.ndarray) -> tuple[tuple[float, float], ...]:
