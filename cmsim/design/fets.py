@@ -30,7 +30,7 @@ _REFITS = ("on_resistance", "ciss")  # only a built-in model can take these
 _SAMPLE = ("threshold_shift", "resistance_factor")
 _SETTINGS = ("parallel", "start_temperature", *_SAMPLE)  # these do not describe the part
 _FIGURES = (*RATINGS, *THERMAL_FIGURES, *_REFITS, "threshold", "package")
-_OF_THE_DIE = ("avalanche_energy", "pulsed_current", "package", *THERMAL_FIGURES)
+_FIGURES_OF_THE_DIE = ("avalanche_energy", "pulsed_current", "package", *THERMAL_FIGURES)
 _SAME_DIE = 1.5  # an on-resistance within this factor of a model's may be the same part's maximum
 _LEAST_THRESHOLD = 0.1  # V
 
@@ -45,7 +45,7 @@ _EXAMPLE = (
 
 def read_fet(role: str, table: FetTable, default: str, board: Board, spec: DesignSpec) -> Fet:
     """The FET that a table describes. One that the netlist defines is tried like a vendor's."""
-    given = _values(table, _FIGURES)
+    given = _given_values(table, _FIGURES)
     own = next((fet.model for fet in board.fets if fet.role == role), None)
     if table.file:
         _refuse_refits(given)
@@ -60,8 +60,8 @@ def read_fet(role: str, table: FetTable, default: str, board: Board, spec: Desig
         fet = _with_ratings_of(fet, table.part or fet.name)
     elif own:
         _refuse_refits(given)
-        if sampled := _values(table, _SAMPLE):
-            raise InputError(f"{min(sampled)}: the netlist's own model cannot be varied so.")
+        if sampled := _given_values(table, _SAMPLE):
+            raise InputError(f"{min(sampled)}: the netlist's own model cannot be varied.")
         fet = _with_ratings_of(own, table.part or own.name)
     else:
         # On a user's board, `pins` is about the netlist's model, which this one replaces.
@@ -73,8 +73,8 @@ def read_fet(role: str, table: FetTable, default: str, board: Board, spec: Desig
         fet = _with_threshold(fet, table.threshold)
     if table.package:
         fet = _with_package(fet, table.package)
-    fet = fet.with_figures("user", _values(table, (*RATINGS, *THERMAL_FIGURES, *_REFITS)))
-    fet = replace(_with_thermal_figures(fet), **_values(table, _SETTINGS))
+    fet = fet.with_figures("user", _given_values(table, (*RATINGS, *THERMAL_FIGURES, *_REFITS)))
+    fet = replace(_with_thermal_figures(fet), **_given_values(table, _SETTINGS))
     if fet.threshold and fet.threshold + fet.threshold_shift < _LEAST_THRESHOLD:
         raise InputError(
             f"threshold_shift: the threshold is only {engineering(fet.threshold, 'V', 3)}, so the "
@@ -83,7 +83,7 @@ def read_fet(role: str, table: FetTable, default: str, board: Board, spec: Desig
     return fet
 
 
-def _values(table: FetTable, keys: tuple[str, ...]) -> dict[str, Any]:
+def _given_values(table: FetTable, keys: tuple[str, ...]) -> dict[str, Any]:
     """Those of the keys that the table gives."""
     return {key: getattr(table, key) for key in keys if getattr(table, key) is not None}
 
@@ -107,7 +107,7 @@ def _builtin(role: str, table: FetTable, default: str, described: bool) -> Fet:
     fet = replace(fet, origins=(), stand_in=not (described or table.part))
     if fet.stand_in:
         return fet
-    lacking: dict[str, Any] = dict.fromkeys((*RATINGS, *_OF_THE_DIE))
+    lacking: dict[str, Any] = dict.fromkeys((*RATINGS, *_FIGURES_OF_THE_DIE))
     lacking["max_temperature"] = USUAL_MAX_TEMPERATURE
     fet = replace(fet, **lacking)
     if table.part:
@@ -149,7 +149,7 @@ def _without_lost_ratings(fet: Fet, original: Fet) -> Fet:
     assert fet.on_resistance and original.on_resistance
     lost: dict[str, Any] = {}
     if not 1 / _SAME_DIE <= fet.on_resistance / original.on_resistance <= _SAME_DIE:
-        lost = dict.fromkeys(_OF_THE_DIE)
+        lost = dict.fromkeys(_FIGURES_OF_THE_DIE)
     elif fet.vds != original.vds:
         lost = {"avalanche_energy": None}
     return replace(fet, **lost)
@@ -204,7 +204,7 @@ def _with_package(fet: Fet, name: str) -> Fet:
 
 
 def _with_thermal_figures(fet: Fet) -> Fet:
-    """Where one thermal resistance is known, a package with a like one supplies the rest."""
+    """Where one thermal resistance is known, a package with a similar one supplies the rest."""
     package = package_like(fet.rth_jc, fet.rth_ja)
     if package is None:
         return fet

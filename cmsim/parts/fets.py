@@ -32,7 +32,7 @@ _SCALED_WITH = {
 
 @dataclass(frozen=True)
 class Fet:
-    """`parallel` like N-channel MOSFETs. Figures are for one device, in SI units and °C.
+    """`parallel` equal N-channel MOSFETs. Figures are for one device, in SI units and °C.
 
     A figure that is not known is None. `origin` says where each of the others comes from.
     """

@@ -36,7 +36,7 @@ def thinned(time: Array, values: Array) -> tuple[Array, Array]:
 
 
 def evenly(items: Sequence[T], most: int) -> list[T]:
-    """At most so many items, evenly spread, with the first and the last."""
+    """A limited number of items, evenly spread, with the first and the last."""
     if len(items) <= most:
         return list(items)
     return [items[round(n * (len(items) - 1) / max(most - 1, 1))] for n in range(most)]

@@ -1,4 +1,4 @@
-"""The verdict on whether a board bears something that its own requirements state."""
+"""The verdict on whether a board withstands something that its own requirements state."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -102,7 +102,7 @@ class _Cluster:
             yield pending.pop(future), _outcome_of(future)
 
     def _try_each_machine(self) -> None:
-        """Stop before the first run if a worker cannot simulate. A later one fails in a task."""
+        """Stop before the first run if a worker cannot simulate. Later ones are tried by a task."""
         with _explained_errors():
             answers = self._client.run(_require_ready, __version__, on_error="return")
         for address, answer in sorted(answers.items()):

@@ -27,7 +27,7 @@ class Method(NamedTuple):
     Attributes:
         kind: Its name in the JSON.
         job: What every run shares.
-        sweep_id: What `--resume` knows it by.
+        sweep_id: The id by which `--resume` recognises it.
         first_points: Gives its points in order, as far as they are known before it runs.
         run: Makes the rows, and returns what they show, as the JSON has it.
         notices: What the user should know about it.

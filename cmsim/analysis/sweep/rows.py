@@ -1,4 +1,4 @@
-"""A sweep's rows: the values of one point, and what became of its run."""
+"""A sweep's rows: the values of one point, and the outcome of its run."""
 
 from typing import NamedTuple
 

@@ -32,7 +32,7 @@ class _IdealCharger:
         self._volts, self._amps = Track(), Track()
 
     def connect(self, charger: Charger, at: float, ramp: float) -> None:
-        """A charger that was off has its voltage at once; the ramp is then its current's."""
+        """If the charger was off, its voltage is set at once, and only its current ramps."""
         was_on = self._amps.values[-1] > 0
         self._volts.move(at, ramp if was_on else min(ramp, EDGE), abs(charger.voltage))
         self._amps.move(at, ramp, charger.current)

@@ -38,7 +38,7 @@ class MotorCircuit:
         self.tracks = [self.switch, self._stall, self._work]
 
     def take(self, state: MotorState, at: float, ramp: float) -> None:
-        """The ramp is that of the work, or of the stall. The switch has only the soft start's.
+        """A step's ramp moves the torque or the stall. The switch ramps only in a soft start.
 
         A switch that is partly closed acts as the mean of a chopped one.
         """

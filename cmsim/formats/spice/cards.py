@@ -53,7 +53,9 @@ def excerpt(text: str) -> str:
     """A short, printable piece of a user's text, for a message."""
     text = as_written(text[:300])
     shown = "".join(char if char.isprintable() else "?" for char in text[:40])
-    return f"`{shown}{'...' if len(text) > 40 else ''}`"
+    if len(text) > 40:
+        shown += "..."
+    return f"`{shown}`"
 
 
 def split_cards(text: str, file: str) -> Iterator[Card]:
@@ -133,10 +135,10 @@ def _without_comment(line: str) -> str:
 
 
 def plain_text(text: str) -> str:
-    """Printable ASCII. Other letters go by code point, so that different names stay different.
+    """Printable ASCII. Other letters are written as code points, so that names stay different.
 
-    So does #. ngspice comments out a card that it rewrites by putting * over its first letter,
-    and runs as a command any line that then starts with *#.
+    The character # is written so too. ngspice comments out a card that it rewrites by replacing
+    its first letter with *, and it runs any line that starts with *# as a command.
     """
     text = text.replace("\t", " ")
     if text.isascii() and text.isprintable() and "#" not in text:

@@ -67,6 +67,7 @@ def checked_text(card: Card) -> str:
     text = re.sub(r' (?:mfg|pn|type|description)="[^"]*+"', " ", text, flags=re.I)
     if _FILE.search(text):
         raise card.error("this card reads a file, which cmsim does not allow. Put the data in it.")
+    # KiCad's own net names have brackets, as in Net-(U1-VM).
     text = re.sub(r'"?\b(Net-|unconnected-)\(([^()\s]*+)\)"?', r"\1_\2_", text)
     text = re.sub(r"(?<!\w)\$", "_", text)  # PSpice's $N_0001 would be a comment to ngspice
     text = re.sub(r"'([^']*+)'", r"{\1}", text)
@@ -162,9 +163,10 @@ def _not_allowed(card: Card) -> str:
 
 def _without_node_brackets(kind: str, fields: list[str]) -> list[str]:
     """PSpice allows `E1 (1,2) (3,4) 5` and `X1 (a b) NAME`."""
+    node_count = 4 if kind in "EGSMT" else _NODES[kind]
     bare: list[str] = []
     for index, field in enumerate(fields):
-        enough = kind != "X" and len(bare) >= (4 if kind in "EGSMT" else _NODES[kind])
+        enough = kind != "X" and len(bare) >= node_count
         if enough or "=" in field or "{" in field or _BEHAVIOUR.match(field):
             return bare + fields[index:]
         bare += re.findall(r"[^(),]+", field)

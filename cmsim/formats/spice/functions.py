@@ -46,10 +46,11 @@ def identifiers(text: str) -> list[str]:
 
 def refuse_circular(params: Mapping[str, Param]) -> None:
     """Raise InputError if a parameter depends on itself."""
-    uses = {
-        name: identifiers(re.sub(r"(?i)\b[vi]\([^()]*+\)|\b\w++ ?\(", " ", param.expression))
-        for name, param in params.items()
-    }
+    uses = {}
+    for name, param in params.items():
+        # The node in V(node), and the name of a function, are not parameters.
+        operands = re.sub(r"(?i)\b[vi]\([^()]*+\)|\b\w++ ?\(", " ", param.expression)
+        uses[name] = identifiers(operands)
     try:
         TopologicalSorter(uses).prepare()
     except CycleError as cycle:

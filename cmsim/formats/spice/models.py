@@ -34,7 +34,7 @@ class Model:
         return spice_number(self.settings.get(key) or "")
 
     def ignored(self) -> list[str]:
-        """The settings that change the result in PSpice, and that ngspice passes over."""
+        """The settings that change the result in PSpice, and that ngspice ignores."""
         if self.type not in ("nmos", "pmos") or (self.number("level") or 1) > 3:
             return []
         return [key for key in ("rg", "rds", "rb", "tt") if self.number(key)]

@@ -40,7 +40,7 @@ class BrakingLoad(Load):
         return f"pushes {engineering(-self.value, 'A')} back, up to {engineering(self.volts, 'V')}"
 
     def connect(self, tracks: Tracks, at: float, ramp: float) -> None:
-        """A load that was off has its voltage at once; the ramp is then its current's."""
+        """If the load was off, its voltage limit is set at once, and only its current ramps."""
         was_on = tracks[self.kind].values[-1] > 0
         tracks["volts"].move(at, ramp if was_on else min(ramp, EDGE), self.volts)
         tracks[self.kind].move(at, ramp, -self.value)

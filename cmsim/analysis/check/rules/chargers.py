@@ -78,7 +78,7 @@ def _braking_runs(context: CheckContext) -> Iterator[Trial | Finding]:
 
 @simulated_rule(_braking_runs)
 def braking(context: CheckContext, run: Run) -> Iterator[Finding]:
-    """A full pack opens under the braking load, and bears the voltage that follows."""
+    """A full pack opens under the braking load, and withstands the voltage that follows."""
     pushed = context.needs.braking
     assert pushed
     size = f"{amount(pushed.current, 'A')} up to {amount(pushed.voltage, 'V')}"
@@ -123,7 +123,7 @@ def _faulty_charger_runs(context: CheckContext) -> Iterator[Trial]:
 
 @simulated_rule(_faulty_charger_runs)
 def faulty_charger(context: CheckContext, run: Run) -> Iterator[Finding]:
-    """The pack opens on a reversed or failed charger, and bears its voltage."""
+    """The pack opens on a reversed or failed charger, and withstands its voltage."""
     charger = context.needs.faulty_charger
     assert charger
     if charger.voltage < 0:

@@ -18,6 +18,7 @@ from cmsim.analysis.check.withstand import withstands
 from cmsim.analysis.preferred_values import preferred_values
 from cmsim.design.motor import Motor
 from cmsim.parts.family import Kind
+from cmsim.parts.limits import Corner
 from cmsim.protector.events import Event
 from cmsim.simulation.result import Result
 
@@ -48,15 +49,16 @@ def _hot_and_full(context: CheckContext) -> dict[str, str]:
     return {"start.cells": context.full} | context.at("hot")
 
 
-def _starts(context: CheckContext) -> Iterator[Trial]:
+def _trials(context: CheckContext, scenario: str, corner: Corner) -> Iterator[Trial]:
+    """One run with hot, full cells, and then one with cold, low cells."""
     if context.design.motor:
-        quickest = context.current_corner("earliest")
-        yield context.trial(
-            "motor_start", "earliest", quickest, _hot_and_full(context), case="full cells"
-        )
-        yield context.trial(
-            "motor_start", "earliest", quickest, _cold_and_low(context), case="cold, low cells"
-        )
+        chip = context.current_corner(corner)
+        yield context.trial(scenario, corner, chip, _hot_and_full(context), case="full cells")
+        yield context.trial(scenario, corner, chip, _cold_and_low(context), case="cold, low cells")
+
+
+def _starts(context: CheckContext) -> Iterator[Trial]:
+    return _trials(context, "motor_start", "earliest")
 
 
 @simulated_rule(_starts)
@@ -83,7 +85,7 @@ def motor_start(context: CheckContext, run: Run) -> Iterator[Finding]:
         fix, changes = fix_for_overcurrent(context, run, _starts)
         yield replace(finding, fix=fix, fix_changes=changes)
         return
-    # Cells that the user did not describe are no ground for a failure.
+    # Cells that the user did not describe give only a warning.
     known = assumptions.cells_are_sized(context.design) or assumptions.knows_cell(
         context.design, "resistance"
     )
@@ -106,14 +108,7 @@ def _trips_on_current(context: CheckContext, trial: Trial) -> bool:
 
 
 def _stalls(context: CheckContext) -> Iterator[Trial]:
-    if context.design.motor:
-        slowest = context.current_corner("latest")
-        yield context.trial(
-            "motor_stall", "latest", slowest, _hot_and_full(context), case="full cells"
-        )
-        yield context.trial(
-            "motor_stall", "latest", slowest, _cold_and_low(context), case="cold, low cells"
-        )
+    return _trials(context, "motor_stall", "latest")
 
 
 @simulated_rule(_stalls)
@@ -171,7 +166,7 @@ def _retry(context: CheckContext, run: Run, trip: Event, stalled_until: float) -
 
 
 def _delay_parts(context: CheckContext, run: Run, trip: Event) -> tuple[str, ...]:
-    """What times the first current level, if the stall is over that level when the cells sag."""
+    """The parts that set the first current level's delay, if the stall is over that level."""
     amps = float(np.interp(trip.time, run.result["time"], run.result["current"]))
     for name in context.discharge_levels[:1]:
         if amps > context.levels[name].high:
@@ -180,15 +175,15 @@ def _delay_parts(context: CheckContext, run: Run, trip: Event) -> tuple[str, ...
 
 
 def _with_freewheel_fix(context: CheckContext, run: Run, finding: Finding) -> Finding:
-    """With no diode, the FETs take the winding's energy. Says so if a diode clears the finding."""
+    """With no diode, the FETs take the winding's energy. Advises one if it clears the finding."""
     if _motor(context).freewheel:
         return finding
     diode = {"motor.freewheel": "true"}
-    mended = context.try_changes(run.trial, diode)
-    if mended is None:
+    with_diode = context.try_changes(run.trial, diode)
+    if with_diode is None:
         return finding
     judged = {(each.kind, each.part) for each in finding.stresses}
-    if any(each.broken and (each.kind, each.part) in judged for each in mended.stresses):
+    if any(each.broken and (each.kind, each.part) in judged for each in with_diode.stresses):
         return finding
     fix = f"Put a freewheel diode across the motor. {finding.fix}"
     return replace(finding, fix=fix, fix_changes=(diode, *finding.fix_changes))

@@ -41,8 +41,8 @@ class _Untripped(NamedTuple):
 
 def _chopped(context: CheckContext) -> Iterator[Trial]:
     if context.needs.pwm and context.discharge_levels:
-        blind = context.at_tolerance("low", "RSENSE", *context.sense_filter)
-        yield context.trial("chopped_pulses", "latest", blind)
+        least_sensitive = context.at_tolerance("low", "RSENSE", *context.sense_filter)
+        yield context.trial("chopped_pulses", "latest", least_sensitive)
 
 
 @simulated_rule(_chopped)
@@ -78,9 +78,10 @@ def chopped_overload(context: CheckContext, run: Run) -> Iterator[Finding]:
             command=replace(run.trial, scenario="chopped_overload").command(context.design),
         )
         return
-    # The chip trips on the mean, but the heat follows the rms. A part that does not bear even a
+    # The chip trips on the mean, but the heat follows the rms. A part that overheats even under a
     # steady load is the concern of `lasting_overload`.
-    only_when_chopped = [name for name in too_hot if name not in _heat(context, steady)[1]]
+    _, too_hot_when_steady = _heat(context, steady)
+    only_when_chopped = [name for name in too_hot if name not in too_hot_when_steady]
     if only_when_chopped and (pack.stall or pack.duty):
         yield replace(
             finding,
@@ -126,7 +127,7 @@ def _untripped(pack: ChoppedPack, run: Run) -> _Untripped:
 
 
 def _heat(context: CheckContext, rms: float) -> tuple[str, list[str]]:
-    """The words for the heat of a current that lasts, and the parts that do not bear it."""
+    """The words for the heat of a current that lasts, and the parts that it overheats."""
     words, too_hot = "", []
     if shunt := context.design.components.get("RSENSE"):
         watts = context.shunt_watts(rms, "low")
