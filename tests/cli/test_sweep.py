@@ -64,8 +64,10 @@ def test_exit_statuses(line, status, said, folder):
     assert not (folder / "a.csv").exists()
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_command_is_resumed(stop, folder):
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("signal_name", ["SIGINT", "SIGKILL"])
+def test_a_stopped_command_is_resumed(signal_name, folder):
+    stop = getattr(signal, signal_name)
     line, out = "--vary RVINI=1k..2k:30 --jobs 1 --out a.csv", folder / "a.csv"
     process = subprocess.Popen(
         [sys.executable, "-m", "cmsim", "sweep", PART, "short.toml", *line.split()],

@@ -132,7 +132,7 @@ def test_tabulated_current_source():
     ("fault", "words"),
     [
         (lambda: 1 / 0, "block raised ZeroDivisionError at 0.001"),
-        (lambda: os.kill(os.getpid(), signal.SIGKILL), "crashed"),
+        (lambda: os.kill(os.getpid(), 9), "crashed"),
         (lambda: time.sleep(60), "time limit of 3 s"),
     ],
 )
@@ -172,6 +172,7 @@ def test_a_run_is_retried_and_names_the_setting_that_worked():
     assert run.time[-1] == pytest.approx(2e-3)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_ctrl_c_leaves_the_caller_able_to_run_again():
     assert_next_run_works()
     threading.Timer(0.3, signal.pthread_kill, (threading.get_ident(), signal.SIGINT)).start()

@@ -42,13 +42,16 @@ def test_any_bytes_give_text_or_a_message(data):
         assert not {"\r", "\x00"} & set(text)
 
 
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs links and named pipes")
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [
         (lambda path: None, "no such file"),
         (lambda path: path.mkdir(), "is a folder"),
-        (lambda path: os.mkfifo(path), "pipe or a device"),
-        (lambda path: path.symlink_to(path), "cannot read it"),
+        pytest.param(lambda path: os.mkfifo(path), "pipe or a device", marks=posix_only),
+        pytest.param(lambda path: path.symlink_to(path), "cannot read it", marks=posix_only),
         (lambda path: path.write_bytes(b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR"), "not a text file"),
         (lambda path: path.write_bytes(b"\xff\xfea\x00b"), "damaged UTF-16"),
         (lambda path: path.write_bytes(b"x" * 101), "over the limit"),

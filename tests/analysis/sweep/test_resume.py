@@ -181,6 +181,7 @@ def test_a_file_that_another_program_opens_meanwhile_loses_nothing(out, whole, m
         counted(out, overwrite=True, **GRID)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs links")
 def test_a_symbolic_link_stays_and_its_target_gets_the_rows(out, whole):
     target = out.with_name("target.csv")
     out.symlink_to(target.name)
