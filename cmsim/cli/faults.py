@@ -33,8 +33,8 @@ def command(
 ) -> None:
     """Open and short each component, and list the protections that are lost.
 
-    DESIGN is a design file or a part number. The output also gives the least leakage that the
-    board bears, and the order in which to connect the cells. Unsafe faults do not change the exit
+    DESIGN is a design file or a part number. The output also gives the least leakage that the board
+    tolerates, and the order in which to connect the cells. Unsafe faults do not change the exit
     status, since every board has some. It is 3 if a simulation failed.
     """
     from cmsim.analysis.faults import faults

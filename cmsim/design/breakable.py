@@ -116,14 +116,14 @@ def find_node(design: Design, name: str) -> str:
     for number, tap in enumerate(terminals.taps, 1):
         nodes[f"B{number}"] = tap
     nodes |= {written.upper(): node for written, node in board.nodes.items()}
-    nodes |= board.pins  # a pin's name means the pin, whatever else the netlist calls so
+    nodes |= board.pins  # a pin's name means the pin, even if a node has that name too
     if name.upper() not in nodes:
         raise InputError(f"this board has no node or pin `{name[:60]}`. {suggest(name, nodes)}")
     return nodes[name.upper()]
 
 
 def thermistor_nodes(design: Design) -> set[str]:
-    """The nodes of the IC's thermistor pins and of the thermistor, but for B-."""
+    """The nodes of the IC's thermistor pins and of the thermistor, except B-."""
     spec, board = design.part.family.thermistor, design.board
     if spec is None:
         return set()

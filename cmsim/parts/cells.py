@@ -26,7 +26,7 @@ class Cell:
     """One cell. `soc` is a fraction of `capacity`; it and `ocv` rise strictly.
 
     `resistance` and `rc_resistance` hold at 25 °C and half charge. If the cells of a pack differ,
-    `unequal` lists them, and the other figures sum them up: see `combined`.
+    `unequal` lists them, and the other figures stand for all of them: see `combined`.
     """
 
     name: str
@@ -70,7 +70,7 @@ class Cell:
         return series, slow
 
     def resistance_at(self, soc: float, celsius: float = 25.0) -> float:
-        """The resistance that a sudden current meets, with the lead's."""
+        """The resistance to a sudden current, including the lead's resistance."""
         series, _ = self.temperature_factors(celsius)
         return self.resistance * series * value_at(self.by_charge, soc) + self.lead_resistance
 
@@ -125,7 +125,8 @@ def combined(cells: Sequence[Cell]) -> Cell:
         return math.fsum(getattr(cell, key) for cell in cells) / len(cells)
 
     def least(key: str) -> float | None:
-        return min(filter(None, (getattr(cell, key) for cell in cells)), default=None)
+        given = [getattr(cell, key) for cell in cells if getattr(cell, key)]
+        return min(given, default=None)
 
     return replace(
         cells[0],

@@ -1,4 +1,4 @@
-"""`cmsim.faults`: runs the probes on the whole board, and then on each faulty one."""
+"""`cmsim.faults`: runs the probes on the intact board, and then on each faulty one."""
 
 import pickle
 from collections.abc import Callable, Mapping, Sequence
@@ -35,7 +35,7 @@ MAX_COMPONENTS = 500
 
 _MODES: tuple[Mode, ...] = ("open", "short")
 _LIMITS_PER_TASK = 20
-_FIRST_SHARE = 0.03  # of the progress bar, for the whole board's runs
+_FIRST_SHARE = 0.03  # of the progress bar, for the intact board's runs
 
 Task = Callable[..., Any]  # takes the design, and `time_limit` by name
 
@@ -51,8 +51,8 @@ def faults(
 ) -> FaultReport:
     """Open and short each component in turn, and find which protections are lost.
 
-    The report also has the least leakage that the board bears, and the safe order in which to
-    connect the cells. A fault whose simulation fails is never called safe.
+    The report also has the lowest leakage resistance that the board tolerates, and the safe order
+    in which to connect the cells. A fault whose simulation fails is never called safe.
 
     Args:
         design: A design file, a part number, a mapping with a design file's keys, or a Design.
@@ -77,7 +77,7 @@ def faults(
     orders = usual_orders(given) if components is None else []
     find_library()
     study = _Study(given, jobs, time_limit, progress)
-    study.run_whole_board()
+    study.run_intact_board()
     return study.run_faults(chosen, orders, everything=components is None)
 
 
@@ -110,11 +110,11 @@ class _Study:
         self._jobs = jobs
         self._time_limit = time_limit
         self._progress = progress
-        self._whole: dict[Probe, Response] = {}
+        self._intact: dict[Probe, Response] = {}
         self._untried: dict[str, str] = {}
         self._notices = list(design.notices)
 
-    def run_whole_board(self) -> None:
+    def run_intact_board(self) -> None:
         """Find how soon the board stops each hazard. Keep the probes that it passes."""
         writer = ProbeWriter(self._design)
         probes = [*writer.normal_use(), *writer.hazards()]
@@ -130,25 +130,28 @@ class _Study:
                     f"{response}"
                 )
             if not probe.protection:
-                self._whole[probe] = response
+                self._intact[probe] = response
                 if response.stop_time is not None:
+                    use = "charge" if probe.charging else "load"
                     self._notices.append(
-                        f"With no fault, the board already stops a normal "
-                        f"{'charge' if probe.charging else 'load'}. Run `cmsim check` first."
+                        f"With no fault, the board already stops a normal {use}. Run "
+                        "`cmsim check` first."
                     )
             elif response.stop_time is None:
                 self._untried[name] = "it does not stop the current even with no fault"
             elif not response.spans:
                 self._untried[name] = "no current flows even with no fault"
             else:
-                self._whole[probe.lasting(2 * response.deadline + probe.recovery)] = response
+                self._intact[probe.lasting(2 * response.deadline + probe.recovery)] = response
 
     def run_faults(
         self, chosen: Sequence[Breakable], orders: Sequence[Order], everything: bool
     ) -> FaultReport:
         """Run each fault and each order of connection. With `everything`, run the leaks too."""
         design = self._design
-        first_probes = {probe.protection: probe for probe in reversed(self._whole)}
+        first_probes: dict[str, Probe] = {}
+        for probe in self._intact:
+            first_probes.setdefault(probe.protection, probe)
         cases = []
         for component in chosen:
             cases += [(component, mode, self._probes_for(component)) for mode in _MODES]
@@ -161,8 +164,9 @@ class _Study:
             tasks.append(partial(respond_to_each, probes=probes, faults={mode: component.name}))
         for path in paths:
             probe = first_probes[path.protection]
-            tasks.append(partial(least_leakage, path=path, probe=probe, clean=self._whole[probe]))
+            tasks.append(partial(least_leakage, path=path, probe=probe, clean=self._intact[probe]))
         tasks += [partial(_connect, order=order) for order in orders]
+        # The outcomes come in the order of the tasks: faults, then leaks, then connections.
         outcomes = iter(self._run(tasks, _FIRST_SHARE, 1.0))
 
         rows = [self._fault(*case, next(outcomes)) for case in cases]
@@ -180,7 +184,7 @@ class _Study:
         return FaultReport(
             design=self._given,
             faults=tuple(rows),
-            protections=tuple(dict.fromkeys(p.protection for p in self._whole if p.protection)),
+            protections=tuple(name for name in first_probes if name),  # "" is normal use
             untried=self._untried,
             leakage=tuple(leaks),
             connections=tuple(connections),
@@ -197,13 +201,13 @@ class _Study:
         if isinstance(outcome, CmsimError):
             outcome = [outcome] * len(probes)
         responses = list(zip(probes, outcome, strict=True))
-        row = judge(self._design, component.name, mode, responses, self._whole)
+        row = judge(self._design, component.name, mode, responses, self._intact)
         return replace(row, command=self._command(row))
 
     def _probes_for(self, component: Breakable) -> list[Probe]:
         cells, kinds = cells_to_try(self._design, component), self._design.part.kinds
         probes = []
-        for probe in self._whole:
+        for probe in self._intact:
             if kinds.get(probe.protection) not in CELL_KINDS or probe.cell in cells:
                 probes.append(probe)
         return probes
@@ -254,7 +258,9 @@ class _Study:
 
 
 def _perform(pickled_design: bytes, time_limit: float, numbered: tuple[int, Task]) -> Any:
-    return numbered[1](_unpickled(pickled_design), time_limit=time_limit)
+    """In a worker: run one task on the design."""
+    _, task = numbered
+    return task(_unpickled(pickled_design), time_limit=time_limit)
 
 
 @lru_cache(maxsize=1)

@@ -25,7 +25,7 @@ class FaultReport:
         faults: An open and then a short for each component, in the netlist's order.
         protections: Those that were tried with each fault.
         untried: The reason for each protection that could not be tried in full.
-        leakage: The least leakage that each sensitive path bears.
+        leakage: The lowest leakage resistance that each sensitive path tolerates.
         connections: The verdict on each usual order of first connection.
         notices: What the table assumes or leaves out.
 

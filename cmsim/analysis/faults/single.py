@@ -19,7 +19,7 @@ Verdict = Literal["unsafe", "unknown", "weakened", "safe", "no effect"]
 
 VERDICTS: tuple[Verdict, ...] = ("unsafe", "unknown", "weakened", "safe", "no effect")
 
-_NOTABLE_DRAIN = 5e-4  # A more than the whole board takes
+_NOTABLE_DRAIN = 5e-4  # A more than the intact board takes
 _SHORTING_RATE = 0.5  # C; a fault that takes more than this shorts the cells
 
 
@@ -113,9 +113,9 @@ def judge(
     component: str,
     mode: Mode,
     responses: Sequence[tuple[Probe, Response | CmsimError]],
-    whole: Mapping[Probe, Response],
+    intact: Mapping[Probe, Response],
 ) -> Fault:
-    """Compare a faulty board's responses with those of the whole board."""
+    """Compare a faulty board's responses with those of the intact board."""
     lost, retries, early, errors = [], [], [], []
     works: dict[bool, bool] = {}  # by whether the current charges
     overstress: dict[tuple[str, str], tuple[Stress, bool]] = {}  # with whether it is certain
@@ -124,7 +124,7 @@ def judge(
         if isinstance(response, CmsimError):
             errors.append(f"{probe.protection or 'normal use'}: {response}")
             continue
-        reference = whole[probe]
+        reference = intact[probe]
         drain = max(drain, response.drain - reference.drain)
         if not probe.protection:
             works[probe.charging] = response.stop_time is None
@@ -181,13 +181,14 @@ def judge(
 
 
 def _is_too_soon(design: Design, probe: Probe, response: Response, reference: Response) -> bool:
-    """Whether a delay that lets normal use through has become far shorter."""
+    """Whether a protection's delay has become so short that normal use may trip it."""
     if design.part.kinds[probe.protection] in (Kind.SHORT_CIRCUIT, Kind.OPEN_WIRE):
         return False
     return LATE**2 * (response.stop_time or 0.0) < (reference.stop_time or 0.0)
 
 
 def _use_effects(stopped: Sequence[bool]) -> list[str]:
+    """The effect on normal use. `stopped` has True for the charge, and False for the load."""
     if len(stopped) == 2:
         return ["the pack is off"]
     if stopped:

@@ -155,7 +155,7 @@ def _leakage_table(limits: Sequence[LeakLimit]) -> TextTable:
         else:
             least = engineering(limit.least, "Ohm", 3)
         rows.append((" to ".join(limit.nodes), least, limit.protection))
-    return TextTable(("Leak", "Least that the board bears", "A lower one defeats"), rows)
+    return TextTable(("Leak", "Lowest resistance tolerated", "A lower one defeats"), rows)
 
 
 def _connection_table(connections: Sequence[Connection]) -> TextTable:

@@ -34,8 +34,8 @@ def _begin(builder: ScenarioBuilder, standard: str, celsius: float, soc: float =
     )
 
 
-def _expect_whole_fets(builder: ScenarioBuilder) -> None:
-    """Hold each FET that the user chose to its junction temperature, if that can be worked out."""
+def _expect_undamaged_fets(builder: ScenarioBuilder) -> None:
+    """Expect each FET that the user chose to stay under its junction limit, if that is known."""
     for role in FET_ROLES:
         fet = builder.design.fets[role]
         if not fet.stand_in and fet.rth_jc and fet.rth_ja:
@@ -71,7 +71,7 @@ def _short(builder: ScenarioBuilder, standard: str, celsius: float, seconds: flo
     builder.expect(measure="final_current", max=format_value(_STOPPED_AMPS, "A"))
     # A board that never turns off empties the cells, and so ends with no current too.
     builder.expect(measure="final_soc", min=f"{80 * design.cell.soc_at(min(builder.volts)):.0f}%")
-    _expect_whole_fets(builder)
+    _expect_undamaged_fets(builder)
 
 
 @builtin
@@ -94,6 +94,7 @@ def un38_3_overcharge(builder: ScenarioBuilder) -> None:
             f"The greatest charge current is taken as {format_value(amps, 'A')}. Give "
             "cell.max_charge_current or a charger."
         )
+    # This is the test voltage of T.7.
     volts = min(2 * volts, 22.0) if volts <= 18 else 1.2 * volts
     builder.step(charger=f"{format_value(volts, 'V')} {format_value(2 * amps, 'A')}")
     if len(trips := _trips_at_first(builder)) >= _RETRYING:
@@ -104,7 +105,7 @@ def un38_3_overcharge(builder: ScenarioBuilder) -> None:
         )
     builder.now += 24 * _HOUR
     builder.expect(measure="final_soc", max=f"{100 * cell.soc_at(cell.max_voltage):.1f}%")
-    _expect_whole_fets(builder)
+    _expect_undamaged_fets(builder)
 
 
 @builtin
@@ -132,7 +133,7 @@ def ul2054_overload(builder: ScenarioBuilder) -> None:
     builder.wait(1.1 * _HOUR * design.cell.capacity / amps)
     emptiest = design.cell.soc_at(design.cell.min_voltage)
     builder.expect(measure="final_soc", min=f"{100 * emptiest:.1f}%")
-    _expect_whole_fets(builder)
+    _expect_undamaged_fets(builder)
 
 
 @builtin
@@ -152,7 +153,7 @@ def gb31241_reversed_charger(builder: ScenarioBuilder) -> None:
     builder.step(charger=f"-{format_value(volts, 'V')} {format_value(amps, 'A')}")
     builder.wait(_HOUR * cell.capacity * (cell.soc_at(max(builder.volts)) + 0.1) / amps)
     builder.expect(measure="final_soc", min=f"{100 * cell.soc_at(cell.min_voltage):.1f}%")
-    _expect_whole_fets(builder)
+    _expect_undamaged_fets(builder)
 
 
 def _between_limits(builder: ScenarioBuilder, name: str, steps: list[dict[str, str]]) -> None:

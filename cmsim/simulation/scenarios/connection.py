@@ -18,7 +18,10 @@ _TEST_AMPS = 0.05
 
 
 def whole_order(design: Design, order: Order) -> Order:
-    """An order that is known to close every wire. One name may stand for B+ and the top tap."""
+    """The order, checked to close every wire.
+
+    If it names only one of B+ and the top tap, the other is added to the same step.
+    """
     switches = Wires(design, connected=False).by_name
     closed = []
     for name in chain.from_iterable(order):

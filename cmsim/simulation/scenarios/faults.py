@@ -40,7 +40,7 @@ def leakage(builder: ScenarioBuilder) -> None:
     else:
         builder.notices.append(
             'The design gives no `leakage`, so the leak is not judged. Add leakage = "100M" to '
-            "its requirements, or find the least that the board bears with `cmsim faults`."
+            "its requirements, or find the lowest tolerated resistance with `cmsim faults`."
         )
 
 

@@ -136,7 +136,7 @@ def _try_path(context: CheckContext, path: "LeakPath", required: float) -> Findi
     least = search.least(over=required)
     message = f"A leak of {leak} defeats {path.protection}, or makes it over twice as slow."
     if least:
-        message += f" The least that the board bears there is {amount(least, 'Ohm')}."
+        message += f" The lowest resistance tolerated there is {amount(least, 'Ohm')}."
     parts, fix, fixes = _remedy(context, path, required / least if least else 0.0)
     assumed = _assumed(design, path)
     finding = Finding(

@@ -21,9 +21,9 @@ _CURRENT_STEP = 0.9
 
 def _are_unequal(context: CheckContext) -> bool:
     cells = context.design.cell.in_series(context.design.cells)
-    figures = {
-        (cell.capacity, cell.resistance, cell.rc_resistance, cell.lead_resistance) for cell in cells
-    }
+    figures = set()
+    for cell in cells:
+        figures.add((cell.capacity, cell.resistance, cell.rc_resistance, cell.lead_resistance))
     return len(figures) > 1
 
 
@@ -52,7 +52,10 @@ def unequal_charge(context: CheckContext, run: Run) -> Iterator[Finding]:
         f"cell{peaks.index(volts) + 1} reads {amount(volts, 'V')}"
     )
     figures = (volts, level, "V")
-    trips = [e.time for e in result.events if (e.protection, e.action) == (name, "trip")]
+    trips = []
+    for event in result.events:
+        if event.protection == name and event.action == "trip":
+            trips.append(event.time)
     if not trips:
         message = f"{reads}, and {name} does not trip."
         yield Finding("pass", message, ("U1",), "", *figures, assumed=(_BALANCED,))
