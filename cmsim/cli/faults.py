@@ -2,7 +2,7 @@
 
 import click
 
-from cmsim.cli.options import jobs_option, set_option, time_limit_option
+from cmsim.cli.options import board_options, jobs_option, set_option, time_limit_option
 from cmsim.cli.printing import console, json_option, print_json, progress_bar
 from cmsim.files import format_of
 
@@ -10,6 +10,7 @@ from cmsim.files import format_of
 @click.command("faults")
 @click.argument("design")
 @set_option
+@board_options
 @click.option("--report", "page", metavar="FILE.html", help="Write a self-contained HTML report.")
 @click.option("--out", metavar="FILE.csv", help="Write the table of faults as CSV.")
 @click.option(

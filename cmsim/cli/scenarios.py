@@ -5,7 +5,7 @@ from typing import Any
 import click
 from rich.table import Table
 
-from cmsim.cli.options import set_option
+from cmsim.cli.options import board_options, set_option
 from cmsim.cli.printing import console, json_option, print_json
 
 
@@ -13,6 +13,7 @@ from cmsim.cli.printing import console, json_option, print_json
 @click.argument("design", required=False)
 @click.argument("scenario", required=False)
 @set_option
+@board_options
 @json_option
 def command(
     design: str | None, scenario: str | None, changes: dict[str, str], as_json: bool

@@ -5,7 +5,13 @@ from typing import Any
 
 import click
 
-from cmsim.cli.options import corner_option, jobs_option, set_option, time_limit_option
+from cmsim.cli.options import (
+    board_options,
+    corner_option,
+    jobs_option,
+    set_option,
+    time_limit_option,
+)
 from cmsim.cli.printing import json_option, print_json, progress_bar
 from cmsim.errors import InputError, SimulationError
 from cmsim.files import PLOT_FORMATS, format_of
@@ -53,6 +59,7 @@ _MOST_EARLY_WORKERS = 4  # a small sweep has no use for more
     help='Add an expectation, such as "turn_off_time<=50ms" or never=any. Repeatable.',
 )
 @set_option
+@board_options
 @corner_option
 @click.option("--out", metavar="FILE", help="Write each row to a .csv file as it finishes.")
 @click.option("--resume", is_flag=True, help="Complete the sweep in the --out file.")

@@ -79,9 +79,13 @@ def test_a_file_with_no_schematic_is_refused(run):
     ("line", "expected"),
     [
         ("run board.kicad_sch short_circuit", "TRIP short_circuit"),
-        ("sweep board.kicad_sch overcurrent1 --vary R5=100,470 --jobs 1", "2 of 2 runs passed"),
+        (
+            "sweep board.kicad_sch overcurrent1 --chip U2 --vary R5=100,470 --jobs 1",
+            "2 of 2 runs passed",
+        ),
         ("bom board.kicad_sch", "1.2 kΩ"),
-        ("netlist board.kicad_sch short_circuit", "R1 b_plus vdd 100"),
+        ("netlist board.kicad_sch short_circuit --chip U2", "R1 b_plus vdd 100"),
+        ("faults board.kicad_sch --part DW01-P --only R4 --jobs 1", "R4 (R2)"),
     ],
 )
 def test_a_board_file_serves_as_a_design(run, line, expected):

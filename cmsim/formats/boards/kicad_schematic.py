@@ -89,7 +89,7 @@ class _Reader:
                 f"{self.path.name} is one sheet of a larger schematic. Give the top sheet, so "
                 "that what the other sheets connect to it is seen too."
             )
-        schematic = self.builder.finish(self.path, "KiCad schematic", list(self.contents)[1:])
+        schematic = self.builder.finish(self.path, "KiCad schematic")
         return replace(schematic, is_partial=is_partial)
 
     def _children(self, parent: _Sheet) -> Iterator[_Sheet]:

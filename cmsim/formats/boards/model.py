@@ -57,7 +57,6 @@ class Schematic:
     Attributes:
         format: What kind of file it is, such as "KiCad schematic".
         labels: Every label that a net bears, by the net's name. A net with none is not listed.
-        sheets: The other files that were read with it.
         is_partial: Whether it is only one sheet of a larger schematic.
     """
 
@@ -65,7 +64,6 @@ class Schematic:
     format: str
     components: tuple[Component, ...]
     labels: dict[str, tuple[str, ...]]
-    sheets: tuple[Path, ...] = ()
     notices: tuple[str, ...] = ()
     is_partial: bool = False
 

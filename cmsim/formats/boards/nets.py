@@ -110,7 +110,7 @@ class SchematicBuilder(Groups):
         self._pins[reference] += pins
         require_few_components(len(self._components))
 
-    def finish(self, path: Path, format: str, sheets: Iterable[Path] = ()) -> Schematic:
+    def finish(self, path: Path, format: str) -> Schematic:
         """The schematic, with its components in the order of their references."""
         for reference, pins in self._pins.items():
             for pin in pins:
@@ -129,9 +129,7 @@ class SchematicBuilder(Groups):
                 named[Pin(number, name, names[self.root(pin.place)], pin.unit)] = None
             components.append(_finished(self._components[reference], reference, tuple(named)))
         labelled = {names[root]: tuple(labels[root]) for root in names if root in labels}
-        return Schematic(
-            path, format, tuple(components), labelled, tuple(sheets), self._all_notices()
-        )
+        return Schematic(path, format, tuple(components), labelled, self._all_notices())
 
     def _net_names(self, labels: Mapping[Hashable, Iterable[str]]) -> dict[Hashable, str]:
         """Each net's label, or else its name in the file, or else one made as KiCad makes it."""
