@@ -3,23 +3,13 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from cmsim.design.imported.kinds import LINKS, Kind
-from cmsim.design.imported.labels import is_named_for_cell, suggests, tap_number
+from cmsim.design.imported.feeds import Feed, find_feeds
+from cmsim.design.imported.labels import is_named_for_cell, suggests
 from cmsim.design.imported.power_path import PowerPath
 from cmsim.design.imported.tap_order import in_stack_order
-from cmsim.design.imported.wiring import IN_SERIES, OUTSIDE, Item, Wiring, nets_of
+from cmsim.design.imported.wiring import OUTSIDE, Wiring
 from cmsim.errors import InputError
 from cmsim.parts.part import Part
-
-_MOST_STEPS = 4  # components between a pin and its cell
-_FILTER = ("resistor", "capacitor", "zener")
-
-
-class Feed(NamedTuple):
-    """The way from a pin to the cells. `net` is None if it leads nowhere."""
-
-    net: str | None
-    through: tuple[Item, ...]
 
 
 class PackNets(NamedTuple):
@@ -66,10 +56,7 @@ def find_terminals(
         load = charger = _outer_net(wiring, path.pack_side, "P-", watched, minus)
 
     low_side = {wiring.group(net) for net in (path.cell_side, path.middle, path.pack_side)}
-    feeds = {
-        pin: _feed(wiring, chip, pins, pin, low_side)
-        for pin in (*family.taps.pins, family.supply.pin)
-    }
+    feeds = find_feeds(wiring, chip, part, pins, low_side)
     tap_pins = _used_tap_pins(wiring, chip, part, pins, feeds)
     feeds = {pin: feeds[pin] for pin in (*tap_pins, family.supply.pin)}
     taps = []
@@ -127,73 +114,6 @@ def _is_split_port(wiring: Wiring, part: Part, path: PowerPath, watched: Collect
         return True
     is_port = any(suggests(wiring, net, "P-") or wiring.on(net, "connector") for net in outer)
     return is_watched and not is_port
-
-
-def _feed(
-    wiring: Wiring, chip: str, pins: Mapping[str, str], pin: str, low_side: Collection[str]
-) -> Feed:
-    """Follow the resistors and diodes from a pin, until a net that is more than a filter's."""
-    net = pins[pin]
-    through: list[Item] = []
-    # A pin that only a link shorts to the minus lead may still have its way to the cell.
-    if wiring.group(net) in low_side and (net == pins["VSS"] or wiring.on(net, "FET", *OUTSIDE)):
-        return Feed(None, ())
-    while not _is_cell_net(wiring, net) and len(through) < _MOST_STEPS:
-        onward = _onward(wiring, net, through, low_side, pins.values())
-        others = [
-            item
-            for item in wiring.on(net)
-            if item.kind not in (*IN_SERIES, "capacitor", "test point") and item.reference != chip
-        ]
-        # At the pin, a resistor leads on. Further out, a net with more on it is the cell's.
-        if not onward or (through and (others or len(onward) > 1)):
-            break
-        if (
-            not through
-            and any(item.kind == "other" for item in others)
-            and not _leads_out(wiring, onward[0].other_end(net))
-        ):
-            break
-        through.append(onward[0])
-        net = onward[0].other_end(net)
-    # Any resistor that is left on the pin leads to the minus lead, or to another pin.
-    alone = all(item.kind in _FILTER or item.reference == chip for item in wiring.on(net))
-    if not through and alone and not _is_cell_net(wiring, net):
-        return Feed(None, ())
-    return Feed(net, tuple(through))
-
-
-def _is_cell_net(wiring: Wiring, net: str) -> bool:
-    if wiring.on(net, "connector", "battery"):
-        return True
-    return suggests(wiring, net, "B+") or tap_number(wiring, net) is not None
-
-
-def _leads_out(wiring: Wiring, net: str) -> bool:
-    """Whether a net is a cell's, or only the supply diode lies between."""
-    nets = wiring.steps_from([net], lambda item: item.kind == "diode", most=1)
-    return any(_is_cell_net(wiring, each) or wiring.on(each, *OUTSIDE) for each in nets)
-
-
-def _onward(
-    wiring: Wiring,
-    net: str,
-    behind: Sequence[Item],
-    low_side: Collection[str],
-    pin_nets: Collection[str],
-) -> list[Item]:
-    """The components that may lead from a net towards the cells, the likeliest first."""
-    kinds: tuple[Kind, ...] = ("resistor", "inductor", *LINKS, "diode")
-    passed = nets_of(behind)
-    found: dict[str, Item] = {}
-    # One that is not fitted still shows where the cell is meant to be.
-    for item in wiring.on(net, *kinds) + wiring.on(net, *kinds, fitted=False):
-        far = item.other_end(net)
-        if far in passed or far == net or wiring.group(far) in low_side:
-            continue
-        if far not in pin_nets or _is_cell_net(wiring, far):
-            found.setdefault(far, item)
-    return sorted(found.values(), key=lambda item: not _leads_out(wiring, item.other_end(net)))
 
 
 def _used_tap_pins(

@@ -75,6 +75,7 @@ DOUBTFUL = [
     (ONE_CELL, ["OD=_od CS=_cs OC=_oc -> 3:OD=_od CS=_cs 1:OC=_oc"], "DO is pin 3, not 1"),
     (FIVE_CELLS, [each.format("_b", "_b") for each in CROSSED_TAPS], "than their connector has"),
     (FIVE_CELLS, ["R8 1k _sense -> R8 1k _drains"], r"beyond Q1 and Q2 \(QDSG\)"),
+    (FIVE_CELLS, ["-R10", "DO=_do -> DO=_gate"], "without the datasheet's RDO"),
     (FIVE_CELLS, ["_tod GND -> _tod GND DNP"], r"C8 \(CTOD\) is marked as not fitted"),
     (FIVE_CELLS, ["Q7 CSD18540Q5B G=_gate D=_x S=_y"], r"Q7 shares the gate of Q1 and Q2"),
 ]

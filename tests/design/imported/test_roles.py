@@ -148,6 +148,14 @@ def test_a_switch_at_the_cell_is_taken_as_a_wire_and_that_is_said(load, switch):
     )
 
 
+def test_the_terminals_are_found_with_no_labels_and_no_connectors(load):
+    edits = ("-J1", "-J2", "-F1", "-D4")
+    design = load(FIVE_CELLS, *edits)
+    assert [design.board.nets[name] for name in ("B1", "B+")] == ["Net-(b1)", "Net-(b5)"]
+    assert roles(design) == roles(load(FIVE_CELLS))
+    assert design.board.mistakes == ()
+
+
 def test_a_link_that_shorts_the_supply_is_simulated_and_costs_no_role(load):
     design = load(FIVE_CELLS, "R20 0 _vcc _set", "R21 0 _set GND")
     assert roles(design) == roles(load(FIVE_CELLS))

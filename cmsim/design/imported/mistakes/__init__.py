@@ -24,6 +24,7 @@ _SEARCHES = (
     pins.load_pin,
     pins.current_pin,
     pins.filters,
+    pins.series_resistors,
     pins.delay_capacitors,
     pins.thermistor,
 )

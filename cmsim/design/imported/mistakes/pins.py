@@ -106,6 +106,21 @@ def filters(found: Found) -> Iterator[Mistake]:
         yield from _stray_capacitor(found, pin)
 
 
+def series_resistors(found: Found) -> Iterator[Mistake]:
+    """The datasheet may want a resistor before the discharge gate, and one before VINI."""
+    direct_nets = {"DO": found.path.fets["QDSG"][0].gate, "VINI": found.path.cell_side}
+    for pin, net in direct_nets.items():
+        limits = found.part.bom.get(f"R{pin}")
+        is_needed = bool(limits and limits.range and limits.range[0] > 0)
+        if is_needed and found.pins.get(pin) == net:
+            yield _doubt(
+                f"{pin} resistor",
+                f"{found.pin(pin)} is straight on {net}, without the datasheet's R{pin}.",
+                "Put that resistor in series.",
+                (found.chip,),
+            )
+
+
 def delay_capacitors(found: Found) -> Iterator[Mistake]:
     """The rule delay_capacitor finds a missing one. This names the one that was meant to be it."""
     for pin, ramp in found.part.family.ramps.items():
