@@ -9,12 +9,14 @@ import tomlkit
 
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import Finding
+from cmsim.analysis.check.formatting import amount
 from cmsim.analysis.check.rules.states import quick_release, rested_junctions
 from cmsim.analysis.check.thorough.problems import Problem, find_problems
 from cmsim.analysis.check.thorough.sequences import RECOVER, Sequence, planned_sequences
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.engine.workers import call_each
 from cmsim.errors import CmsimError
+from cmsim.formats.values import parse_value
 from cmsim.parts.limits import Corner
 from cmsim.simulation.arguments import Progress
 
@@ -118,7 +120,8 @@ class EventSearch:
             message += " This does not happen with a typical chip"
             for symbol, value in release.items():
                 if "overcharge" in sequence.events:
-                    message += f" whose {symbol} is as short as {value}"
+                    seconds = amount(parse_value(value, "s"), "s")
+                    message += f" whose {symbol} is as short as {seconds}"
             message += "."
         scenario = tomlkit.dumps({key: value for key, value in content.items() if value})
         return replace(
