@@ -78,6 +78,16 @@ def test_with_no_simulation_at_all_only_the_tables_can_pass(monkeypatch):
     assert "bom_range" in passes and passes <= closed_form
 
 
+def test_trip_levels_that_cannot_be_measured_are_a_failure_with_a_report(monkeypatch, tmp_path):
+    def broken(design):
+        raise SimulationError("It broke.")
+
+    monkeypatch.setattr("cmsim.analysis.check.context.trip_windows", broken)
+    ran = run(PART, "--report", tmp_path / "out.html")
+    assert ran.exit_code == 3 and "could not be measured" in ran.stdout
+    assert "It broke." in (tmp_path / "out.html").read_text(encoding="utf-8")
+
+
 def test_after_two_slow_failures_the_other_runs_are_skipped(monkeypatch):
     break_runs(monkeypatch, lambda trial: True)
     ran = run(PART, "--json", "--time-limit", 1e-9)

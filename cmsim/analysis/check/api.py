@@ -11,7 +11,7 @@ from typing import Any
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.finding import STATUSES, Finding, WorstStress
 from cmsim.analysis.check.names import with_references
-from cmsim.analysis.check.registry import Judge, Rules, all_rules
+from cmsim.analysis.check.registry import Judge, Rules, TableRule, all_rules
 from cmsim.analysis.check.report import CheckReport
 from cmsim.analysis.check.stimulus import from_run
 from cmsim.analysis.check.stress import LABELS
@@ -26,6 +26,7 @@ from cmsim.simulation.result import Result
 from cmsim.simulation.scenarios import NotApplicable
 from cmsim.version import __version__
 
+_WIRING = "wiring"  # the rule that comes before all others
 _MOST_SLOW_FAILURES = 2
 _MUCH_WORSE = 1.5  # times the share of a rating; a stress so much worse gets its own finding
 
@@ -89,13 +90,13 @@ def apply_rules(
 ) -> CheckReport:
     """Hold a design to some of the rules."""
     context = CheckContext(design, time_limit)
-    findings: list[Finding] = []
-    for name, rule in rules.tables.items():
-        findings += _named(name, rule(context))
-    if rules.simulated and any(finding.stops_simulation for finding in findings):
-        message = "Nothing was simulated, because the board cannot work as it is."
-        skipped = Finding("skipped", message, fix="Mend the failures first.", rule="simulation")
-        return _report(context, [*findings, skipped], [])
+    findings = _apply_tables(context, rules.tables)
+    if any(finding.stops_simulation for finding in findings):
+        if rules.simulated:
+            message = "Nothing was simulated, because the board cannot work as it is."
+            fix = "Mend the failures first."
+            findings.append(Finding("skipped", message, fix=fix, rule="simulation"))
+        return _report(context, findings, [])
 
     plans = {name: list(plan(context)) for name, (plan, _) in rules.simulated.items()}
     trials = [step for step in chain(*plans.values()) if isinstance(step, Trial)]
@@ -126,6 +127,28 @@ def apply_rules(
             else:
                 findings.append(finding)
     return _report(context, findings, runs, repeats)
+
+
+def _apply_tables(context: CheckContext, tables: Mapping[str, TableRule]) -> list[Finding]:
+    """The table rules' findings. They end early if the trip windows cannot be known."""
+    findings: list[Finding] = []
+    if _WIRING in tables:
+        findings += _named(_WIRING, tables[_WIRING](context))
+    if any(finding.stops_simulation for finding in findings):
+        context.windows = {}  # measuring them on a miswired board is slow, and tells nothing
+        return findings
+    for name, rule in tables.items():
+        if name == _WIRING:
+            continue
+        try:
+            findings += _named(name, rule(context))
+        except SimulationError as error:
+            context.windows = {}
+            message = f"The board's trip levels could not be measured, so nothing is known. {error}"
+            fix = "Check the netlist and its models, with `cmsim run DESIGN standby`."
+            failure = Finding("fail", message, fix=fix, rule=name, error=True)
+            return [*findings, replace(failure, stops_simulation=True)]
+    return findings
 
 
 def _simulate(

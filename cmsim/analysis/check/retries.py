@@ -3,6 +3,7 @@
 import numpy as np
 
 from cmsim.analysis.check.context import CheckContext
+from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
 from cmsim.protector.events import Event
 from cmsim.simulation.result import Result
 
@@ -25,6 +26,10 @@ def repeated_trips(context: CheckContext, result: Result) -> list[Event]:
             step.at < trip.time and step.at + step.ramp > earlier.time
             for step in result.scenario.steps
         )
-        if amps > least and not changed:
+        # A current protection may follow a slower one's release, and then hold.
+        takes_over = (
+            trip.kind in DISCHARGE_CURRENT_KINDS and earlier.kind not in DISCHARGE_CURRENT_KINDS
+        )
+        if amps > least and not changed and not takes_over:
             repeated.append(trip)
     return repeated

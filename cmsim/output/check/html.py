@@ -54,6 +54,7 @@ def report_page(report: CheckReport) -> str:
         "check.html",
         **_shared(report),
         drawing=Markup(draw_circuit(design, blamed)),
+        drawing_first=isinstance(design.board, ImportedBoard),  # so that a wrong reading is seen
         left_out=design.board.ignored if isinstance(design.board, ImportedBoard) else {},
         plotted=[finding.command for finding in plotted],
         plots=[(each, Markup(svg_text(plot_run(each.result)))) for each in plotted if each.result],

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterator
+from pathlib import Path
 
 from cmsim.analysis.check.finding import STATUSES, Finding, WorstStress
 from cmsim.analysis.check.formatting import amount, span
@@ -21,7 +22,8 @@ _INDENT = " " * 6
 def heading(design: Design) -> str:
     """What was checked."""
     about = [*outline(design), f"limits for {design.part.family.tables[design.table].span}"]
-    about = [each for each in about if each != design.name]  # a schematic is its own circuit
+    # A schematic is its own circuit, so its name would stand twice.
+    about = [each for each in about if each not in (design.name, Path(design.name).name)]
     return f"{design.name} ({', '.join(about)})"
 
 
@@ -116,6 +118,8 @@ def _counted(report: CheckReport) -> Iterator[str]:
 
 
 def _windows(report: CheckReport) -> Iterator[str]:
+    if not report.windows:
+        return
     yield f"{'Protection':<21}{'Trips at':<24}{'Typical':<11}After"
     for name, window in report.windows.items():
         level, typical = "unused", "-"

@@ -21,7 +21,7 @@ def test_a_load_behind_a_tap_resistor_moves_the_overcharge_window_and_fails(tmp_
     assert windows(changes)["overcharge"].level.max == pytest.approx(4.27 + lost, abs=1e-3)
     found = worst("cell_reading", changes)
     assert (found.status, found.value) == ("fail", pytest.approx(lost, abs=1e-3))
-    assert "cell4" in found.message and "RVC4" in found.components
+    assert "cell4 168.3 mV too low" in found.message and "RVC4" in found.components
     assert worst("cell_reading", added(tmp_path, "R97 VC4 B- 2meg")).status == "warn"
     assert worst("cell_reading", added(tmp_path, "R97 B4 B- 100k")).status == "pass"
 

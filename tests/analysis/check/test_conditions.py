@@ -87,6 +87,13 @@ def test_a_dead_short_that_reaches_its_level_is_held_only_briefly():
     assert removed.at - attached.at < 0.1
 
 
+def test_stand_in_cells_are_just_enough_for_the_peak():
+    # A 32 mΩ cell at 80 % charge may lose 0.8 of its 1.1 V over empty, so it gives 27 A.
+    for amps, count in ((20, 1), (70, 3)):
+        design = load_design("CM1003-BFS", changes={"peak_load": f"{amps}A for 1ms"})
+        assert CheckContext(design).cells_needed == count
+
+
 def test_the_other_extremes_of_the_chip():
     assert planned("standby")[0]["IVCC"] == 18e-6
     one_cell = {"ambient": "0C..40C"}

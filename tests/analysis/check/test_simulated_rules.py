@@ -124,6 +124,18 @@ def test_the_lasting_overload_heats_rsense_by_the_greatest_level():
     assert found[0].status == "warn"  # within 0.5 W at the least trip current
 
 
+def test_a_load_with_no_peak_is_simulated_and_its_trip_is_timed():
+    (found,) = findings("ride_through", {"load_current": 10})
+    assert "trips overcurrent1 after 630 ms" in found.message  # 0.7 s, with CTEC 10 % low
+
+
+def test_cold_cells_may_leave_a_short_to_a_slower_protection():
+    # They reach 43 A with up to 95 mΩ each, and are about twice as weak at 0 °C as when warm.
+    hot, cold = findings("short_current", {"cell.resistance": "75m", "ambient": "0..25"})
+    assert (hot.status, cold.status) == ("pass", "pass")
+    assert "short_circuit has stopped" in hot.message and "overcurrent2 has" in cold.message
+
+
 def test_a_tiny_cell_is_tried_at_a_current_that_shows():
     assert worst("protection", {"cell.capacity": "2mAh"}, "CM1003-BFS").status == "pass"
 

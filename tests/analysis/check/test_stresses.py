@@ -204,6 +204,18 @@ def test_a_board_that_cannot_work_is_not_simulated(part, changes, name):
     assert not report.passed
 
 
+def test_only_the_discharge_gate_is_divided_by_rdo():
+    def limit(role, rdo):
+        fets = {**FETS, role: "nmos-30v-7m", "RDO": rdo, "RPD": "100k"}
+        (found,) = findings("gate_drive", {**fets, f"{role}.threshold": "2V..4V"}, "CM1040-DT-A")
+        assert found.components[0] == role
+        return found.limit + 0.5
+
+    # DO has about 8 kΩ of its own.
+    assert limit("QDSG", "10k") / limit("QDSG", "1k") == pytest.approx(109 / 118, rel=0.01)
+    assert limit("QCHG", "10k") == limit("QCHG", "1k")
+
+
 def test_cm1048_may_leave_its_delay_capacitor_out():
     assert worst("delay_capacitor", {"CTEC": "dnp"}).status == "pass"
 

@@ -127,6 +127,11 @@ def test_a_capacitor_with_no_stated_rating_must_still_hold_its_voltage():
     assert worst("capacitor_voltage", {"C1": "100n 6.3V"}, "CM1003-BFS").status == "pass"
 
 
+def test_a_capacitor_whose_voltage_is_not_known_is_not_judged(tmp_path):
+    found = findings("capacitor_voltage", added(tmp_path, "CX DO B- 1n") | {"CX": "1n 0.5V"})
+    assert not any("CX" in each.components for each in found)
+
+
 def test_a_stand_ins_ratings_pass_nothing(tmp_path):
     (tmp_path / "bom.csv").write_text("Reference,Value\nQ1,XYZ123\nD9,ABC\nR7,20M\n")
     design = tmp_path / "pack.toml"

@@ -123,6 +123,13 @@ def test_a_pack_that_is_off_at_rest_is_not_simulated_and_its_cause_comes_first()
     assert not any("RT " in each.fix for each in report.findings if each.status == "fail")
 
 
+@pytest.mark.parametrize(("ohms", "runs"), [("95k", 1), ("105k", 0)])
+def test_the_runs_go_on_if_only_some_chips_trip_at_room_temperature(ohms, runs):
+    # A typical CM1048 stops the charge where RNTC, 10 kΩ at 25 °C, is under a tenth of RT1.
+    report = report_of("charge_temperature standby", {"RT1": ohms})
+    assert not report.passed and report.runs == runs
+
+
 @pytest.mark.parametrize(("cell", "status"), [("28m", "warn"), ("45m", "fail")])
 def test_no_failure_rests_on_the_resistance_that_empty_cells_are_assumed_to_gain(cell, status):
     # VSHORT can be 0.6 V, or 67 A. With 24 mΩ outside them, cells at 2.97 V reach that if each has
