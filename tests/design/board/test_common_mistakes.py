@@ -177,3 +177,13 @@ def test_any_board_is_refused_or_makes_a_deck_of_plain_cards(load, text, roles):
     top = re.sub(r"(?s)\.subckt.*?\.ends", "", "\n".join(lines).lower()).splitlines()
     names = [line.split()[0] for line in top if line[:1].isalpha()]
     assert len(names) == len(set(names))
+
+
+@pytest.mark.parametrize("link", ["", "RLINK GND P- 1m", "VLINK P- GND 0"])
+def test_a_gnd_that_is_the_packs_minus_is_refused_with_the_way_to_rename_it(load, link):
+    with pytest.raises(InputError, match=r"GND joins B- to P-.*Rename GND to P-"):
+        load(edited((" P- ", " GND "), add=link))
+
+
+def test_a_gnd_that_is_the_cells_minus_is_accepted(load):
+    assert load(edited(("CTEC TEC B-", "CTEC TEC GND")))["CTEC"] == pytest.approx(100e-9)
