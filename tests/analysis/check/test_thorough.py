@@ -139,3 +139,14 @@ def test_the_command_adds_both_parts_to_the_plain_check(monkeypatch):
     statuses = {each["rule"]: each["status"] for each in json.loads(ran.stdout)["findings"]}
     assert ran.exit_code == 0
     assert [statuses[rule] for rule in ("assumed_parameter", "event_search")] == ["pass"] * 2
+
+
+def test_a_short_that_is_held_after_overdischarge_let_go_is_no_retry():
+    # So weak a cell collapses, and overdischarge ends the short first.
+    changes = {"QDSG": "8205A", "QCHG": "8205A", "cell.resistance": "350m", "ambient": "0..40"}
+    design = cmsim.load_design("CM1003-BFS", changes=changes)
+    searcher = EventSearch(CheckContext(design), jobs=1)
+    sequence = Sequence(("overcharge", "a short", "the charger"), searcher.trial("earliest"))
+    trips = [e.protection for e in sequence.run(design, 60).events if e.action == "trip"]
+    assert trips[-2:] == ["overdischarge", "short_circuit"]
+    assert [each.status for each in searcher.findings([sequence], ignore)] == ["pass"]
