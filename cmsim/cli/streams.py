@@ -8,6 +8,7 @@ import codecs
 import errno
 import io
 import sys
+from contextlib import suppress
 from typing import Any
 
 from cmsim.units import in_ascii
@@ -46,6 +47,8 @@ def guard(name: str) -> GuardedOutput | None:
     if stream is not getattr(sys, f"__{name}__") or stream.isatty():
         stream.reconfigure(errors=_SPELL_OUT)
         return None
+    with suppress(OSError):
+        stream.flush()  # or what was printed earlier would come out last
     output = GuardedOutput(stream.fileno(), "w", closefd=False)
     text = io.TextIOWrapper(
         io.BufferedWriter(output), stream.encoding, _SPELL_OUT, line_buffering=name == "stderr"

@@ -55,6 +55,6 @@ def test_a_full_disk_gives_one_message():
 def test_a_sitecustomize_that_prints_does_not_break_the_worker(tmp_path):
     (tmp_path / "sitecustomize.py").write_text("print('hello', end='', flush=True)\nprint('again')")
     paths = [str(tmp_path), *filter(None, [os.environ.get("PYTHONPATH")])]
-    done = cmsim(*RUN, PYTHONPATH=os.pathsep.join(paths))
+    done = cmsim(*RUN, PYTHONPATH=os.pathsep.join(paths), PYTHONUNBUFFERED="")
     assert done.returncode == 0
     assert done.stdout.startswith(b"helloagain")

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,7 +37,9 @@ def test_a_python_that_does_not_start_is_quoted(tmp_path, monkeypatch):
 
 
 def test_missing_code_models_are_named(tmp_path, monkeypatch):
-    shutil.copy(find_library().path, tmp_path)
+    library = Path(find_library().path)
+    for file in (library, *library.parent.glob("*.dll")):  # on Windows it needs those beside it
+        shutil.copy(file, tmp_path)
     monkeypatch.setenv("NGSPICE_LIBRARY_PATH", str(tmp_path))
     lines = ("V1 a 0 1", "E1 b 0 POLY(1) a 0 0 0 1", "R1 b 0 1")
     with pytest.raises(NetlistError, match=r"POLY.*code models.*cmsim setup"):
@@ -44,6 +47,7 @@ def test_missing_code_models_are_named(tmp_path, monkeypatch):
 
 
 def test_a_time_out_says_how_far_the_run_got():
+    cosimulate(RC, Faulty(lambda: None))  # so that the worker's imports do not use up the limit
     told = r"reached 1\.?\d* ms of 10 ms \(1\d %\).*--time-limit"
     with pytest.raises(SimulationError, match=told):
         cosimulate(RC, Faulty(lambda: time.sleep(60)), time_limit=2)
