@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from cmsim.design.board import FET_ROLES, GROUND, Board, BoardFet
-from cmsim.design.board.connections import _is_link as is_link
+from cmsim.design.board.connections import is_link
 from cmsim.design.board.model import OUTPUT_OF
 from cmsim.errors import InputError
 from cmsim.formats.spice import Element

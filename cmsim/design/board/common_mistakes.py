@@ -1,4 +1,4 @@
-"""The usual slips in a netlist's names and values, most of which ngspice would pass in silence."""
+"""The usual mistakes in a netlist's names and values. ngspice would not report most of them."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -23,26 +23,33 @@ _BUILT_IN = re.compile(
 
 
 def refuse_reserved(netlist: Netlist) -> None:
-    """Names that are cmsim's or ngspice's own."""
-    names = [
-        (each.name, each.where) for each in netlist.elements if each.name[1:5].lower() == "sim_"
-    ]
+    """Refuse names that cmsim or ngspice uses itself."""
+    for element in netlist.elements:
+        if element.name[1:5].lower() == "sim_":
+            raise _reserved(element.name, element.where)
     for param in netlist.params:
         if _RESERVED.fullmatch(param.name) or _BUILT_IN.fullmatch(param.name):
-            names.append((param.name, param.where))
-    depth = 0
+            raise _reserved(param.name, param.where)
+    depth = 0  # a name inside a subcircuit does no harm
     for line in netlist.definitions:
         keyword, name, *_ = (*re.split(r"[ (]", line), "")
-        ours = _RESERVED.fullmatch(name) if keyword == ".func" else name.lower().startswith("sim_")
-        if not depth and keyword in (".subckt", ".model", ".func") and ours:
-            names.append((name, netlist.origins[line]))
-        depth += (keyword == ".subckt") - (keyword == ".ends")
-    for name, where in names:
-        raise InputError(f"{where}: the name {name} is reserved by cmsim or ngspice. Rename it.")
+        if depth == 0:
+            if keyword == ".func" and _RESERVED.fullmatch(name):
+                raise _reserved(name, netlist.origins[line])
+            if keyword in (".subckt", ".model") and name.lower().startswith("sim_"):
+                raise _reserved(name, netlist.origins[line])
+        if keyword == ".subckt":
+            depth += 1
+        elif keyword == ".ends":
+            depth -= 1
+
+
+def _reserved(name: str, where: str) -> InputError:
+    return InputError(f"{where}: the name {name} is reserved by cmsim or ngspice. Rename it.")
 
 
 def refuse_misread(netlist: Netlist) -> None:
-    """Values that a BOM would have, but that SPICE reads otherwise."""
+    """Refuse values that are usual in a BOM, but that SPICE reads differently."""
     known = {*netlist.models, *(param.name.lower() for param in netlist.params)}
     for element in netlist.elements:
         if element.kind in "RCL" and element.value:
@@ -74,14 +81,19 @@ def refuse_milliohms(
     params = {param.name.lower(): param for param in netlist.params}
     sense = [set(each.nodes) for each in played if each.name == "RSENSE"]
     seen: set[str] = set()
-    for each in (each for each in written if each.kind == "R" and set(each.nodes) not in sense):
+    for each in written:
+        if each.kind != "R" or set(each.nodes) in sense:
+            continue
         for text, where in _expressions(each, params, seen):
             if found := _CAPITAL_M.search(text):
                 raise _milliohms(each.name, found[0], where, ", or {}m if you mean milliohms")
     for each in played:
         limits = part.bom.get(each.name) if each.kind == "R" else None
         param = params.get((each.value or "").strip("{} ").lower())
-        text, where = (param.expression, param.where) if param else (each.value or "", each.where)
+        if param:
+            text, where = param.expression, param.where
+        else:
+            text, where = each.value or "", each.where
         if limits and limits.range and 0 < (spice_number(text) or 0) < 1e-6 * limits.range[0]:
             raise _milliohms(each.name, text, where, "")
 
@@ -92,8 +104,9 @@ def _expressions(
     """An element's value, and each `.param` that it depends on and that is not yet `seen`."""
     waiting = [(element.value or "", element.where)]
     while waiting:
-        yield (found := waiting.pop())
-        for name in identifiers(found[0]):
+        text, where = waiting.pop()
+        yield text, where
+        for name in identifiers(text):
             if name in params and name not in seen:
                 seen.add(name)
                 waiting.append((params[name].expression, params[name].where))

@@ -1,4 +1,4 @@
-"""The usual slips in a netlist's wiring."""
+"""Finds the usual mistakes in a netlist's wiring."""
 
 import re
 from collections import Counter
@@ -60,7 +60,9 @@ def refuse_loose_ends(
     family = part.family
     drives = family.thermistor.drives if family.thermistor else {}
     optional = {*family.ramps, *drives}
-    silent = {"NC", *([family.taps.select.pin] if family.taps.select else [])}
+    silent = {"NC"}  # the pins that may be left open with no notice
+    if family.taps.select:
+        silent.add(family.taps.select.pin)
     outside = terminals.nodes
     uses = Counter(nodes_of(elements))
     if not uses[GROUND]:
@@ -80,8 +82,9 @@ def refuse_loose_ends(
         known.update(sensed(element))
     for element in elements:
         # A source may be there to be plotted, and a subcircuit may have pins to spare.
-        spare = element.kind in "BEV" or (element.kind == "X" and len(element.nodes) > 3)
-        for node in () if spare else element.nodes:
+        if element.kind in "BEV" or (element.kind == "X" and len(element.nodes) > 3):
+            continue
+        for node in element.nodes:
             if uses[node] == 1 and node not in known and not _UNCONNECTED.match(node):
                 raise _floating(element, written[node])
     held = {*optional, *silent, *family.outputs}
@@ -105,9 +108,12 @@ def _floating(element: Element, node: str) -> InputError:
 
 
 def refuse_second_pack(elements: Sequence[Element], terminals: Terminals) -> list[str]:
-    """A schematic's own test bench would fight cmsim's. Returns a notice where it only may."""
+    """Refuse the netlist's own cells, which would work against those that cmsim supplies.
+
+    Returns a notice for each element that may be the netlist's own source or load.
+    """
     notices = []
-    joined = dict.fromkeys(terminals.stack, terminals.stack)  # by what has no resistance
+    joined = dict.fromkeys(terminals.stack, terminals.stack)  # by sources and coils alone
     ports = terminals.stack | {terminals.positive or GROUND}, {terminals.load, terminals.charger}
     for each in elements:
         if each.kind in "VL":
@@ -139,7 +145,7 @@ def leaks(elements: Sequence[Element], chip: Element, terminals: Terminals) -> I
 
 
 def leak(node: str, where: str) -> Element:
-    """A teraohm to ground, which is no component of the user's."""
+    """A teraohm to ground, which is not one of the user's components."""
     return Element(
         f"Gsim_leak_{node}", "G", (node, GROUND, node, GROUND), None, None, "1e-12", where
     )
@@ -178,9 +184,8 @@ def check_power_path(board: Board) -> Iterator[str]:
                 f"{about} has its gate on {board.written(gate)}, which is in the power path. Give "
                 f"its nodes in the order {_order(fet)}."
             )
-        if (pin := OUTPUT_OF[fet.role]) in board.pins and gate not in reach(
-            signals, [board.pins[pin]]
-        ):
+        pin = OUTPUT_OF[fet.role]
+        if pin in board.pins and gate not in reach(signals, [board.pins[pin]]):
             yield f"{about} plays {fet.role}, but its gate is not driven from {pin}."
         if source in reach(links, [drain]):
             yield f"{about} is bypassed, so it cannot stop the current."
@@ -190,9 +195,9 @@ def check_power_path(board: Board) -> Iterator[str]:
                 f"it should stop. The order of its nodes is {_order(fet)}."
             )
     if terminals.positive:
-        closed = [each.nodes for each in board.elements if each.kind not in "CD"]
-        ends = {GROUND, terminals.load, terminals.charger}
-        if not terminals.stack & reach((set(n) - ends for n in closed), [terminals.positive]):
+        minuses = {GROUND, terminals.load, terminals.charger}
+        paths = [set(each.nodes) - minuses for each in board.elements if each.kind not in "CD"]
+        if not terminals.stack & reach(paths, [terminals.positive]):
             raise InputError(
                 f"{board.path.name}: nothing joins P+ to B+. Add the fuse or link between them, or "
                 "name both B+."
@@ -214,9 +219,6 @@ def is_link(element: Element) -> bool:
     volts = re.sub(r"^dc[ =]", "", element.rest.lower())
     ammeter = element.kind == "V" and (not volts or spice_number(volts) == 0)
     return ammeter or element.kind == "L" or _ohms(element) < _LINK_OHMS
-
-
-_is_link = is_link
 
 
 def _conductors(elements: Iterable[Element]) -> Iterator[tuple[str, ...]]:

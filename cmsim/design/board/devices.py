@@ -20,7 +20,7 @@ _MULTIPLIER = re.compile(r"(?:^| )m=(\S+)", re.I)
 
 
 def find_protector(netlist: Netlist, elements: Sequence[Element], part: Part) -> Element:
-    """The one call of the part, or of any part with the same pins."""
+    """The one X element whose model is the part, or any part with the same pins."""
     family = part.family
     ours = {name.lower() for name in (family.family, *part.names)}
     calls = [each for each in elements if each.kind == "X"]
@@ -35,8 +35,9 @@ def find_protector(netlist: Netlist, elements: Sequence[Element], part: Part) ->
                     f"{part.name}. Make the two agree."
                 )
     if len(found) != 1:
+        where = found[1].where if found else netlist.path.name
         raise InputError(
-            f"{found[1].where if found else netlist.path.name}: the netlist must have one "
+            f"{where}: the netlist must have one "
             f"protector outside its subcircuits, and has {len(found)}. Write it as: "
             f"XU1 {' '.join(family.pins)} {family.family}"
         )
@@ -148,7 +149,8 @@ def _check_fet(element: Element, own: bool) -> None:
             f"{element.where}: to SPICE, {element.name} is a bipolar transistor. Name it "
             f"M{element.name}."
         )
-    if len(element.nodes) < 3 or (not own and len(element.nodes) > 3 + (element.kind == "M")):
+    most_nodes = 4 if element.kind == "M" else 3  # an M card may have a bulk node too
+    if len(element.nodes) < 3 or (not own and len(element.nodes) > most_nodes):
         raise InputError(f"{element.where}: {element.name} needs three nodes: drain, gate, source.")
     if element.rest and (element.model or "").upper() in FET_ROLES and not own:
         raise InputError(
@@ -160,11 +162,11 @@ def _check_fet(element: Element, own: bool) -> None:
 def find_diode(netlist: Netlist, elements: Sequence[Element], roles: Roles) -> Element | None:
     """The diode that `roles` names as D1, or else the one whose model is left to cmsim."""
     diodes = [each for each in elements if each.kind in "DX"]
-    found = named(diodes, roles.get("D1", ())) or [
-        each
-        for each in diodes
-        if (each.model or "").upper() == "D1" and not is_defined(netlist, each)
-    ]
+    found = named(diodes, roles.get("D1", ()))
+    if not found:
+        for each in diodes:
+            if (each.model or "").upper() == "D1" and not is_defined(netlist, each):
+                found.append(each)
     if found and len(found[0].nodes) != 2:
         raise InputError(f"{found[0].where}: {found[0].name} needs two nodes: anode and cathode.")
     return found[0] if found else None

@@ -65,12 +65,12 @@ class Renaming:
         where = element.where
         polynomial = element.kind in "EG" and element.rest.lower().startswith("poly")
         order = re.match(r"poly ?\( ?(\d{1,3}) ?\)", element.rest, re.I) if polynomial else None
-        rest = self._text(element.rest, where)
+        rest = self._rename_in_expression(element.rest, where)
         if order and int(order[1]):
-            tail = self._words(rest[order.end() :], where, 2 * int(order[1]))
+            tail = self._rename_nodes(rest[order.end() :], where, 2 * int(order[1]))
             rest = rest[: order.end()] + tail
         nodes = tuple(self._plain[node.lower()] for node in element.nodes)
-        value = element.value and self._text(element.value, where)
+        value = element.value and self._rename_in_expression(element.value, where)
         return replace(element, nodes=nodes, rest=rest, value=value)
 
     def definitions(self, netlist: Netlist) -> Iterator[tuple[str, str]]:
@@ -81,22 +81,26 @@ class Renaming:
         depth = 0
         for line in netlist.definitions:
             keyword, where = line.partition(" ")[0].lower(), netlist.origins[line]
-            depth += (keyword == ".subckt") - (keyword == ".ends")
+            if keyword == ".subckt":
+                depth += 1
+            elif keyword == ".ends":
+                depth -= 1
             if keyword == ".global":
                 _refuse_shared(line, netlist)
             elif depth or keyword == ".model":
                 yield line, where
             else:
-                yield self._text(line, where), where
+                yield self._rename_in_expression(line, where), where
 
-    def _text(self, text: str, where: str) -> str:
-        return _VOLTAGE.sub(lambda found: f"v({self._words(found[1], where)})", text)
+    def _rename_in_expression(self, text: str, where: str) -> str:
+        return _VOLTAGE.sub(lambda found: f"v({self._rename_nodes(found[1], where)})", text)
 
-    def _words(self, text: str, where: str, count: int = 0) -> str:
+    def _rename_nodes(self, text: str, where: str, count: int = 0) -> str:
         def node(found: re.Match[str]) -> str:
-            inside = found[0][0] in "xX" and "." in found[0]  # X1.node
-            if plain := self.get(found[0]) or (inside and found[0]):
+            if plain := self.get(found[0]):
                 return plain
+            if found[0][0] in "xX" and "." in found[0]:  # a node inside a subcircuit: X1.node
+                return found[0]
             name = as_written(found[0])[:60]
             raise InputError(f"{where}: no node is named {name}. {suggest(name, self.names)}")
 
@@ -105,7 +109,9 @@ class Renaming:
 
 def node_label(node: str) -> str:
     """A node's name without KiCad's sheet path."""
-    return (node.rpartition("/")[2] if node.startswith("/") else "") or node
+    if node.startswith("/"):
+        return node.rpartition("/")[2] or node
+    return node
 
 
 def _refuse_shared(card: str, netlist: Netlist) -> None:

@@ -20,9 +20,9 @@ from cmsim.parts.part import Part
 def read_board(
     netlist: Netlist, part: Part, cells: int, roles: Roles, *, is_typical: bool = False
 ) -> Board:
-    """Identify a netlist's parts. `roles` names the elements that bear no datasheet designator.
+    """Identify a netlist's parts. `roles` names the elements that have no datasheet designator.
 
-    Any other netlist is compared with the part's own, for which `is_typical` is True.
+    A user's netlist is compared with the part's typical one. `is_typical` is True for that one.
     """
     common_mistakes.refuse_reserved(netlist)
     common_mistakes.refuse_misread(netlist)

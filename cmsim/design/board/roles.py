@@ -28,16 +28,17 @@ class RoleAssignment(NamedTuple):
 
 
 def named(elements: Sequence[Element], references: Sequence[str]) -> list[Element]:
-    """The elements with these references, before which an export may put a letter: XQ1, R_R1."""
+    """The elements with these references. An export may put a letter first, as in XQ1 or R_R1."""
     found: dict[Element, None] = {}
     for reference in map(str.upper, references):
         exact = [each for each in elements if as_written(each.name).upper() == reference]
-        found |= dict.fromkeys(exact or [each for each in elements if bare(each) == reference])
+        matching = exact or [each for each in elements if bare(each) == reference]
+        found |= dict.fromkeys(matching)
     return list(found)
 
 
 def bare(element: Element) -> str:
-    """An element's name in upper case, less the letter that gives its kind."""
+    """An element's name in upper case, without the letter that gives its kind."""
     return as_written(element.name)[1:].lstrip("_").upper()
 
 
@@ -52,32 +53,34 @@ def assign_roles(
     """Give out the roles: by `roles`, then by name, then by wiring like the `typical` board's."""
     places = {each.name: each for each in typical.elements} if typical else {}
     nodes = _same_nodes(typical, pins, terminals) if typical else {}
-    drives = part.family.thermistor.drives if part.family.thermistor else {}
-    drive_pins = {pins[pin] for pin in drives}
-    namesakes, placed = {}, set()
+    namesakes: dict[str, Element] = {}  # the element that has each role's own name
+    well_placed = set()
     for role in part.bom:
         found = [each for each in named(elements, [role]) if each.kind == role[0]]
-        if role in places and _GENERIC.fullmatch(role) and typical:
-            its_pins = {nodes[n] for n in places[role].nodes if n in typical.pins.values()}
-            # RT1 on RT3's pin is RT1 in the wrong place, which check must see as drawn.
-            also = drive_pins if role in drives.values() else set()
-            found = [e for e in found if its_pins - {GROUND} <= set(e.nodes) or also & set(e.nodes)]
-            placed |= {role} if found else set()
-        namesakes[role] = found[:1]
+        if typical and role in places and _GENERIC.fullmatch(role):
+            pin_nodes = {nodes[n] for n in places[role].nodes if n in typical.pins.values()}
+            found = [each for each in found if _is_on_its_pins(each, role, pin_nodes, part, pins)]
+            if found:
+                well_placed.add(role)
+        if found:
+            namesakes[role] = found[0]
     # Where R1 and R2 are both wired as the datasheet's, R2 = "R1" can only be about a BOM file.
-    drawn = {role: roles[role] for role in roles if not _all_in(placed, role, *roles[role])}
-    played = _given(elements, part, drawn)
+    about_netlist = {}
+    for role, references in roles.items():
+        if not _all_in(well_placed, role, *references):
+            about_netlist[role] = references
+    played = _by_given_roles(elements, part, about_netlist)
     taken = set(chain.from_iterable(played.values()))
-    for role, found in namesakes.items():
-        if found and role not in played and found[0] not in taken:
-            played[role] = found
-            taken.update(found)
+    for role, element in namesakes.items():
+        if role not in played and element not in taken:
+            played[role] = [element]
+            taken.add(element)
     wired = _by_wiring(elements, part, played, places, nodes)
 
     notices = []
     if wired:
-        message = (f"{' and '.join(_names(group))} as {role}" for role, group in wired.items())
-        notices.append(f"Taken by their wiring: {', '.join(message)}. [roles] can say otherwise.")
+        phrases = [f"{' and '.join(_names(group))} as {role}" for role, group in wired.items()]
+        notices.append(f"Taken by their wiring: {', '.join(phrases)}. [roles] can say otherwise.")
     played |= wired
     if THERMISTOR in places and THERMISTOR not in played:
         notices.append(
@@ -85,6 +88,19 @@ def assign_roles(
             f'thermistor, name it: [roles] {THERMISTOR} = "RTH1".'
         )
     return _renamed(elements, played, part.bom, notices)
+
+
+def _is_on_its_pins(
+    element: Element, role: str, pin_nodes: set[str], part: Part, pins: Mapping[str, str]
+) -> bool:
+    """Whether an element is on the IC's pins that the datasheet has its role on."""
+    if pin_nodes - {GROUND} <= set(element.nodes):
+        return True
+    # RT1 on RT3's pin is RT1 in the wrong place, which check must see as drawn.
+    thermistor = part.family.thermistor
+    if thermistor and role in thermistor.drives.values():
+        return any(pins[pin] in element.nodes for pin in thermistor.drives)
+    return False
 
 
 def _all_in(known: Collection[str], *names: str) -> bool:
@@ -95,11 +111,16 @@ def _names(group: Sequence[Element]) -> list[str]:
     return [as_written(each.name) for each in group]
 
 
-def _given(elements: Sequence[Element], part: Part, roles: Roles) -> dict[str, list[Element]]:
+def _by_given_roles(
+    elements: Sequence[Element], part: Part, roles: Roles
+) -> dict[str, list[Element]]:
+    """The elements that [roles] names for each of the part's designators."""
     played: dict[str, list[Element]] = {}
     owners: dict[Element, str] = {}
-    for role in roles:
-        for each in named(elements, roles[role]) if role in part.bom else ():
+    for role, references in roles.items():
+        if role not in part.bom:
+            continue
+        for each in named(elements, references):
             if each.kind != role[0]:
                 raise InputError(f"{each.where}: {each.name} cannot play {role}. Correct [roles].")
             if owners.setdefault(each, role) != role:
@@ -116,7 +137,8 @@ def _same_nodes(typical: Board, pins: Mapping[str, str], terminals: Terminals) -
     theirs = typical.terminals
     nodes = {node: pins[pin] for pin, node in typical.pins.items()}
     nodes |= dict(zip(theirs.taps, terminals.taps, strict=True))
-    nodes |= {theirs.top: terminals.top or terminals.taps[-1]} if theirs.top else {}
+    if theirs.top:
+        nodes[theirs.top] = terminals.top or terminals.taps[-1]
     return nodes | {theirs.charger: terminals.charger, theirs.load: terminals.load}
 
 
@@ -127,7 +149,11 @@ def _by_wiring(
     places: Mapping[str, Element],
     nodes: dict[str, str],
 ) -> dict[str, list[Element]]:
-    """Work outwards from the pins. A role is given only where no other element could have it."""
+    """Work outwards from the pins. A role is given only where no other element could have it.
+
+    `places` has each role's element on the typical board. `nodes` has this board's node for each
+    node of the typical one that is known so far, and this function adds to it.
+    """
     wired: dict[str, list[Element]] = {}
     taken = set(chain.from_iterable(played.values()))
     # A thermistor's wiring cannot tell it from the resistor that stands in for one.
@@ -136,15 +162,13 @@ def _by_wiring(
         known = {nodes[node] for node in places[role].nodes if node in nodes}
         unknown = [node for node in places[role].nodes if node not in nodes]
         if role not in played and role not in wired and known - {GROUND}:
-            found = [
-                each
-                for each in elements
-                if each.kind == role[0]
-                and set(each.nodes) & set(nodes.values()) == known
-                and len(set(each.nodes)) == 2
-                and each not in taken
-                and (role != "RSENSE" or (spice_number(each.value or "") or 0) < _MOST_SENSE_OHMS)
-            ]
+            found = []
+            for each in elements:
+                if each not in taken and _could_play(each, role):
+                    known_ends = set(each.nodes) & set(nodes.values())
+                    if known_ends == known:
+                        found.append(each)
+            # Several elements share a role only if they are in parallel, with plain values.
             plain = all(spice_number(each.value or "") for each in found)
             if len(found) == 1 or (found and not unknown and plain):
                 wired[role] = found
@@ -154,6 +178,13 @@ def _by_wiring(
             if len(unknown) == len(others) == 1:
                 nodes[unknown[0]] = others.pop()
     return wired
+
+
+def _could_play(element: Element, role: str) -> bool:
+    """Whether an element's kind and value suit a role, wherever it is."""
+    if element.kind != role[0] or len(set(element.nodes)) != 2:
+        return False
+    return role != "RSENSE" or (spice_number(element.value or "") or 0) < _MOST_SENSE_OHMS
 
 
 def _renamed(
@@ -182,12 +213,12 @@ def _renamed(
         if not role or len(played[role]) == 1:
             renamed.append(replace(each, name=name))
         elif each is played[role][0]:
-            renamed.append(_parallel(role, played[role]))
+            renamed.append(_merge_parallel(role, played[role]))
     references = {role: tuple(map(str.upper, _names(group))) for role, group in played.items()}
     return RoleAssignment(renamed, aliases, references, notices)
 
 
-def _parallel(role: str, group: Sequence[Element]) -> Element:
+def _merge_parallel(role: str, group: Sequence[Element]) -> Element:
     """Several elements as one."""
     values = []
     for each in group:
@@ -198,5 +229,7 @@ def _parallel(role: str, group: Sequence[Element]) -> Element:
                 "plain value. Name only one of them in [roles]."
             )
         values.append(value)
-    total = sum(values) if role[0] == "C" else 1 / sum(1 / value for value in values)
+    if role[0] == "C":
+        return replace(group[0], name=role, value=repr(sum(values)))
+    total = 1 / sum(1 / value for value in values)
     return replace(group[0], name=role, value=repr(total))

@@ -86,6 +86,12 @@ def import_board(
     pin_nodes = {pin: built.node(net) for pin, net in pins.items()}
     built.add_leaks(pin_nodes, terminals)
 
+    listings = {key(name): item.listing for name, item in wiring.items.items()}
+    figures = {}
+    for role in (*path.fets, "D1"):
+        if role in built.references:
+            first = wiring.items[built.references[role][0]]
+            figures[role] = device_figures(role, first.component)
     return ImportedBoard(
         path=schematic.path,
         builtin=False,
@@ -105,16 +111,10 @@ def import_board(
         references=built.references,
         format=schematic.format,
         part_is_exact=not (part_is_given or doubt),
-        values=Bom(
-            schematic.path, {key(name): each.listing for name, each in wiring.items.items()}
-        ),
+        values=Bom(schematic.path, listings),
         nets=pack.by_name(),
         kinds=built.kinds,
-        figures={
-            role: device_figures(role, wiring.items[built.references[role][0]].component)
-            for role in (*path.fets, "D1")
-            if role in built.references
-        },
+        figures=figures,
         ignored=ignored,
         mistakes=(*find_mistakes(finder), *matched.mistakes),
     )
@@ -144,7 +144,8 @@ def _why_not_switching(schematic: Schematic, chip: Component) -> NotSwitching | 
         return None
     wiring = Wiring(schematic, chip, [pins["CO"], pins["DO"]])
     try:
-        find_power_path(wiring, chip.reference, {p: wiring.net(n) for p, n in pins.items()}, {})
+        nets = {pin: wiring.net(net) for pin, net in pins.items()}
+        find_power_path(wiring, chip.reference, nets, {})
     except NotSwitching as refusal:
         return refusal
     except InputError:
@@ -158,9 +159,8 @@ def _thermistor_on_leads(layout: Layout, finder: RoleFinder, built: Elements) ->
     if THERMISTOR in finder.played or not nominal:
         return
     for net in finder.thermistor_nets():
-        grounded = [
-            each for each in layout.wiring.on(net, "resistor") if layout.pins["VSS"] in each.nets
-        ]
+        resistors = layout.wiring.on(net, "resistor")
+        grounded = any(layout.pins["VSS"] in each.nets for each in resistors)
         connectors = layout.wiring.on(net, *OUTSIDE)
         if connectors and not grounded:
             built.add_stand_in(THERMISTOR, (net, layout.pins["VSS"]), nominal.r25)
@@ -172,7 +172,7 @@ def _thermistor_on_leads(layout: Layout, finder: RoleFinder, built: Elements) ->
 
 
 def _switches_at_cell(layout: Layout) -> Iterator[str]:
-    """Tell of a switch or a FET between a cell and its terminal, since the cell is put after it."""
+    """A notice for a switch or FET between a cell and its terminal. It is simulated as a wire."""
     wiring, pack = layout.wiring, layout.pack
     ours = [fet.reference for fet in layout.path.channels]
     for name, other in (("B+", "B-"), ("B-", "B+")):
@@ -194,8 +194,8 @@ def _assumptions(
     wiring = layout.wiring
     for role in layout.path.fets:
         for reference in built.references[role]:
-            package = wiring.items[reference].package
-            yield from package.assumed if package else ()
+            if package := wiring.items[reference].package:
+                yield from package.assumed
     if built.assumed:
         yield f"Generic models stand in: {', '.join(built.assumed)}."
     for item in others:

@@ -83,7 +83,7 @@ def _texts(chip: Component) -> list[str]:
 
 
 def _pattern(name: str) -> re.Pattern[str]:
-    """Finds a part number in a text, whatever stands for its hyphens."""
+    """Finds a part number in a text, also if its hyphens are left out or replaced."""
     pieces = map(re.escape, re.findall(r"[A-Za-z0-9]+", name))
     return re.compile(rf"(?<![A-Z0-9]){'[-_ ‐–]?'.join(pieces)}(?![0-9])", re.IGNORECASE)
 
@@ -96,11 +96,12 @@ def is_marked_as(chip: Component, part: Part) -> bool:
 
 def _markings(chip: Component) -> Iterator[Marking]:
     for text in _texts(chip):
-        if not re.search(r"[A-Za-z]{2}[-_ ]?\d\d", text):  # spares most texts the whole catalogue
+        if not re.search(r"[A-Za-z]{2}[-_ ]?\d\d", text):  # a quick test that most texts fail
             continue
-        family = [
-            part for part in catalogue().values() if _pattern(part.family.family).search(text)
-        ]
+        family = []
+        for part in catalogue().values():
+            if _pattern(part.family.family).search(text):
+                family.append(part)
         exact = [part for part in family if _pattern(part.name).search(text)]
         if exact:
             yield Marking(text, (max(exact, key=lambda part: len(part.name)),), exact=True)
@@ -117,7 +118,7 @@ def _begun_by(text: str, family: Sequence[Part]) -> tuple[Part, ...]:
 def identify_part(chip: Component) -> tuple[Part, str]:
     """The built-in part that a component is, and a notice if its value does not say so exactly."""
     markings = list(_markings(chip))
-    # A symbol is often reused for another chip with the same pins, so it cannot outvote a value.
+    # A symbol is often reused for another chip with the same pins, so a value counts for more.
     stated = [each for each in markings if each.text != chip.symbol or each.text == chip.value]
     names_another_chip = not stated and re.search(r"\d{3}", chip.value)
     if not markings or names_another_chip:
@@ -157,7 +158,7 @@ def _one_of_family(chip: Component, markings: Sequence[Marking]) -> tuple[Part, 
 
 
 def _nearest(text: str, parts: Sequence[Part]) -> Part:
-    """The part whose number begins most like a text, and of equals the shortest."""
+    """The part whose number shares the longest start with a text. In a tie, the shortest number."""
     marked = text.upper().replace("+", "-")
 
     def likeness(part: Part) -> tuple[int, int]:
@@ -192,7 +193,11 @@ def _with_name(chip: Component, name: str) -> list[Pin]:
 
 def named_pins(chip: Component) -> dict[str, str]:
     """The nets at the pins that every protector has, as far as their names tell."""
-    return {name: pins[0].net for name in _OTHER_NAMES if (pins := _with_name(chip, name))}
+    nets = {}
+    for name in _OTHER_NAMES:
+        if pins := _with_name(chip, name):
+            nets[name] = pins[0].net
+    return nets
 
 
 def match_pins(chip: Component, part: Part) -> ChipPins:

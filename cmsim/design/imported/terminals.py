@@ -97,7 +97,7 @@ def _outer_net(
             score += 2 if terminal == "B+" else 1
         return net != taken, score
 
-    return max(steps, key=likeness)  # of equals, the nearest
+    return max(steps, key=likeness)  # in a tie, the nearest net
 
 
 def _is_split_port(wiring: Wiring, part: Part, path: PowerPath, watched: Collection[str]) -> bool:
@@ -105,15 +105,19 @@ def _is_split_port(wiring: Wiring, part: Part, path: PowerPath, watched: Collect
     middle = wiring.linked_nets(path.middle)
     if path.cell_side in middle or path.pack_side in middle:
         return False
-    if any(suggests(wiring, net, "P-") or wiring.on(net, "connector") for net in middle):
+    if _has_port(wiring, middle):
         return True
     # A chip that senses the current across both FETs cannot have a split port.
     is_watched = "VINI" in part.family.pins and any(net in watched for net in middle)
     outer = wiring.linked_nets(path.pack_side)
     if any(suggests(wiring, net, "C-") for net in outer):
         return True
-    is_port = any(suggests(wiring, net, "P-") or wiring.on(net, "connector") for net in outer)
-    return is_watched and not is_port
+    return is_watched and not _has_port(wiring, outer)
+
+
+def _has_port(wiring: Wiring, nets: Collection[str]) -> bool:
+    """Whether any of the nets has a connector, or a label like P-."""
+    return any(suggests(wiring, net, "P-") or wiring.on(net, "connector") for net in nets)
 
 
 def _used_tap_pins(
@@ -138,7 +142,7 @@ def _positive(wiring: Wiring, top: str, supply: str, load: str) -> str | None:
     others = [net for net in wiring.linked_nets(top) if net != top]
     named = [net for net in others if suggests(wiring, net, "P+")]
     if named or suggests(wiring, top, "P+"):
-        return next(iter(named), None)
+        return named[0] if named else None
     for net in others:
         links = list(wiring.links_between(top, net))
         is_fused = [link.kind == "fuse" for link in links]

@@ -41,15 +41,17 @@ def feeds(found: Found) -> Iterator[Mistake]:
                 (found.chip, *links),
             )
         elif feed.net is None or unfitted:
-            astray = found.wiring.on(net, "resistor") if feed.net is None else []
             cause = f" {listed(unfitted)} is marked as not fitted." if unfitted else ""
-            for item in astray[:1]:
+            astray = []  # a resistor on the pin that leads somewhere else
+            if feed.net is None:
+                astray = found.wiring.on(net, "resistor")[:1]
+            for item in astray:
                 cause += f" {item.reference} goes to {item.other_end(net)} instead."
             yield Mistake(
                 pin,
                 f"{found.pin(pin)} is not connected to a cell.{cause}",
                 "Connect it to its cell through a resistor.",
-                (found.chip, *unfitted, *references(astray[:1])),
+                (found.chip, *unfitted, *references(astray)),
             )
         elif pin not in reaching and len(reaching) > 1 and not found.wiring.labels.get(feed.net):
             yield Mistake(
@@ -85,7 +87,10 @@ def tap_order(found: Found) -> Iterator[Mistake]:
     """Each tap pin must read its own cell, and the supply must come from the top."""
     pack, family = found.pack, found.part.family
     tap_of = dict(zip(family.taps.pins, pack.taps, strict=False))
-    read = {pin: net for pin in tap_of if (net := pack.feeds[pin].net)}
+    read = {}  # the net that each pin reads
+    for pin in tap_of:
+        if net := pack.feeds[pin].net:
+            read[pin] = net
     for net in dict.fromkeys(read.values()):
         sharing = [pin for pin in read if read[pin] == net]
         if len(sharing) > 1:
