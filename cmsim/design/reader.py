@@ -122,19 +122,16 @@ def _build(
     passives.take(changed.components, "set", "")
     components, thermistor = passives.finish(bom_file.bom)
 
-    given = {
-        role: devices.gather(
-            role, bom.get(role, {}), changed.devices.get(role, {}), bom_file, board
-        )
-        for role in DEVICE_KEYS
-    }
+    given = {}
+    for role in DEVICE_KEYS:
+        in_file, device_changes = bom.get(role, {}), changed.devices.get(role, {})
+        given[role] = devices.gather(role, in_file, device_changes, bom_file, board)
     if not isinstance(board, ImportedBoard):
         board = devices.with_netlist_devices(board, given, spec)
     board = _with_references(board, bom_file, spec)
-    fets = {
-        role: devices.read_fet(role, given[role], family.defaults.fet, board, spec)
-        for role in FET_ROLES
-    }
+    fets = {}
+    for role in FET_ROLES:
+        fets[role] = devices.read_fet(role, given[role], family.defaults.fet, board, spec)
     diode = None
     if board.diode or any(given["D1"]) or (board.builtin and family.bom.diode):
         diode = devices.read_diode(given["D1"], family.defaults.diode, spec)
@@ -143,9 +140,9 @@ def _build(
     for symbol, raw in (by_designator(file.ic, "ic", known, {}) | changed.ic).items():
         with located(symbol if symbol in changed.ic else f"ic.{symbol}"):
             overrides[symbol] = parameters[symbol].read(raw)
-    overcharge = (
-        parameters[part.trips["overcharge"].level].typ if "overcharge" in part.trips else None
-    )
+    overcharge = None  # the level chooses the default cell
+    if "overcharge" in part.trips:
+        overcharge = parameters[part.trips["overcharge"].level].typ
 
     design = Design(
         spec=spec,
@@ -174,8 +171,12 @@ def _build(
         *bom_file.notices,
         *passives.notices,
     ]
-    remarks += [*devices.fet_notices(fets), *(diode.notices if diode else ())]
-    present = {*passives.units, *FET_ROLES, *(["D1"] if board.diode or family.bom.diode else [])}
+    remarks += devices.fet_notices(fets)
+    if diode:
+        remarks += diode.notices
+    present = {*passives.units, *FET_ROLES}
+    if board.diode or family.bom.diode:
+        present.add("D1")
     if absent := [name for name in bom | roles if name not in present]:
         remarks.append(f"This circuit has no {', '.join(absent)}, so the value is not used.")
     remarks += [*notices.unusual_values(design), *notices.overrides(design)]
@@ -188,7 +189,10 @@ def _build(
 
 def _with_references(board: Board, bom_file: BomFile, spec: DesignSpec) -> Board:
     """The board, with the references that a BOM file has for the FETs and the diode."""
-    listed = {role: found for role in DEVICE_KEYS if (found := bom_file.references(role))}
+    listed = {}
+    for role in DEVICE_KEYS:
+        if found := bom_file.references(role):
+            listed[role] = found
     if listed.items() <= board.references.items():
         return board
     references = board.references | listed

@@ -72,7 +72,7 @@ class Wiring:
     """
 
     def __init__(self, schematic: Schematic, chip: Component, outputs: Collection[str]) -> None:
-        """`outputs` has the nets at the chip's CO and DO, which tell a nameless FET's gates."""
+        """`outputs` has the nets at the chip's CO and DO. They help to find unnamed gates."""
         self.file = schematic.path.name
         self.is_partial = schematic.is_partial
         items = [self._item(component, chip) for component in schematic.components]
@@ -117,14 +117,10 @@ class Wiring:
         pins = tuple(pin._replace(net=self.net(pin.net)) for pin in item.component.pins)
         package = item.package
         if package:
-            channels = [
-                each._replace(
-                    drain=self.net(each.drain),
-                    gate=self.net(each.gate),
-                    source=self.net(each.source),
-                )
-                for each in package.channels
-            ]
+            channels = []
+            for fet in package.channels:
+                drain, gate, source = map(self.net, (fet.drain, fet.gate, fet.source))
+                channels.append(fet._replace(drain=drain, gate=gate, source=source))
             package = package._replace(channels=tuple(channels))
         return replace(item, component=replace(item.component, pins=pins), package=package)
 
@@ -188,7 +184,7 @@ class Wiring:
         return steps
 
     def near(self, start: Iterable[str], most: int = 1) -> dict[str, int]:
-        """These nets, and those that lie behind so many resistors, diodes or links."""
+        """These nets, and those that lie behind at most `most` resistors, diodes or links."""
         return self.steps_from(start, lambda item: item.kind in IN_SERIES, most=most)
 
     def linked_nets(self, net: str) -> dict[str, int]:

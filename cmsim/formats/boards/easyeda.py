@@ -25,6 +25,7 @@ from cmsim.formats.boards.nets import (
 _STEPS_PER_PIXEL = 100
 _UNIT = re.compile(r"(.+)\.([0-9]{1,3})")  # U1.2 is the second unit of U1
 _EXPORT = "In EasyEDA, open the schematic and choose File > Export > EasyEDA."
+_NO_SCHEMATIC = f"this JSON holds no EasyEDA schematic. {_EXPORT}"
 
 
 def read_easyeda_schematic(path: Path, text: str) -> Schematic:
@@ -45,19 +46,27 @@ def _parse(text: str) -> Any:
 
 
 def _sheets(document: Any) -> list[list[str]]:
-    pages = document.get("schematics", [document]) if isinstance(document, dict) else None
+    """The shapes of each sheet. A project lists its sheets, and a single sheet stands alone."""
+    pages = _member(document, "schematics", [document])
+    if not isinstance(pages, list):
+        raise InputError(_NO_SCHEMATIC)
     sheets = []
-    for page in pages if isinstance(pages, list) else [None]:
-        content = page.get("dataStr", page) if isinstance(page, dict) else None
+    for page in pages:
+        content = _member(page, "dataStr", page)
         if isinstance(content, str):
             content = _parse(content)
-        shapes = content.get("shape") if isinstance(content, dict) else None
+        shapes = _member(content, "shape", None)
         if not isinstance(shapes, list) or not all(isinstance(each, str) for each in shapes):
-            raise InputError(f"this JSON holds no EasyEDA schematic. {_EXPORT}")
+            raise InputError(_NO_SCHEMATIC)
         if any(shape.startswith(("TRACK~", "PAD~")) or "#@$PAD~" in shape for shape in shapes):
             raise InputError(f"this is an EasyEDA layout, and not a schematic. {_EXPORT}")
         sheets.append([shape.strip() for shape in shapes])
     return sheets
+
+
+def _member(value: Any, name: str, default: Any) -> Any:
+    """A member of a JSON object, or `default` if it has none. None if `value` is not an object."""
+    return value.get(name, default) if isinstance(value, dict) else None
 
 
 def _add_sheet(builder: SchematicBuilder, sheet: int, shapes: list[str]) -> None:
@@ -112,7 +121,8 @@ def _add_symbol(builder: SchematicBuilder, sheet: int, shape: str) -> list[Point
     written, _, marks = head.split("~", 3)[-1].rpartition("`")
     words = written.split("`")
     fields = dict(zip(words[::2], words[1::2], strict=False))
-    left_out = [_field(marks, index) in ("no", "none") for index in (8, 9)]
+    on_board = _field(marks, 8) not in ("no", "none")
+    in_bom = _field(marks, 9) not in ("no", "none")
     component = Component(
         reference=reference,
         value=texts.get("N", ""),
@@ -120,8 +130,8 @@ def _add_symbol(builder: SchematicBuilder, sheet: int, shape: str) -> list[Point
         symbol=fields.pop("spiceSymbolName", ""),
         footprint=fields.pop("package", ""),
         fields={name.removeprefix("BOM_"): text for name, text in fields.items()},
-        fitted=not all(left_out),  # it is neither on the board nor in the BOM
-        in_bom=not left_out[1],
+        fitted=on_board or in_bom,
+        in_bom=in_bom,
     )
     builder.add(component, pins, unit)
     return points

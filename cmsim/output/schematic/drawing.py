@@ -72,7 +72,9 @@ class _Drawing:
         terminals = self.board.terminals
         plus = terminals.positive or terminals.top or terminals.taps[-1]
         across = self.sheet.between(plus, terminals.charger)[:_MOST_ACROSS]
-        right = _VM + 60 + _ACROSS_PITCH * len(across) + 50 * bool(across)
+        right = _VM + 60 + _ACROSS_PITCH * len(across)
+        if across:
+            right += 50
         self._chip()
         self._minus_rail(right)
         self._cells_and_taps()
@@ -149,13 +151,13 @@ class _Drawing:
         self._cell_stack([*levels, self.rail])
 
     def _fed_from(self, node: str, tap: str) -> str:
-        positive = self.board.terminals.positive
-        is_top = tap in (self.board.terminals.top, self.board.terminals.taps[-1])
-        fused = positive and any(
-            positive in each.nodes and each.kind == "R" and node in each.nodes
-            for each in self.board.elements
-        )
-        return positive if is_top and fused and positive else tap
+        """The node that a pin's resistor leads to. For the top cell that may be P+."""
+        terminals = self.board.terminals
+        if terminals.positive and tap in (terminals.top, terminals.taps[-1]):
+            for element in self.board.elements:
+                if element.kind == "R" and {node, terminals.positive} <= set(element.nodes):
+                    return terminals.positive
+        return tap
 
     def _filter(self, node: str, y: float, pin_below: list[str]) -> None:
         """A pin's capacitor, to ground or to the pin under it."""

@@ -5,6 +5,7 @@ miswired board, the line ends early at a label with the node that it really lead
 no place in the usual layout is drawn underneath, with a label on each pin.
 """
 
+import math
 from collections.abc import Collection, Sequence
 
 from cmsim.design.board import GROUND, Board
@@ -129,7 +130,10 @@ class Sheet:
             across, down = (0, sign * HALF) if upright else (sign * HALF, 0)
             self.canvas.wire(point, (x - across, y - down))
             forwards = (each.nodes[0] == node) == (sign > 0)
-            self.place(each, (x, y), 90 * upright + (0 if forwards else 180), text_before)
+            degrees = 90 if upright else 0
+            if not forwards:
+                degrees += 180
+            self.place(each, (x, y), degrees, text_before)
             node, point = each.other_end(node), (x + across, y + down)
             if upright:
                 self.offer_spot(node, (x - 5, point[1] + sign * 6 + 4), "end")
@@ -167,7 +171,7 @@ class Sheet:
         for index, each in enumerate(rest):
             row, column = divmod(index, columns)
             self._draw_alone(each, (left + (column + 0.5) * _CELL[0], top + (row + 0.5) * _CELL[1]))
-        bottom = top + _CELL[1] * -(-len(rest) // columns)
+        bottom = top + _CELL[1] * math.ceil(len(rest) / columns)
         if hidden:
             bottom += LINE
             self.canvas.text((left, bottom), f"{len(hidden)} more are not drawn.", "start")

@@ -56,7 +56,7 @@ def _mistake_record(mistake: Mistake) -> dict[str, Any]:
 
 
 def other_notices(design: Design, board: ImportedBoard) -> list[str]:
-    """The design's notices, less those that repeat a mistake."""
+    """The design's notices, without those that repeat a mistake."""
     mistakes = {each.message for each in board.mistakes}
     return [notice for notice in design.notices if notice not in mistakes]
 
