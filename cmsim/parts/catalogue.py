@@ -30,7 +30,11 @@ def _family_file(stem: str) -> "_FamilyFile":
 def catalogue() -> dict[str, Part]:
     """Every built-in part, by its number in lower case."""
     stems = sorted(path.stem for path in FAMILIES.glob("*.toml"))
-    return {_fold(part.name): part for stem in stems for part in _family_file(stem).parts()}
+    parts = {}
+    for stem in stems:
+        for part in _family_file(stem).parts():
+            parts[_fold(part.name)] = part
+    return parts
 
 
 def threshold_sets() -> list[Part]:
@@ -62,7 +66,7 @@ def load_part(name: str | os.PathLike[str], folder: Path = Path()) -> Part:
 
 
 def find_parts(text: str, folder: Path = Path()) -> list[Part]:
-    """The part of this number, the parts whose numbers begin so, or those in a part file."""
+    """The part of this number, the parts whose numbers begin with it, or those in a part file."""
     if found := re.fullmatch(r"(.*\.toml)(?:#(.+))?", text, re.IGNORECASE):
         parts = read_part_file(path := folder / found[1])
         chosen = [part for part in parts if not found[2] or _fold(part.name) == _fold(found[2])]

@@ -16,14 +16,17 @@ _CONDITION_KEYS = ("trip", "release", "unless", "when", "low_when")
 def remove_lacking(content: dict[str, Any], lacks: Any) -> dict[str, Any]:
     """A copy of the content without what the part lacks.
 
-    A state that the part lacks is never entered, so it leaves the conditions that name it. The
-    table rows that only the removed things used are removed too.
+    A state that the part lacks is never entered, so it is removed from the conditions that name it.
+    The table rows that only the removed things used are removed too.
     """
     if not isinstance(lacks, list) or not all(isinstance(name, str) for name in lacks):
         raise InputError('lacks: write a list of names, such as ["ntc_open"].')
     if not lacks:
         return content
-    known = {name.casefold(): name for key in _REMOVABLE for name in _table(content, key)}
+    known = {}
+    for key in _REMOVABLE:
+        for name in _table(content, key):
+            known[name.casefold()] = name
     for name in lacks:
         if name.casefold() not in known:
             raise InputError(f"lacks: there is no {name[:60]}. {suggest(name, known.values())}")
@@ -119,4 +122,4 @@ def _never_active(content: dict[str, Any]) -> set[str]:
 def _words(content: dict[str, Any]) -> set[str]:
     """Every name that the chip's behaviour refers to."""
     behaviour = [content.get(key) for key in _BEHAVIOUR]
-    return {word for text in texts(behaviour) for word in re.findall(r"\w+", text)}
+    return set(re.findall(r"\w+", " ".join(texts(behaviour))))

@@ -79,10 +79,9 @@ def read_parameters(family: Family, code: str, table: str, used: set[str]) -> di
         raise InputError(
             f"codes.rows.{code}: give one value for each of {', '.join(family.codes.columns)}."
         )
-    by_code = {
-        symbol: (raw, family.codes.source)
-        for symbol, raw in zip(family.codes.columns, row, strict=True)
-    }
+    by_code = {}
+    for symbol, raw in zip(family.codes.columns, row, strict=True):
+        by_code[symbol] = (raw, family.codes.source)
     rows = {symbol: (raw, table) for symbol, raw in family.tables[table].rows.items()}
     # Each layer overrides those before it.
     layers = (
@@ -171,7 +170,10 @@ def _limits(
         return None, value(raw), None
     if len(raw) != 3:
         raise InputError('write [min, typ, max], with "-" for a limit that is not stated.')
-    low, typical, high = (None if _is_blank(text) else value(text) for text in raw)
+    figures = []
+    for cell in raw:
+        figures.append(None if _is_blank(cell) else value(cell))
+    low, typical, high = figures
     if typical is None:
         stated = [limit for limit in (low, high) if limit is not None]
         if not stated:
@@ -202,15 +204,15 @@ def values_at(
 def plausible_range(family: Family, parameter: Parameter) -> tuple[float, float]:
     """The two values between which a real chip's assumed parameter probably lies.
 
-    With neither a range in the part file nor limits, a voltage may be a fifth off, a temperature
-    5 K, and anything else twice or half.
+    With neither a range in the part file nor limits, a voltage may differ by 20 % and a temperature
+    by 5 K. Anything else may be from half to twice its typical value.
     """
     entry = family.plausible.get(parameter.symbol)
     if entry and entry.range:
         with located(f"plausible.{parameter.symbol}.range"):
             ends = [bounded(end, parameter.unit, *_RANGES[parameter.unit]) for end in entry.range]
     elif parameter.min is not None and parameter.max is not None:
-        # Limits that are themselves assumed may be half as wide again.
+        # Limits that are themselves assumed may be 1.5 times as wide.
         low, high = _RANGES[parameter.unit]
         ends = [
             parameter.typ + 1.5 * (end - parameter.typ) for end in (parameter.min, parameter.max)

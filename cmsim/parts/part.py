@@ -17,7 +17,7 @@ from cmsim.parts.thermistors import Thermistor
 
 
 class BomLimits(NamedTuple):
-    """What the datasheet's BOM says of one designator. `assumed` is the reason, if it is."""
+    """What the datasheet's BOM says of one designator. If it is assumed, `assumed` says why."""
 
     unit: str
     typical: float | None
@@ -52,7 +52,8 @@ class Part:
 
     def protection(self, kind: Kind) -> str | None:
         """The name of the protection of this kind that the mildest fault trips, if there is one."""
-        return next(iter(self.protections(kind)), None)
+        names = self.protections(kind)
+        return names[0] if names else None
 
     @cached_property
     def discharge_levels(self) -> list[str]:
@@ -62,7 +63,10 @@ class Part:
     @cached_property
     def discharging_state(self) -> str | None:
         """The name of the state in which the chip knows that a load draws current."""
-        return next((n for n in self.family.states if self.kinds[n] is Kind.DISCHARGING), None)
+        for name in self.family.states:
+            if self.kinds[name] is Kind.DISCHARGING:
+                return name
+        return None
 
     def _severity(self, name: str) -> float:
         """A number that is greater for a protection that needs a worse fault."""
@@ -75,8 +79,11 @@ class Part:
         """The narrowest limit table that covers a range, or the widest if none does."""
         ranges = {name: table.ambient for name, table in self.family.tables.items()}
         by_width = sorted(ranges, key=lambda name: ranges[name][1] - ranges[name][0])
-        covering = (n for n in by_width if ranges[n][0] <= coldest and hottest <= ranges[n][1])
-        return next(covering, by_width[-1])
+        for name in by_width:
+            low, high = ranges[name]
+            if low <= coldest and hottest <= high:
+                return name
+        return by_width[-1]
 
     def table_named(self, name: str) -> str:
         """The limit table that a user names: `table 6`, `6` or `widest`."""
@@ -130,23 +137,31 @@ class Part:
                 return False
             return pulled_up or (fact.reference == "VSS" and typical[fact.level].typ <= 0)
 
-        ways = self.condition(self.family.rules[name].release)
-        return all(any(asks_for_charger(*fact) for fact in way) for way in ways)
+        for way in self.condition(self.family.rules[name].release):
+            if not any(asks_for_charger(fact, wanted) for fact, wanted in way):
+                return False
+        return True
 
     @cached_property
     def ramp_pins(self) -> dict[str, str]:
         """For each delay that a capacitor sets, that capacitor's pin."""
-        return {delay: pin for pin, ramp in self.family.ramps.items() for delay in ramp.delays}
+        pins: dict[str, str] = {}
+        for pin, ramp in self.family.ramps.items():
+            pins |= dict.fromkeys(ramp.delays, pin)
+        return pins
 
     @cached_property
     def set_points(self) -> dict[str, SetPoint]:
         """For each temperature that a resistor sets, the set point that it is an offset from."""
-        points = self.family.thermistor.set_points if self.family.thermistor else ()
-        return {level: point for point in points for level in point.levels}
+        points: dict[str, SetPoint] = {}
+        if self.family.thermistor:
+            for point in self.family.thermistor.set_points:
+                points |= dict.fromkeys(point.levels, point)
+        return points
 
     @cached_property
     def nominal_thermistor(self) -> Thermistor | None:
-        """The curve on which the chip reckons temperatures."""
+        """The curve with which the chip turns a resistance into a temperature."""
         spec = self.family.thermistor
         return Thermistor(f"B{spec.beta:g}", spec.r25, spec.beta) if spec else None
 

@@ -9,7 +9,7 @@ from cmsim.protector.machine import Machine
 from cmsim.protector.program import CO_HIGH, DO_HIGH, Comparator, Program, holds
 from cmsim.protector.thermometer import Thermometer
 
-RAMP_UNIT = 1e-6  # A a volt of a ramp's control; at 0 V the pin is emptied instead
+RAMP_UNIT = 1e-6  # A for each volt of a ramp's control; at 0 V the pin is emptied instead
 
 _EMPTY = 1e-3  # of VRAMP; a ramp starts again only from below this
 _TOLERANCE = 2.5e-7  # s, in a crossing's time
@@ -42,15 +42,18 @@ class Protector:
         self.outputs = tuple(outputs)
         self.drives: tuple[float, ...] = ()
         self._tighten = tighten
-        self._places = [
-            self.inputs.index(vectors[pin]) if pin in vectors else -1 for pin in program.pins
-        ]
+        # Each pin's index among the inputs. -1 is ground, since `advance` adds 0.0 at their end.
+        self._places: list[int] = []
+        for pin in program.pins:
+            self._places.append(self.inputs.index(vectors[pin]) if pin in vectors else -1)
 
     def choices(self) -> dict[str, list[float]]:
         """Every value that each output can take."""
         logic = self.program.logic[max(self.program.logic)]
         values = [[0.0, 1.0] for _ in self.outputs]
-        ways = [way for state in logic.states for way in (state.trip, state.release)]
+        ways = []
+        for state in logic.states:
+            ways += [state.trip, state.release]
         for ramp in range(len(self.program.ramps)):
             delays = {self.values[way.delay] for way in ways if way.delay and way.ramp == ramp}
             currents = {self._ramp_current(ramp, delay) for delay in delays} or {1.0}
@@ -128,7 +131,8 @@ class Protector:
         return min(self._act(time), self._deadline + _ROUNDING)
 
     def _set_temperatures(self, set_points: Mapping[str, float], calibrated: bool) -> None:
-        for each in reversed(self._machine.logic.comparators):  # so a trip has the last word
+        # In reverse, so that a level which both a trip and a release use is set for the trip.
+        for each in reversed(self._machine.logic.comparators):
             if each.level in set_points:
                 never = inf if each.above else -inf
                 level = set_points[each.level] + self.values[each.level]
@@ -203,15 +207,10 @@ class Protector:
         """Watch the levels that matter in the present state."""
         machine, levels = self._machine, self._levels
         self._listening: dict[Comparator, float] = machine.listening()
-        watches = [
-            Watch(
-                each.signal,
-                levels[each.level],
-                max(_TOLERANCE, _RELATIVE_TOLERANCE * delay),
-                delay / 4 or _PROMPT,
-            )
-            for each, delay in self._listening.items()
-        ]
+        watches = []
+        for each, delay in self._listening.items():
+            tolerance = max(_TOLERANCE, _RELATIVE_TOLERANCE * delay)
+            watches.append(Watch(each.signal, levels[each.level], tolerance, delay / 4 or _PROMPT))
         for pin in self.program.ramps:
             watches.append(Watch(pin.signal, levels["VRAMP"], 10 * _TOLERANCE, _PROMPT))
             watches.append(Watch(pin.signal, _EMPTY * levels["VRAMP"], 10 * _TOLERANCE, _PROMPT))

@@ -26,7 +26,9 @@ def signal_pins(part: Part, signal: str, reference: str = "VSS") -> tuple[str, s
     taps = ("VSS", *part.family.taps.pins)
     if signal.startswith("cell") and signal[4:].isdigit():
         return taps[int(signal[4:])], taps[int(signal[4:]) - 1]
-    return part.family.supply.pin if signal == "supply" else signal, reference
+    if signal == "supply":
+        return part.family.supply.pin, reference
+    return signal, reference
 
 
 @lru_cache(maxsize=64)
@@ -67,6 +69,7 @@ def compile_part(part: Part) -> Program:
 
 
 def _place(items: list[str], item: str) -> int:
+    """An item's index in a list. A new item is added first."""
     if item not in items:
         items.append(item)
     return items.index(item)
@@ -84,44 +87,43 @@ class _Compiler:
         self.compared: list[Comparison] = []
 
     def logic(self) -> Logic:
-        states = tuple(
-            State(
-                name,
-                self.part.kinds[name],
-                self.bits[name],
-                self.transition(rule.trip, rule.delay),
-                self.transition(rule.release, rule.release_delay),
-                sum({OUTPUT_BITS[output] for output in rule.turns_off}),
-                self.test(rule.unless) if rule.unless else (),
-                rule.resets_timers,
-                name in self.part.family.protections,
-                rule.clears,
-                rule.only_at_start,
-            )
-            for name, rule in self.rules.items()
-        )
-        tests = tuple(map(self.test, switches(self.part)[0].values()))
-        pairs = {
-            each: signal_pins(self.part, each.signal, each.reference)
-            for each in self.compared
-            if each.signal not in THERMISTOR_SIGNALS
-        }
-        ramps = ((pin, "VSS") for pin in self.part.family.ramps)
+        # Compiling these conditions fills `self.compared`, so they come first.
+        states = tuple(map(self.state, self.rules))
+        controls, _ = switches(self.part)
+        tests = tuple(map(self.test, controls.values()))
+
+        pairs = {}
+        for each in self.compared:
+            if each.signal not in THERMISTOR_SIGNALS:
+                pairs[each] = signal_pins(self.part, each.signal, each.reference)
+        # The signals are the ramps, then the other pairs of pins, then the thermistor's readings.
+        ramps = [(pin, "VSS") for pin in self.part.family.ramps]
         signals = list(dict.fromkeys([*ramps, *pairs.values()]))
-
-        def signal(each: Comparison) -> int:
+        comparators = []
+        for each in self.compared:
             if each in pairs:
-                return signals.index(pairs[each])
-            return len(signals) + THERMISTOR_SIGNALS.index(each.signal)
+                signal = signals.index(pairs[each])
+            else:
+                signal = len(signals) + THERMISTOR_SIGNALS.index(each.signal)
+            bit = self.bits[each]
+            comparators.append(Comparator(bit, signal, each.above, each.level, each.label))
+        places = [(_place(self.pins, plus), _place(self.pins, minus)) for plus, minus in signals]
+        return Logic(tuple(places), tuple(comparators), states, tests)
 
-        return Logic(
-            tuple((_place(self.pins, a), _place(self.pins, b)) for a, b in signals),
-            tuple(
-                Comparator(self.bits[each], signal(each), each.above, each.level, each.label)
-                for each in self.compared
-            ),
-            states,
-            tests,
+    def state(self, name: str) -> State:
+        rule = self.rules[name]
+        return State(
+            name,
+            self.part.kinds[name],
+            self.bits[name],
+            self.transition(rule.trip, rule.delay),
+            self.transition(rule.release, rule.release_delay),
+            sum({OUTPUT_BITS[output] for output in rule.turns_off}),
+            self.test(rule.unless) if rule.unless else (),
+            rule.resets_timers,
+            name in self.part.family.protections,
+            rule.clears,
+            rule.only_at_start,
         )
 
     def transition(self, text: str, delay: str | None) -> Transition:
@@ -130,6 +132,7 @@ class _Compiler:
         return Transition(self.test(text), delay, ramp)
 
     def test(self, text: str) -> Test:
+        """A condition as a mask of bits for each alternative, with the bits that must be set."""
         condition = self.part.condition(text, self.cells)
         for each in comparisons(condition):
             if each not in self.bits:
@@ -139,6 +142,6 @@ class _Compiler:
         for alternative in condition:
             high = sum({self.bits[fact] for fact, wanted in alternative if wanted})
             low = sum({self.bits[fact] for fact, wanted in alternative if not wanted})
-            if not high & low:
+            if not high & low:  # otherwise it contradicts itself, and never holds
                 pairs.append((high | low, high))
         return tuple(pairs)

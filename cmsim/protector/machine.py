@@ -51,7 +51,8 @@ class Machine:
         self._states = {state.name: state for state in logic.states}
         self._starting = True
         self._open = self._open_transitions()
-        self._fired = (-inf, 0)
+        self._last_fired = -inf
+        self._fired_at_once = 0  # how many transitions there have been at that time
 
     @property
     def deadline(self) -> float:
@@ -109,8 +110,10 @@ class Machine:
 
     def fire(self, name: str, time: float) -> None:
         """Enter or leave a state. The caller then sets the comparators and calls `review`."""
-        self._fired = (time, self._fired[1] + 1 if time == self._fired[0] else 1)
-        if self._fired[1] > _MOST_AT_ONCE:
+        if time != self._last_fired:
+            self._last_fired, self._fired_at_once = time, 0
+        self._fired_at_once += 1
+        if self._fired_at_once > _MOST_AT_ONCE:
             raise SimulationError(f"{name} trips and releases without end. Give it a delay.")
         state, pending = self._states[name], self.pending.pop(name)
         if self.facts & state.bit:
@@ -130,7 +133,8 @@ class Machine:
         self.facts ^= state.bit
         self._drive_outputs()
         self._open = self._open_transitions()
-        (self.events if state.protection else self.internal).append(
+        log = self.events if state.protection else self.internal
+        log.append(
             Event(
                 time,
                 state.name,

@@ -96,11 +96,14 @@ def plan_entry(
     rule, test = sheet.rules[state], sheet.family.bench.tests.get(state)
     facts = sheet.condition(rule.trip, 1)[0]
     compared = [(fact, wanted) for fact, wanted in facts if isinstance(fact, Comparison)]
-    needed = [
-        fact for fact, wanted in facts if isinstance(fact, str) and wanted and fact in sheet.rules
-    ]
-    for name in [*filter(None, [test and test.after]), *needed]:
-        prior = plan_entry(sheet, str(name), prior, depth=depth + 1)
+    needed = []  # the states that the chip must be in first
+    for fact, wanted in facts:
+        if isinstance(fact, str) and wanted and fact in sheet.rules:
+            needed.append(fact)
+    if test and test.after:
+        prior = plan_entry(sheet, test.after, prior, depth=depth + 1)
+    for name in needed:
+        prior = plan_entry(sheet, name, prior, depth=depth + 1)
     if not compared:
         if not prior or not needed:
             raise Unmeasurable(f"no pin's level decides {state}")
@@ -177,8 +180,8 @@ def _with_step(sheet: ExpectedValues, plan: Plan, stated: float | None) -> Plan:
         if state in sheet.settle(setting, plan.active, surely=False):
             return None
         quickest = sheet.tripping(setting, plan.active, surely=False)
-        protections = (name for name in quickest if name in sheet.family.protections)
-        return f"trips {next(protections, quickest[0])} first"
+        protections = [name for name in quickest if name in sheet.family.protections]
+        return f"trips {(protections or quickest)[0]} first"
 
     level, adapted = own, plan.adapted
     if stated is not None and not (why := obstacle(stated)):
@@ -195,7 +198,7 @@ def _with_step(sheet: ExpectedValues, plan: Plan, stated: float | None) -> Plan:
     view, clear = view_of(sheet, state, [r for r in rivals if r != state], sheet.delay(delay))
     if sheet.off(view.where, plan.active):
         view = View(state, LOG)
-    wait = min(sheet.patience(delay), clear)
+    wait = min(sheet.longest_wait(delay), clear)
     return replace(plan, step=step, wait=wait, view=view, adapted=adapted)
 
 
@@ -204,5 +207,5 @@ def _following(sheet: ExpectedValues, state: str, parent: Plan) -> Plan:
     if (stated := _stated_level(sheet, replace(parent, state=state))) is not None:
         parent = _with_step(sheet, replace(parent, adapted=()), stated)
     view, _ = view_of(sheet, state, [parent.state], inf)
-    wait = parent.wait + sheet.patience(sheet.rules[state].delay)
+    wait = parent.wait + sheet.longest_wait(sheet.rules[state].delay)
     return replace(parent, state=state, wait=wait, view=view, parent=parent)

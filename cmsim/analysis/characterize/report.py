@@ -91,7 +91,7 @@ class _Entry:
 
 
 class ReadingLog:
-    """Collects readings. A row that several tests read, one on each cell say, keeps the worst."""
+    """Collects readings. If a row has several, such as one for each cell, the worst is kept."""
 
     def __init__(self, sheet: ExpectedValues) -> None:
         self._sheet = sheet
@@ -135,7 +135,8 @@ class ReadingLog:
     ) -> None:
         """Make one measurement for a row."""
         entry = self._entries[name]
-        method += f", seen on {seen_on}" if seen_on else ""
+        if seen_on:
+            method += f", seen on {seen_on}"
         entry.adapted += adapted
         entry.event_log |= seen_on == LOG
         try:
@@ -179,7 +180,8 @@ def _row(name: str, entry: _Entry, untested: str) -> BenchRow:
         reason = faults[measured, method]
         verdict = "fail" if reason else "pass"
     else:
-        verdict, reason = "not measured", next(iter(entry.skipped), untested)
+        verdict = "not measured"
+        reason = entry.skipped[0] if entry.skipped else untested
     return BenchRow(
         name,
         entry.what,

@@ -79,7 +79,7 @@ class PinRecording:
         return -self.run[f"i(v{_node(pin)})"]
 
     def consumption(self) -> NDArray[np.float64]:
-        """The supply current, less what flows out again through the driven pins."""
+        """The supply current, minus what flows out again through the driven pins."""
         leaving = (np.minimum(self.amps(pin), 0.0) for pin in self.driven)
         return sum(leaving, self.run[_SUPPLY_CURRENT])
 
@@ -108,7 +108,9 @@ class Rig:
         """Co-simulate. The first phase's setting names the sources; CO or DO there is forced."""
         family = self.part.family
         *starts, end = accumulate((phase.duration for phase in phases), initial=0.0)
-        sources = {name: [phase.setting[name] for phase in phases] for name in phases[0].setting}
+        sources = {}
+        for name in phases[0].setting:
+            sources[name] = [phase.setting[name] for phase in phases]
         nodes = {pin: _node(pin) for pin in (*family.pins, *self.chip.part.family.pins)}
         lines, block = attach_chip(self.chip.part, self.chip.values, nodes)
         lines += self._stack(sources, starts, tap_capacitance)
@@ -123,7 +125,9 @@ class Rig:
             lines.append(f"C{nodes[name]} {nodes[name]} 0 {farads!r}")
         watched = [*family.outputs, family.supply.pin, *family.taps.pins, *family.ramps, *driven]
         save = [f"v({nodes[pin]})" for pin in watched] + [f"i(v{nodes[pin]})" for pin in driven]
-        edges = [time for start in starts[1:] for time in (start, start + EDGE)]
+        edges = []
+        for start in starts[1:]:
+            edges += [start, start + EDGE]
         run = cosimulate(Deck(lines, end, [*save, _SUPPLY_CURRENT], breakpoints=edges), block)
         return PinRecording(run, [start + EDGE / 2 for start in starts], self.part, driven)
 
@@ -140,7 +144,8 @@ class Rig:
                 yield f"Bwire{number} {top} {node} I=v(wire{number})*v({top},{node})/{_CONTACT}"
                 yield f"Ctap{number} {node} 0 {capacitance!r}"
             else:
-                yield f"V{'supply' if pin == supply else f'tap{number}'} {top} {node} 0"
+                name = "Vsupply" if pin == supply else f"Vtap{number}"
+                yield f"{name} {top} {node} 0"
             below = top
         if supply not in taps:
             yield f"Vsupply {below} {_node(supply)} 0"
@@ -163,9 +168,11 @@ def _node(pin: str) -> str:
 
 
 def _steps(levels: Sequence[float], starts: Sequence[float]) -> str:
-    corners = [
-        f"{start!r} {before!r} {start + EDGE!r} {after!r}"
-        for start, (before, after) in zip(starts[1:], pairwise(levels), strict=True)
-        if before != after
-    ]
-    return f"PWL(0 {levels[0]!r} {' '.join(corners)})" if corners else repr(levels[0])
+    """The value of a SPICE source that steps to each level at its start."""
+    corners = []
+    for start, (before, after) in zip(starts[1:], pairwise(levels), strict=True):
+        if before != after:
+            corners.append(f"{start!r} {before!r} {start + EDGE!r} {after!r}")
+    if not corners:
+        return repr(levels[0])
+    return f"PWL(0 {levels[0]!r} {' '.join(corners)})"

@@ -79,7 +79,7 @@ def _numbered(item: tuple[int, Job]) -> Report:
 
 def _fault_at_rest(sheet: ExpectedValues, rig: Rig) -> str | None:
     """Every test starts from rest, so a chip that trips there fails them all."""
-    wait = max(sheet.patience(rule.delay) for rule in sheet.rules.values())
+    wait = max(sheet.longest_wait(rule.delay) for rule in sheet.rules.values())
     trace = rig.run([Phase(sheet.rest, wait)])
     low = [pin for pin in sheet.family.outputs if trace.low(pin).any()]
     log: Log = trace.run.report

@@ -8,7 +8,7 @@ from math import inf
 from typing import NamedTuple
 
 from cmsim.analysis.characterize.rig import NTC, Setting, input_pins
-from cmsim.parts.conditions import Comparison, Condition, comparisons
+from cmsim.parts.conditions import Alternative, Comparison, Condition, comparisons
 from cmsim.parts.limits import Parameter
 from cmsim.parts.part import Part
 from cmsim.units import engineering
@@ -90,7 +90,7 @@ class ExpectedValues:
         """A delay on a good chip."""
         return self.values[symbol] if symbol else 0.0
 
-    def patience(self, symbol: str | None) -> float:
+    def longest_wait(self, symbol: str | None) -> float:
         """How long to wait for a delay to end: three times its longest."""
         longest = self.parameters[symbol].at("max") if symbol else 0.0
         return max(3 * longest, 3 * self.delay(symbol), SHORTEST_WAIT)
@@ -140,9 +140,9 @@ class ExpectedValues:
     def holds(
         self, condition: Condition, setting: Setting, active: Collection[str], surely: bool = True
     ) -> bool:
-        """Whether a condition holds. One on the brink does not hold surely, but may."""
+        """Whether a condition holds. Very near a level, it holds only if `surely` is False."""
 
-        def true(fact: Comparison | str, wanted: bool) -> bool:
+        def fact_holds(fact: Comparison | str, wanted: bool) -> bool:
             if isinstance(fact, str):
                 if fact in self.family.rules:
                     return (fact in active) == wanted
@@ -152,10 +152,13 @@ class ExpectedValues:
                 excess = bound.excess(self.read(setting, bound.source))
             except Unmeasurable:
                 return False
-            brink = 2 * scale(bound.source).resolution
-            return (excess if wanted else -excess) > (brink if surely else -brink)
+            margin = 2 * scale(bound.source).resolution
+            return (excess if wanted else -excess) > (margin if surely else -margin)
 
-        return any(all(true(*fact) for fact in alternative) for alternative in condition)
+        def all_hold(alternative: Alternative) -> bool:
+            return all(fact_holds(fact, wanted) for fact, wanted in alternative)
+
+        return any(map(all_hold, condition))
 
     def off(self, output: str, active: Collection[str]) -> bool:
         """Whether one of these states turns an output off."""
@@ -163,17 +166,18 @@ class ExpectedValues:
 
     def tripping(self, setting: Setting, active: Collection[str], surely: bool = True) -> list[str]:
         """The states that a setting would enter, the quickest first."""
-        names = [
-            name
-            for name, rule in self.rules.items()
-            if name not in active and self.holds(self.condition(rule.trip), setting, active, surely)
-        ]
+        names = []
+        for name, rule in self.rules.items():
+            if name in active:
+                continue
+            if self.holds(self.condition(rule.trip), setting, active, surely):
+                names.append(name)
         return sorted(names, key=lambda name: self.delay(self.rules[name].delay))
 
     def settle(
         self, setting: Setting, active: Collection[str] = (), surely: bool = True
     ) -> list[str]:
-        """The states that the chip is in after a long time at a setting, releases aside."""
+        """The states that the chip is in after a long time at a setting, if none is released."""
         reached = list(active)
         while names := self.tripping(setting, reached, surely):
             reached.append(names[0])
@@ -184,7 +188,7 @@ class ExpectedValues:
         return self.holds(self.condition(self.rules[name].release), setting, active, surely=False)
 
     def beyond(self, bound: Bound, setting: Setting, limit: float = inf) -> float:
-        """A level well past a bound, short of `limit` further on and of the next trip level."""
+        """A level well past a bound. It goes at most halfway to `limit` or the next trip level."""
         gaps = [limit]
         for name in self.rules.keys() & self.part.trips.keys():
             try:
@@ -196,7 +200,7 @@ class ExpectedValues:
         return round(bound.past(min(scale(bound.source).overdrive, min(gaps) / 2)), 9)
 
     def arrange(self, setting: Setting, facts: Iterable[tuple[Comparison, bool]]) -> Setting:
-        """The setting, with as few sources moved as make each comparison true or false."""
+        """The setting, with sources moved only where needed to give each fact its value."""
         bounds = []
         for each, wanted in facts:
             bound = self.bound(each, setting)
@@ -221,7 +225,9 @@ class ExpectedValues:
         """How a setting differs from rest."""
         moved = {name: level for name, level in setting.items() if level != self.rest.get(name)}
         if len(self.cells) > 1 and len({moved.get(cell) for cell in self.cells}) == 1:
-            moved = {"cells" if name in self.cells else name: v for name, v in moved.items()}
+            one_by_one, moved = moved, {}  # the cells have moved alike, so they are named once
+            for name, level in one_by_one.items():
+                moved["cells" if name in self.cells else name] = level
         return ", ".join(self.show(*each) for each in moved.items()) or "rest"
 
     def _resting(self) -> tuple[Setting, tuple[str, ...]]:
@@ -242,4 +248,5 @@ class ExpectedValues:
             f"The cells rest at {engineering(level, 'V')}, because the datasheet's"
             f" {engineering(stated, 'V')} is not between the release levels."
         )
-        return self.move(rest, "cells", level), (note,) if level != stated else ()
+        notes = (note,) if level != stated else ()
+        return self.move(rest, "cells", level), notes

@@ -68,7 +68,7 @@ class _Tests:
         if plan.parent:
             raise Unmeasurable(f"{plan.state} ends with {plan.parent.state}, not at a pin's level")
         tripped = (*plan.setup, Phase(latched(sheet, plan), plan.wait))
-        wait = sheet.patience(self.rule.release_delay)
+        wait = sheet.longest_wait(self.rule.release_delay)
         if self.rule.release_delay:
             back = sheet.arrange(plan.base, _compared(ways[0]))
             if not sheet.holds(ways, back, self.inside):
@@ -83,7 +83,7 @@ class _Tests:
             )
         for way in ways:
             for place, (each, wanted) in enumerate(_compared(way)):
-                # "The fault itself has gone" is no rule of its own.
+                # A comparison that only says that the fault has gone gets no row of its own.
                 repeats = place > 0 or each.level == plan.trigger.level
                 if way is ways[0] and each[:2] == plan.trigger[:2] and repeats:
                     continue
@@ -134,7 +134,8 @@ class _Tests:
         others = sheet.move(phases[-1].setting, bound.source, sheet.read(sheet.rest, bound.source))
         held = f" with {sheet.changes(others)}" if others != sheet.rest else ""
         after = self.after if entering else f"after {plan.state}, "
-        for cell in sheet.cells if every else sheet.cells[:1]:
+        cells = sheet.cells if every else sheet.cells[:1]
+        for cell in cells:
             method = f"{after}a search on {cell if every else bound.source}{held}"
             search = partial(self.search, each, phases, entering, cell)
             self.notebook.take(name, method, search, seen_on=plan.view.where)
@@ -145,10 +146,11 @@ class _Tests:
 
         def acts(level: float) -> bool:
             last = Phase(self.sheet.move(setting, bound.source, level), wait)
-            moved = [
-                Phase({**levels, "cell1": levels[cell], cell: levels["cell1"]}, duration)
-                for levels, duration in (*before, last)
-            ]
+            # The plan is written for cell1, so swap that with the cell under test.
+            moved = []
+            for levels, duration in (*before, last):
+                swapped = {**levels, "cell1": levels[cell], cell: levels["cell1"]}
+                moved.append(Phase(swapped, duration))
             return self.plan.view.change(self.rig.run(moved), entering) is not None
 
         found = self.sheet.move(setting, bound.source, find_level(acts, bound))
@@ -176,4 +178,5 @@ def _compared(way: Alternative) -> list[tuple[Comparison, bool]]:
 
 
 def _written(each: Comparison) -> str:
-    return f"{each.label.replace('cell1', 'cells')} {'>' if each.above else '<'} {each.level}"
+    sign = ">" if each.above else "<"
+    return f"{each.label.replace('cell1', 'cells')} {sign} {each.level}"

@@ -70,7 +70,7 @@ class _Tests:
                         f"{point or name}: measured at {sheet.changes(setting)}, because the"
                         f" datasheet's {given} does not hold the chip in that state."
                     )
-                waits = [sheet.patience(sheet.rules[state].delay) for state in active]
+                waits = [sheet.longest_wait(sheet.rules[state].delay) for state in active]
                 phase = Phase(setting, sum(waits, SHORTEST_WAIT))
                 method = f"settled at {sheet.changes(setting)}"
                 self.notebook.take(name, method, partial(measure, phase), adapted)

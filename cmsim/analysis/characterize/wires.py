@@ -37,8 +37,8 @@ def measure_open_wire(sheet: ExpectedValues, rig: Rig, notebook: ReadingLog, sta
         view, clear = view_of(sheet, state, rivals, sheet.delay(total))
         phases = [
             Phase({**rest, WIRE + pin: 1.0}, SHORTEST_WAIT),
-            Phase({**rest, WIRE + pin: 0.0}, min(sheet.patience(total), clear)),
-            Phase({**rest, WIRE + pin: 1.0}, sheet.patience(rule.release_delay)),
+            Phase({**rest, WIRE + pin: 0.0}, min(sheet.longest_wait(total), clear)),
+            Phase({**rest, WIRE + pin: 1.0}, sheet.longest_wait(rule.release_delay)),
         ]
         run = cache(partial(rig.run, phases, capacitance))
         for symbol, event, phase in ((total, "break", 1), (rule.release_delay, "repair", 2)):

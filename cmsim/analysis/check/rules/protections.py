@@ -24,7 +24,9 @@ from cmsim.simulation.sensing import sense_pin
 
 GUESSED = "The cells and the wiring are only stand-ins."
 GIVE_LOOP = "Give cell.resistance and wiring.resistance."
-_STARVED = 0.4  # of the pack's voltage; with less on its supply pin, the chip has no real supply
+_LEAST_SUPPLY = (
+    0.4  # of the pack's voltage; with less on its supply pin, the chip has no real supply
+)
 _WITHOUT_CURRENT = (Kind.SLEEP, Kind.LOW_SUPPLY)  # their scenarios cut no current off
 _WITH_OWN_RULE = (Kind.OPEN_WIRE, Kind.OPEN_THERMISTOR)
 
@@ -62,7 +64,10 @@ def not_recovered(context: CheckContext, result: Result) -> Finding | None:
         message = f"The idle pack trips {listed(idle)}, so it cannot recover."
         fix = "Check that the order code suits the cell, and the thermistor its resistors."
         return Finding("fail", message, ("U1",), fix)
-    parts = tuple(dict.fromkeys(part for name in held for part in _releaser(context, name)))
+    parts: tuple[str, ...] = ()
+    for name in held:
+        parts += _releasing_parts(context, name)
+    parts = tuple(dict.fromkeys(parts))
     message = f"The pack does not recover from {listed(held)} once the fault has gone."
     if all(context.part.kinds[name] in TEMPERATURE_KINDS for name in held):
         celsius = amount(float(result["temperature"][-1]), "C")
@@ -90,8 +95,11 @@ def _is_not_held(result: Result, trip: Event) -> bool:
     if trip.kind is not Kind.CHARGE_OVERCURRENT or not result.design.board.split_port:
         return False
     unplugged = _next_step(result, trip.time)
-    releases = (event for event in result.events if event.action == "release")
-    return any(e.protection == trip.protection and e.time < unplugged for e in releases)
+    for event in result.events:
+        is_its_release = event.action == "release" and event.protection == trip.protection
+        if is_its_release and event.time < unplugged:
+            return True
+    return False
 
 
 def _assumed(context: CheckContext, name: str) -> tuple[str, ...]:
@@ -103,7 +111,7 @@ def _assumed(context: CheckContext, name: str) -> tuple[str, ...]:
     return assumptions.of_symbols(context.design, *levels, rule.delay, rule.release_delay)
 
 
-def _sensor(context: CheckContext, name: str) -> tuple[str, ...]:
+def _sensing_parts(context: CheckContext, name: str) -> tuple[str, ...]:
     """The parts through which a protection senses, and those that time it."""
     window, design = context.windows.get(name), context.design
     if window is None:
@@ -117,23 +125,25 @@ def _sensor(context: CheckContext, name: str) -> tuple[str, ...]:
 
 
 def _on_taps(context: CheckContext, kinds: str) -> tuple[str, ...]:
-    taps = context.family.taps.pins[: context.design.cells]
-    return tuple(name for pin in taps for name in names_on_pin(context.design, pin, kinds))
+    names: tuple[str, ...] = ()
+    for pin in context.family.taps.pins[: context.design.cells]:
+        names += names_on_pin(context.design, pin, kinds)
+    return names
 
 
-def _releaser(context: CheckContext, name: str) -> tuple[str, ...]:
+def _releasing_parts(context: CheckContext, name: str) -> tuple[str, ...]:
     """The parts through which a protection sees that its fault has gone."""
     condition = context.part.condition(context.family.protections[name].release)
     if any(each.signal == "VM" for each in comparisons(condition)):
         return names_on_pin(context.design, "VM", "RC") or ("U1",)
-    return _sensor(context, name)
+    return _sensing_parts(context, name)
 
 
 def _cannot_be_tried(context: CheckContext, result: Result, name: str) -> Finding | None:
     """The failure, if the chip has no supply or no current flows."""
     design, supply = context.design, context.family.supply.pin
     volts, pack = result[supply][0], result["pack"][0]
-    if volts < _STARVED * pack:
+    if volts < _LEAST_SUPPLY * pack:
         parts = names_on_pin(design, supply, "R")
         if design.diode:
             parts = ("D1", *parts)
@@ -144,7 +154,9 @@ def _cannot_be_tried(context: CheckContext, result: Result, name: str) -> Findin
         return None
     message = f"Hardly any current flows, so {name} cannot be tried."
     if result.log.at_start:
-        parts = tuple(part for each in result.log.at_start for part in _sensor(context, each))
+        parts = ()
+        for tripped in result.log.at_start:
+            parts += _sensing_parts(context, tripped)
         message += f" The idle pack trips {listed(result.log.at_start)}."
         return Finding("fail", message, parts, f"Check {listed(parts)}.")
     parts = (*context.gate_parts("DO"), *context.gate_parts("CO"))
@@ -168,7 +180,7 @@ def _trips_and_recovers(context: CheckContext, result: Result, name: str) -> Fin
     if failure := not_recovered(context, result):
         return failure
 
-    parts, delay = _sensor(context, name), amount(cut.time - cut.since, "s")
+    parts, delay = _sensing_parts(context, name), amount(cut.time - cut.since, "s")
     if cut.cutoff is None or _is_not_held(result, cut):
         message = f"{cut.protection} trips after {delay}, and again while the charger stays."
         return Finding("pass", message, parts, value=cut.time - cut.since, unit="s")
@@ -177,13 +189,13 @@ def _trips_and_recovers(context: CheckContext, result: Result, name: str) -> Fin
     if cut.protection == name:
         return replace(finding, message=f"{name} trips after {delay}, {stops}.")
     message = f"{cut.protection} trips before {name} can, after {delay}; {stops}."
-    if own is None and not _may_be_forestalled(context, result, name, cut):
+    if own is None and not _other_trip_is_harmless(context, result, name, cut):
         fix = f"Check {listed(parts)}, and that the cells can give the current."
         return replace(finding, status="warn", message=message, fix=fix)
     return replace(finding, message=message)
 
 
-def _may_be_forestalled(context: CheckContext, result: Result, name: str, cut: Event) -> bool:
+def _other_trip_is_harmless(context: CheckContext, result: Result, name: str, cut: Event) -> bool:
     """Whether it does no harm that another protection cut the current off first."""
     if name in context.discharge_levels[:1]:
         return _peak(result) > context.levels[name].high  # if not, no overload can ever trip it
@@ -195,7 +207,7 @@ def _may_be_forestalled(context: CheckContext, result: Result, name: str, cut: E
 
 
 def _never_cut_off(context: CheckContext, result: Result, name: str, tripped: bool) -> Finding:
-    parts = _sensor(context, name)
+    parts = _sensing_parts(context, name)
     what = "trips only after the current has gone" if tripped else "never trips"
     message = f"{name} {what}, with up to {amount(_peak(result), 'A')} flowing."
     if name in context.discharge_levels and out_of_reach(context, result, name):
@@ -313,7 +325,9 @@ def open_tap(context: CheckContext, run: Run) -> Iterator[Finding]:
             f"An open tap at {listed(waits, 'or')} turns both FETs off within "
             f"{amount(longest, 's')}, and they come on again once it is mended."
         )
-        parts = tuple(name for pin in waits for name in names_on_pin(design, pin, "C"))
+        parts: tuple[str, ...] = ()
+        for pin in waits:
+            parts += names_on_pin(design, pin, "C")
         yield Finding("pass", message, parts, value=longest, unit="s", assumed=assumed)
 
 
@@ -339,7 +353,8 @@ def _tap_failure(
 
 def _last_change(result: Result, output: str, before: float) -> tuple[float, bool]:
     """When an output last changed before a time, and whether it went high."""
-    return [change for change in result.waveforms.logic(output) if change[0] < before][-1]
+    earlier = [(time, high) for time, high in result.waveforms.logic(output) if time < before]
+    return earlier[-1]
 
 
 def _through_fet(result: Result, time: float) -> float:

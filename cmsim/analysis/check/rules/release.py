@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def _pull_down(context: CheckContext) -> list[str]:
     """The symbol of the resistor in the chip that pulls VM down after a short, if it has one."""
     part, name = context.part, context.part.protection(Kind.SHORT_CIRCUIT)
     for symbol, pull in context.family.pulls.items():
-        facts = {fact for way in part.condition(pull.when) for fact in way}
+        facts = set(chain.from_iterable(part.condition(pull.when)))
         if (pull.pin, pull.to) == ("VM", "VSS") and facts & {(name, True), ("DO_high", False)}:
             return [symbol]
     return []
@@ -59,7 +60,7 @@ def _worst_cells(context: CheckContext, release: Comparison, readiest: bool) -> 
 def _held_short(
     context: CheckContext, corner: Corner, readiest: bool, limits: dict[str, str], case: str = ""
 ) -> Iterator[Trial]:
-    """A short on the board that is most, or least, ready to take it for gone."""
+    """A short, on the board that is most, or least, likely to release while it is attached."""
     if release := _release(context):
         start = {"start.cells": _worst_cells(context, release, readiest)}
         divider = context.at_tolerance("high" if readiest else "low", *_vm_resistors(context))
@@ -215,7 +216,8 @@ def _load_resistance(result: Result, time: float) -> float:
     times, siemens = [0.0], [0.0]
     for step in result.scenario.steps:
         times += [step.at, step.at + step.ramp]
-        siemens += [siemens[-1], 1 / step.load.value if step.load and step.load.value else 0.0]
+        conductance = 1 / step.load.value if step.load and step.load.value else 0.0
+        siemens += [siemens[-1], conductance]
     return 1 / max(float(np.interp(time, times, siemens)), 1e-12)
 
 
@@ -293,7 +295,9 @@ def _releasing_resistor(context: CheckContext, missing: float) -> float | None:
     name = _vm_resistors(context)[0]
     fitted, row = context.design.components[name], context.part.bom.get(name)
     least = 1.05 * (fitted.value + missing / (1 - fitted.tolerance))
-    most = min(_MARGIN * most, row.range[1]) if row and row.range else _MARGIN * most
+    most *= _MARGIN
+    if row and row.range:
+        most = min(most, row.range[1])
     if least > most:
         return None
     return min(preferred_values("E24", least, most), default=None)

@@ -86,7 +86,11 @@ class ParameterStudy:
 
     def _effects(self, values: Values) -> list[Effect]:
         """What these values change, traced to each one that is enough by itself."""
-        values = {s: v for s, v in values.items() if not math.isclose(v, self._design.values[s])}
+        moved = {}
+        for symbol, value in values.items():
+            if not math.isclose(value, self._design.values[symbol]):
+                moved[symbol] = value
+        values = moved
         if not values:
             return []
         changes = verdict_changes(self._report, self._check(values, self._rules))
@@ -127,7 +131,9 @@ class ParameterStudy:
 
     def _check(self, values: Values, rules: Rules) -> CheckReport:
         parameters = self._design.parameters
-        changes = {s: format_value(value, parameters[s].unit, 6) for s, value in values.items()}
+        changes = {}
+        for symbol, value in values.items():
+            changes[symbol] = format_value(value, parameters[symbol].unit, 6)
         report = self._apply_rules(self._design.with_changes(changes), rules)
         self.runs += report.runs
         return report
@@ -135,7 +141,9 @@ class ParameterStudy:
     def _sentences(self, effect: Effect) -> str:
         """Which verdicts change, and the message of the worst one that is new."""
         parameters = self._design.parameters
-        values = [f"{s} = {amount(v, parameters[s].unit)}" for s, v in effect.values.items()]
+        values = []
+        for symbol, value in effect.values.items():
+            values.append(f"{symbol} = {amount(value, parameters[symbol].unit)}")
         verdicts = []
         for before, after, finding in effect.changes:
             verdicts.append(f"{finding.title} would {after}, not {before}")
