@@ -153,13 +153,15 @@ def diode(context: CheckContext) -> Iterator[Finding]:
         drop = drop if "forward_voltage" in given else None
         rating = rating if "reverse_voltage" in given else None
     if fitted and rating is not None and rating < least:
-        message = f"D1 ({fitted.name}) blocks {amount(rating, 'V')}, under {amount(least, 'V')}."
+        message = (
+            f"D1, the {fitted.name}, blocks {amount(rating, 'V')}, under {amount(least, 'V')}."
+        )
         yield finding("fail", message, fix=fix, value=rating, limit=least)
     elif not fitted or drop is None:
         fix = "Give D1's model, or its forward_voltage and reverse_voltage."
         yield finding("skipped", f"D1 is not described. It must {wanted}.", fix=fix)
     else:
-        message = f"D1 ({fitted.name}) drops {amount(drop, 'V')} at 1 mA"
+        message = f"D1, the {fitted.name}, drops {amount(drop, 'V')} at 1 mA"
         finding = partial(finding, value=drop, limit=most)
         if drop >= most:
             yield finding("fail", f"{message}, over the {amount(most, 'V')} allowed.", fix=fix)
@@ -231,14 +233,14 @@ def fet_voltage(context: CheckContext) -> Iterator[Finding]:
         breaks_down = fet.breakdown is not None and fet.breakdown < volts
         if fet.vds is None and breaks_down and assumptions.has_own_model(design, role):
             message = (
-                f"{role} ({fet.name}) breaks down at {amount(fet.breakdown, 'V')}, but {must}."
+                f"{role}, the {fet.name}, breaks down at {amount(fet.breakdown, 'V')}, but {must}."
             )
             yield finding("fail", message, fix=fix, value=fet.breakdown)
         elif stand_in and fet.vds:
             fix = f"Give {role}'s model, or its vds."
             yield finding("skipped", f"No {role} is named. It {must}.", fix=fix)
         elif fet.vds is None:
-            message = f"{role} ({fet.name}) has no VDS rating. It {must}."
+            message = f"{role}, the {fet.name}, has no VDS rating. It {must}."
             yield finding("skipped", message, fix=f"Give {role}'s vds.")
         else:
             status: Status = "pass"
@@ -246,6 +248,6 @@ def fet_voltage(context: CheckContext) -> Iterator[Finding]:
                 status = "fail"
             elif fet.vds < FET_MARGIN * volts:
                 status = "warn"
-            message = f"{role} ({fet.name}) is rated {amount(fet.vds, 'V')}, and {must}."
+            message = f"{role}, the {fet.name}, is rated {amount(fet.vds, 'V')}, and {must}."
             changes = {f"{role}.vds": f"{enough:g}V"}
             yield finding(status, message, fix=fix, value=fet.vds, fix_changes=(changes,))

@@ -93,10 +93,15 @@ def _not_ended_as_short(context: CheckContext, result: Result) -> Finding | None
             return None
         ends = f"is cut off only by {trip.protection}, after {amount(_duration(result), 's')}"
     fix, fix_changes = reach_the_level(context, result)
+    message = (
+        f"A dead short draws {amount(peak, 'A')} and {ends}. The short-circuit level can be as "
+        f"high as {amount(level.high, 'A')}."
+    )
+    if repeated_trips(context, result):
+        message += " The pack then retries into the short, for as long as the short lasts."
     found = Finding(
         "fail",
-        f"A dead short draws {amount(peak, 'A')} and {ends}. The short-circuit level can be as "
-        f"high as {amount(level.high, 'A')}.",
+        message,
         _sense_parts(context),
         fix,
         peak,
