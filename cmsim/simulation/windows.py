@@ -33,7 +33,7 @@ class Window(NamedTuple):
 
 
 def level_window(design: Design, symbol: str) -> Window:
-    """A parameter's limits, widened to take in any value that the design gives it."""
+    """A parameter's limits, widened to include any value that the design gives it."""
     parameter = design.parameters[symbol]
     given = design.overrides.get(symbol)
     typical = given if isinstance(given, float) else parameter.typ
@@ -49,7 +49,10 @@ def delay_window(design: Design, symbol: str | None) -> Window:
         return delay
     stray, fitted = design.values["CPIN"], _sum(on_pin(design, pin, "C"))
     reference = design.part.family.ramps[pin].reference + stray
-    return Window(*(t * (c + stray) / reference for t, c in zip(delay, fitted, strict=True)))
+    scaled = []
+    for seconds, farads in zip(delay, fitted, strict=True):
+        scaled.append(seconds * (farads + stray) / reference)
+    return Window(*scaled)
 
 
 def temperature_window(design: Design, symbol: str) -> Window | None:
@@ -69,11 +72,14 @@ def temperature_window(design: Design, symbol: str) -> Window | None:
         levels = Window(*(o + moved + level for o, level in zip(origins, levels, strict=True)))
     if not all(map(math.isfinite, levels)):
         return None
-    read = map(nominal.resistance, levels)
-    own = map(network.own_ohms, read) if network else read
     tolerance = design.components["RNTC"].tolerance
-    scales = (1 - tolerance, 1.0, 1 + tolerance)
-    window = Window(*(curve.temperature(r / scale) for r, scale in zip(own, scales, strict=True)))
+    temperatures = []
+    for level, scale in zip(levels, (1 - tolerance, 1.0, 1 + tolerance), strict=True):
+        resistance = nominal.resistance(level)  # what the chip reads at this level
+        if network:
+            resistance = network.own_ohms(resistance)
+        temperatures.append(curve.temperature(resistance / scale))
+    window = Window(*temperatures)
     return window if all(map(math.isfinite, window)) else None
 
 
@@ -86,9 +92,13 @@ def trip_temperature(design: Design, protection: str) -> Window | None:
 def on_pin(design: Design, pin: str, kind: str) -> list[Fitted]:
     """The resistors (R) or capacitors (C) that are fitted on a pin."""
     node = design.board.pins[pin]
-    names = (e.name.upper() for e in design.board.elements if e.kind == kind and node in e.nodes)
-    fitted = (design.components[name] for name in names if name in design.components)
-    return [each for each in fitted if each.value < math.inf]
+    found = []
+    for element in design.board.elements:
+        if element.kind == kind and node in element.nodes:
+            fitted = design.components.get(element.name.upper())
+            if fitted and fitted.value < math.inf:
+                found.append(fitted)
+    return found
 
 
 def filter_window(design: Design, pin: str) -> Window:

@@ -94,7 +94,7 @@ def apply_rules(
     if any(finding.stops_simulation for finding in findings):
         if rules.simulated:
             message = "Nothing was simulated, because the board cannot work as it is."
-            fix = "Mend the failures first."
+            fix = "Correct the failures first."
             findings.append(Finding("skipped", message, fix=fix, rule="simulation"))
         return _report(context, findings, [])
 
@@ -117,7 +117,7 @@ def apply_rules(
                 findings += _named(name, _judge(context, judge, step, outcomes[step]))
             else:
                 message = "This was not simulated, because other runs took too long."
-                fix = "Mend the failures first, or raise --time-limit."
+                fix = "Correct the failures first, or raise --time-limit."
                 findings.append(Finding("skipped", message, fix=fix, case=step.case, rule=name))
     repeats = []
     for name, survey in rules.surveys.items():
@@ -182,7 +182,7 @@ def _judge(
         yield Finding(
             "fail",
             f"The simulation gave no result, so nothing is known. {outcome}",
-            fix="Mend any other failure first, then run the command below.",
+            fix="Correct any other failure first, then run the command below.",
             source=trial.source,
             case=trial.case,
             command=trial.command(context.design),

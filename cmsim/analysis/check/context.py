@@ -117,7 +117,8 @@ class CheckContext:
 
     def at(self, end: str) -> dict[str, str]:
         """The change that starts a run at the `cold` or the `hot` end."""
-        celsius = self.temperatures[end == "hot"]
+        cold, hot = self.temperatures
+        celsius = hot if end == "hot" else cold
         return {} if celsius == ROOM else {"start.temperature": f"{celsius:g}C"}
 
     def at_tolerance(self, end: str, *names: str) -> dict[str, str]:
@@ -191,7 +192,7 @@ class CheckContext:
         count = 1 if assumptions.cells_are_sized(self.design) else self.cells_needed
         changes = {"cell.parallel": str(count)} if count > 1 else {}
         capacity = self.design.cell.capacity
-        # They stand in for stiffer cells. The pack still holds what the user said it holds.
+        # The parallel cells stand for cells of less resistance, so the pack's capacity is kept.
         keeps_capacity = count > 1 and "capacity" in assumptions.given(self.design, "cell")
         if keeps_capacity or capacity < _LEAST_CAPACITY:
             changes["cell.capacity"] = format_value(max(capacity, _LEAST_CAPACITY) / count, "Ah")
@@ -218,7 +219,8 @@ class CheckContext:
         loop -= sum(
             _HOT * (fet.on_resistance or 0.0) / fet.parallel for fet in design.fets.values()
         )
-        loop -= design.components["RSENSE"].value if "RSENSE" in design.components else 0.0
+        if "RSENSE" in design.components:
+            loop -= design.components["RSENSE"].value
         resistance = max(cell.resistance_at(0.0, hot), cell.resistance_at(1.0, cold))
         for_short = resistance / max(loop / design.cells, 1e-9)
         return min(math.ceil(max(for_overload, for_short)), MOST_PARALLEL)

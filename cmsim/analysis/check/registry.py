@@ -1,4 +1,4 @@
-"""Finds the rules. Each is a decorated function in any module of rules/, and bears its name.
+"""Finds the rules. Each is a decorated function in any module of rules/, and has its name.
 
 A table rule judges the design alone. A simulated rule has a plan, which yields the trials to run
 (or a finding, where data lacks), and judges each run. A survey rule judges all the runs at once.

@@ -88,12 +88,18 @@ def voltage_window(design: Design, protection: str) -> Window:
 
 
 def misreadings(design: Design, volts: float) -> dict[int, float]:
-    """By cell, how much lower an own netlist reads it, where the datasheet's circuit would not."""
+    """How much too low a user's netlist reads each cell, by the cell's number.
+
+    An error that the datasheet's circuit has too is left out.
+    """
     if design.board.builtin:
         return {}
-    errors = enumerate(cell_errors(design, volts), 1)
-    usual = {design.cells: _supply_drop(design)}
-    return {n: e for n, e in errors if not -_SLIGHT < e < usual.get(n, 0.0) + _SLIGHT}
+    unusual = {}
+    for number, error in enumerate(cell_errors(design, volts), 1):
+        usual = _supply_drop(design) if number == design.cells else 0.0
+        if not -_SLIGHT < error < usual + _SLIGHT:
+            unusual[number] = error
+    return unusual
 
 
 def _supply_drop(design: Design) -> float:
@@ -116,11 +122,10 @@ def current_windows(design: Design) -> dict[str, Window]:
     the ambient range.
     """
     part, pin = design.part, sense_pin(design)
-    levels = {
-        name: level_window(design, part.trips[name].level)
-        for name in part.family.protections
-        if name in part.trips and part.trips[name].signal == pin
-    }
+    levels = {}
+    for name in part.family.protections:
+        if name in part.trips and part.trips[name].signal == pin:
+            levels[name] = level_window(design, part.trips[name].level)
     typical = Sensing(design, {"soc": 0.5})
     extremes = []
     divider = on_pin(design, pin, "R")
@@ -179,7 +184,10 @@ def cell_range(design: Design) -> tuple[float, float]:
 def names_on_pin(design: Design, pin: str, kinds: str) -> tuple[str, ...]:
     """The designators of the resistors (R) or capacitors (C) on a pin."""
     node = design.board.pins[pin]
-    names = (e.name.upper() for e in design.board.elements if e.kind in kinds and node in e.nodes)
+    names = []
+    for element in design.board.elements:
+        if element.kind in kinds and node in element.nodes:
+            names.append(element.name.upper())
     return tuple(name for name in names if name in design.components)
 
 
@@ -199,7 +207,9 @@ def _sense_path(design: Design) -> tuple[tuple[str, ...], tuple[str, ...]]:
         spread = f"the FETs' on-resistance is within ±{100 * FET_SPREAD:g} % of their model's"
         return (*FET_ROLES, *shunt), (*assumed, *assumptions.of_fets(design, *FET_ROLES), spread)
     unnamed = f"the sense resistor is within ±{100 * _UNNAMED_SHUNT:g} % (none is named RSENSE)"
-    return shunt, assumed if shunt else (unnamed,)
+    if shunt:
+        return shunt, assumed
+    return (), (unnamed,)
 
 
 def _thermistor_path(design: Design, symbol: str) -> tuple[tuple[str, ...], tuple[str, ...]]:

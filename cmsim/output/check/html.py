@@ -86,8 +86,10 @@ def _plotted(report: CheckReport) -> list[Finding]:
         if finding.status == "fail" and len(by_command) < _MOST_FAILURES:
             by_command.setdefault(finding.command, finding)
     for rule in _ALWAYS_PLOTTED:
-        for finding in [each for each in simulated if each.rule == rule][:1]:
-            by_command.setdefault(finding.command, finding)
+        for finding in simulated:
+            if finding.rule == rule:
+                by_command.setdefault(finding.command, finding)
+                break
     return list(by_command.values())
 
 
@@ -96,7 +98,9 @@ def _bom(design: Design) -> Iterator[tuple[str, ...]]:
     for name, fitted in design.components.items():
         value = "open" if fitted.value == float("inf") else engineering(fitted.value, fitted.unit)
         if fitted.tolerance:
-            value += f" ±{100 * fitted.tolerance:g} %{'' if fitted.stated_tolerance else '*'}"
+            value += f" ±{100 * fitted.tolerance:g} %"
+            if not fitted.stated_tolerance:
+                value += "*"
         limits = design.part.bom.get(name)
         ends = limits.range if limits else None
         yield (
@@ -138,7 +142,7 @@ def _ratings(*ratings: tuple[float | None, str, str]) -> str:
 
 
 def _conditions(design: Design) -> Iterator[tuple[str, str]]:
-    """What the design was held to, and what surrounds it."""
+    """The design's requirements, its cell and wiring, and any changes."""
     cell, wiring = design.cell, design.wiring
     content, _ = apply_keys(design.spec.content, design.spec.changes)
     for section in ("requirements", "motor"):

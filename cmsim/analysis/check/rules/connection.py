@@ -60,7 +60,7 @@ def _judge_orders(context: CheckContext, stated: Order) -> Finding:
         return Finding(
             "fail",
             f"{when}, the simulation gave no result, so nothing is known.",
-            fix="Mend any other failure first, then run the command below.",
+            fix="Correct any other failure first, then run the command below.",
             command=trial.command(design),
             error=True,
         )
@@ -69,7 +69,8 @@ def _judge_orders(context: CheckContext, stated: Order) -> Finding:
         finding = _overstress(context, worst, when)
     elif worst.verdict == "stays off":
         fix = (
-            "Mend any other failure first. Then connect B- first, and the rest from the bottom up."
+            "Correct any other failure first. Then connect B- first, and the rest from the "
+            "bottom up."
         )
         finding = Finding("fail", f"{when}, the pack does not turn on.", ("U1",), fix)
     else:

@@ -48,7 +48,7 @@ def leakage(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
             yield Finding(
                 "fail",
                 f"A leak from {path} gave no result in simulation, so nothing is known.",
-                fix="Mend any other failure first. `cmsim faults` shows the error.",
+                fix="Correct any other failure first. `cmsim faults` shows the error.",
                 case=str(path),
                 error=True,
             )
@@ -125,7 +125,7 @@ def _try_path(context: CheckContext, path: "LeakPath", required: float) -> Findi
     clean = respond(probe, {})
     if not clean.stop_time:
         message = f"{path.protection} does not stop the current even on a clean board."
-        return Finding("skipped", message, fix="Mend the other failures first.", case=str(path))
+        return Finding("skipped", message, fix="Correct the other failures first.", case=str(path))
     search = LeakSearch(path, probe, clean, respond)
     leak = f"{amount(required, 'Ohm')} from {path}"
     source = "simulation of the leak, latest corner, hot, with the lowest FET thresholds"

@@ -171,7 +171,7 @@ def charge_turn_off(context: CheckContext, run: Run) -> Iterator[Finding]:
     if trip is None or trip.cutoff is None:
         failure = not_stopped(context, result, trip) if trip else None
         message = "No charge current was cut off, so the turn-off cannot be timed."
-        yield failure or Finding("fail", message, parts, "Mend the other failures first.")
+        yield failure or Finding("fail", message, parts, "Correct the other failures first.")
         return
     seconds = trip.cutoff - trip.time
     amps = abs(float(np.interp(trip.time, result["time"], result["current"])))

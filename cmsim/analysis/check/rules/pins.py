@@ -25,7 +25,7 @@ from cmsim.simulation.windows import filter_window, on_pin
 _BRIEF = 0.01  # s
 _SETTLING = 5.0  # time constants
 _DIODE_DROP = 1.0  # V; the pack is about this much above a supply that is fed through D1
-# An excursion is clearly worse if it goes past the rating by this factor more, and then this far.
+# An excursion is clearly worse if its excess is over this factor times the usual, plus these volts.
 _WORSE_FACTOR = 1.5
 _WORSE_VOLTS = 2.0
 _HARMLESS_CURRENT = 1e-3  # A, assumed; any pin's protection bears this for a moment
@@ -67,7 +67,7 @@ def pin_rating(context: CheckContext, runs: Sequence[Run]) -> Iterator[Finding]:
 
     worse = _worse_than_typical(context, worst["brief"])
     if worse:
-        yield _blame(context, worse)
+        yield _warning_with_cause(context, worse)
     usual = [seen for seen in worst["brief"] if seen not in worse]
     if usual:
         yield part_note(
@@ -193,7 +193,7 @@ def _worse_than_typical(context: CheckContext, found: Sequence[_Seen]) -> list[_
     return worse
 
 
-def _blame(context: CheckContext, worse: Sequence[_Seen]) -> Finding:
+def _warning_with_cause(context: CheckContext, worse: Sequence[_Seen]) -> Finding:
     """The warning, with the components whose typical values would clear it."""
     design, changed = context.design, typical_values(context.design)
     nearby: set[str] = set()
@@ -202,7 +202,7 @@ def _blame(context: CheckContext, worse: Sequence[_Seen]) -> Finding:
             nearby.update(names_on_pin(design, pin, "RC"))
     taps = context.family.taps.pins[: design.cells]
     if any(excursion.pin in taps for _, excursion in worse):
-        # Each input is the difference of two taps, so mending one filter can upset the next.
+        # Each input is the difference of two taps, so changing one filter can upset the next.
         for pin in taps:
             nearby.update(names_on_pin(design, pin, "RC"))
     message = (
@@ -233,11 +233,11 @@ def _typical(context: CheckContext, name: str) -> str:
 def _clears(context: CheckContext, worse: Sequence[_Seen], values: Mapping[str, str]) -> bool:
     """Whether these values bring the runs back to what the datasheet's circuit does."""
     for run in dict.fromkeys(seen.run for seen in worse):
-        mended = context.try_changes(run.trial, values)
-        if mended is None:
+        with_typical_values = context.try_changes(run.trial, values)
+        if with_typical_values is None:
             return False
         typical = on_typical_circuit(context, run)
-        for excursion in mended.excursions:
+        for excursion in with_typical_values.excursions:
             if _is_worse(excursion, typical) and not _is_harmless(context, excursion):
                 return False
     return True

@@ -12,7 +12,7 @@ from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.invariants import still_tripped
 from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.trial import Run, Trial
-from cmsim.analysis.check.windows import names_on_pin
+from cmsim.analysis.check.windows import names_on_pin, names_on_pins
 from cmsim.design.board import FET_OF, THERMISTOR
 from cmsim.parts.conditions import NEVER, comparisons
 from cmsim.parts.family import Kind
@@ -125,10 +125,7 @@ def _sensing_parts(context: CheckContext, name: str) -> tuple[str, ...]:
 
 
 def _on_taps(context: CheckContext, kinds: str) -> tuple[str, ...]:
-    names: tuple[str, ...] = ()
-    for pin in context.family.taps.pins[: context.design.cells]:
-        names += names_on_pin(context.design, pin, kinds)
-    return names
+    return names_on_pins(context.design, context.family.taps.pins[: context.design.cells], kinds)
 
 
 def _releasing_parts(context: CheckContext, name: str) -> tuple[str, ...]:
@@ -325,9 +322,7 @@ def open_tap(context: CheckContext, run: Run) -> Iterator[Finding]:
             f"An open tap at {listed(waits, 'or')} turns both FETs off within "
             f"{amount(longest, 's')}, and they come on again once it is mended."
         )
-        parts: tuple[str, ...] = ()
-        for pin in waits:
-            parts += names_on_pin(design, pin, "C")
+        parts = names_on_pins(design, waits, "C")
         yield Finding("pass", message, parts, value=longest, unit="s", assumed=assumed)
 
 

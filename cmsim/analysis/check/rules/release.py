@@ -108,7 +108,7 @@ def _untried(context: CheckContext, events: list[Event]) -> Finding | None:
         return _finding(context, "skipped", message, fix)
     if not events or events[0].cutoff is None:
         message = "The short was not cut off, so its release cannot be judged."
-        return _finding(context, "skipped", message, "Mend the short-circuit protection first.")
+        return _finding(context, "skipped", message, "Correct the short-circuit protection first.")
     return None
 
 
@@ -237,7 +237,7 @@ def _releasing_load(context: CheckContext, result: Result) -> Finding:
         return _finding(context, "fail", message, fix)
     if events[1].time < steps[1].at:
         message = "The pack is released even by the short itself."
-        return _finding(context, "skipped", message, "Mend short_hold first.")
+        return _finding(context, "skipped", message, "Correct short_hold first.")
     if events[1].since > steps[-1].at:
         message = "After a short, the pack is released only with the load wholly unplugged."
         return _finding(context, "warn", message, "Remove whatever holds P- up.")

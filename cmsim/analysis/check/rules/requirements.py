@@ -33,7 +33,9 @@ def max_trip_current(context: CheckContext) -> Iterator[Finding]:
     must_trip = f"A current over {amount(limit, 'A')} must be cut off"
     if not context.discharge_levels:
         message = f"{must_trip}, but no current protection can act."
-        yield Finding("fail", message, ("U1",), "Mend the current sensing.", limit=limit, unit="A")
+        yield Finding(
+            "fail", message, ("U1",), "Correct the current sensing.", limit=limit, unit="A"
+        )
         return
     greatest = context.levels[context.discharge_levels[0]].high
     status: Status = "fail" if _is_over(greatest, limit) else "pass"

@@ -35,7 +35,7 @@ def examine(
     design = report.design
     if not report.runs or any(finding.error for finding in report.findings):
         message = "The thorough check was left out, because the plain one did not reach its end."
-        skipped = Finding("skipped", message, fix="Mend the failures first.", rule="thorough")
+        skipped = Finding("skipped", message, fix="Correct the failures first.", rule="thorough")
         return _with_findings(report, [skipped], 0)
 
     def part_of_progress(start: float, end: float) -> Progress:

@@ -84,7 +84,7 @@ class EventSearch:
 
     def _no_result(self, sequence: Sequence, error: CmsimError) -> Problem:
         message = f"The simulation gave no result, so the search was not finished. {error}"
-        fix = "Mend any other failure first, then run the command below."
+        fix = "Correct any other failure first, then run the command below."
         command = sequence.trial.command(self._context.design)
         return Problem(Finding("fail", message, fix=fix, command=command, error=True))
 
