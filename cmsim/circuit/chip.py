@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 
 from cmsim.design.board import GROUND
-from cmsim.parts.family import Kind, Output, SizedSink
+from cmsim.parts.family import Output, SizedSink
 from cmsim.parts.part import Part
+from cmsim.parts.protection_kind import Kind
 from cmsim.protector.block import RAMP_UNIT, Protector
 from cmsim.protector.compiler import compile_part, switches
 
@@ -107,11 +108,13 @@ class _Pins:
         supply = self.family.supply.pin
         for pin, output in self.family.outputs.items():
             control = f"v(sim_{pin.lower()})"
-            # What a pin that is pulled above its level sinks goes to VSS, or it would pump up VCC.
             gap = f"{self.high_level(output)}-{self.volts(pin)}"
             scale = f"{control}*{self.siemens(output.high)}"
-            yield f"{self.between(f'B{pin}_high', 'VSS', pin)} I={scale}*({gap})"
-            yield f"{self.between(f'B{pin}_draw', supply)} I={scale}*uramp({gap})"
+            meter = f"sim_{pin.lower()}_meter"
+            yield f"Bsim_{pin.lower()}_high {self.nodes['VSS']} {meter} I={scale}*({gap})"
+            yield f"V{meter} {meter} {self.nodes[pin]} 0"
+            # What a pin that is pulled above its level sinks goes to VSS, or it would pump up VCC.
+            yield f"{self.between(f'B{pin}_draw', supply)} I=uramp(i(V{meter}))"
             if output.low:
                 ends = self.nodes[pin], self.nodes[output.low_to]
                 yield from self.switched(f"{pin}_low", ends, self.values[output.low], pin, 0)

@@ -32,7 +32,7 @@ def pacing_cards(design: Design, fets: Sequence[FetProbe]) -> Iterator[str]:
             past = f"{across(fet.gate, fet.source)}-{middle:.3g}"
             yield f"* Keeps the steps short near the threshold of {fet.role}; it loads nothing"
             target = f"1-tanh({_STEEPNESS}*({past}))"
-            floating = f"(1-v(sim_{OUTPUT_OF[fet.role].lower()}))"
-            yield f"B{node} 0 {node} I={_SIEMENS}*{floating}*({target}-v({node}))"
+            driven = f"v(sim_{OUTPUT_OF[fet.role].lower()})>0.5"  # ngspice then skips the rest
+            yield f"B{node} 0 {node} I=({driven}) ? 0 : {_SIEMENS}*({target}-v({node}))"
             yield f"R{node} {node} 0 1e9"
             yield f"C{node} {node} 0 {_FARADS}"

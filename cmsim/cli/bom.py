@@ -8,9 +8,9 @@ from rich.table import Table
 
 from cmsim.cli.printing import console, json_option, print_json
 from cmsim.errors import InputError
-from cmsim.formats.bom import Bom, read_bom
+from cmsim.formats.bom import read_bom
 from cmsim.formats.bom.layout import RATING_UNITS
-from cmsim.formats.bom.model import Listing
+from cmsim.formats.bom.model import Bom, Listing
 from cmsim.units import engineering
 
 _MOST_PROBLEMS = 20

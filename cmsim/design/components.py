@@ -15,7 +15,7 @@ from cmsim.parts.part import UNITS, Part
 from cmsim.units import engineering
 
 if TYPE_CHECKING:
-    from cmsim.formats.bom import Bom
+    from cmsim.formats.bom.model import Bom
 
 # What is assumed where no tolerance is given.
 TOLERANCES = {"Ohm": 0.01, "F": 0.1, "H": 0.2, "": 0.0}

@@ -15,7 +15,7 @@ from cmsim.parts.part import Part
 from cmsim.parts.thermistors import Thermistor
 
 if TYPE_CHECKING:
-    from cmsim.formats.bom import Bom
+    from cmsim.formats.bom.model import Bom
 
 
 class Passives:

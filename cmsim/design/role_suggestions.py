@@ -5,8 +5,7 @@ import math
 from collections.abc import Mapping
 
 from cmsim.design.board import FET_ROLES, Board
-from cmsim.formats.bom import Bom
-from cmsim.formats.bom.model import Listing
+from cmsim.formats.bom.model import Bom, Listing
 from cmsim.parts.fet_numbers import find_fet
 from cmsim.parts.part import Part
 

@@ -13,7 +13,7 @@ from cmsim.formats.schema import fold_keys, located
 from cmsim.parts.part import Part
 
 if TYPE_CHECKING:
-    from cmsim.formats.bom import Bom
+    from cmsim.formats.bom.model import Bom
 
 # A board's R1, C1 or D1 is rarely the datasheet's, so these are never matched by name alone.
 _GENERIC = re.compile(r"(?:[RCLDQ]|RT)\d*")

@@ -200,6 +200,7 @@ class Transient:
                 tolerances.attach(step)
                 attached = True
             if shortcuts and shortcuts.take_step(time, step, values, min(limit, near_end)):
+                tolerances.suit_step()
                 return 0
             proposed = step[0]
             to_corner = limit == next_breakpoint and abs(time + proposed - limit) < 4 * rounding
@@ -209,6 +210,7 @@ class Transient:
                 step[0] = self._step_near_end(time, proposed, limit)
             elif time + proposed > limit + rounding:
                 step[0] = min(proposed, max(limit - time, least_step))
+            tolerances.suit_step()
             return 0
 
         def on_voltage(value: Any, time: float, name: int) -> int:

@@ -35,6 +35,7 @@ class Tolerances:
             _VNTOL: solver.vntol / tighten,
         }
         self._usual: list[float] = []
+        self._least_amps = self._charge_error = 0.0
         self._step: Any = None
         self._fields: Any = None
 
@@ -45,6 +46,8 @@ class Tolerances:
             if all(isclose(fields[n], value, rel_tol=1e-5) for n, value in self._expected.items()):
                 self._step, self._fields = step, fields
                 self._usual = list(fields[0 : _VNTOL + 1])
+                self._least_amps = fields[_ABSTOL]
+                self._charge_error = fields[_RELTOL] * fields[_CHGTOL]
                 return
 
     def check_errors(self, wanted: bool) -> bool:
@@ -54,6 +57,15 @@ class Tolerances:
         self._fields[_CHGTOL] = self._usual[_CHGTOL] if wanted else _ANYTHING
         self.checking_errors = wanted
         return True
+
+    def suit_step(self) -> None:
+        """Let a current be as inexact in the next step as the charge that it carries may be.
+
+        ngspice allows that error of the step anyway, but would iterate to the last nanoampere.
+        """
+        if self._fields is not None and (step := self._step[0]) > 0:
+            amps = self._charge_error / step
+            self._fields[_ABSTOL] = amps if amps > self._least_amps else self._least_amps
 
     def abandon_step(self, time_left: float) -> None:
         """End the iterations of the present step. The caller must then have it redone.

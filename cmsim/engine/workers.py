@@ -84,6 +84,7 @@ class _Worker:
         self.calls = 0
         self.usable = True
         self.timed_out = False
+        self.killed = False  # the process may take a moment to end
         self._position: tuple[float, float] | None = None
         _log.debug("Started worker process %d.", self.process.pid)
         self._send(pickle.dumps((worker.start_up, (tuple(modules),))))
@@ -127,8 +128,12 @@ class _Worker:
             raise value
         return value
 
-    def close(self) -> None:
+    def kill(self) -> None:
+        self.killed = True
         self.process.kill()
+
+    def close(self) -> None:
+        self.kill()
         for pipe in (self._requests, self._replies):
             with contextlib.suppress(OSError):
                 pipe.close()
@@ -169,7 +174,7 @@ class _Worker:
 
     def _time_out(self) -> None:
         self.timed_out = True
-        self.process.kill()
+        self.kill()
 
     def _exit_message(self, time_limit: float) -> str:
         if not self.timed_out:
@@ -213,7 +218,7 @@ def _take_worker() -> _Worker:
             candidate = _idle.pop()
         except IndexError:
             return _Worker()
-        alive = candidate.process.poll() is None
+        alive = not candidate.killed and candidate.process.poll() is None
         if alive and candidate.library == os.environ.get(_LIBRARY_VARIABLE):
             return candidate
         candidate.close()
@@ -259,7 +264,7 @@ def call(
         return result
     finally:
         del _busy[threading.get_ident()]
-        if chosen.usable and not chosen.timed_out and chosen.calls < _MOST_CALLS:
+        if chosen.usable and not chosen.killed and chosen.calls < _MOST_CALLS:
             _idle.append(chosen)
         else:
             chosen.close()
@@ -320,7 +325,7 @@ def call_each(
         while pending := {future for future in pending if not future.done()}:
             for thread in list(threads):
                 if running := _busy.get(thread):
-                    running.process.kill()
+                    running.kill()
             wait(pending, timeout=0.05)
 
 

@@ -16,8 +16,8 @@ from cmsim.analysis.check.temperature_limits import KINDS
 from cmsim.design.changes import DEVICE_KEYS
 from cmsim.design.content import as_content
 from cmsim.formats.schema import FORMAT
-from cmsim.parts.family import Kind
 from cmsim.parts.part import Part
+from cmsim.parts.protection_kind import Kind
 
 _Table = tomlkit.TOMLDocument | Table
 

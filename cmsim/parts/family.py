@@ -1,7 +1,6 @@
 """The schema of a family file. docs/part-files.md describes each key."""
 
 import re
-from enum import Enum
 from typing import Annotated, Any, Literal
 
 from cmsim.errors import InputError, suggest
@@ -14,6 +13,7 @@ from cmsim.formats.schema import (
     Table,
     quantity,
 )
+from cmsim.parts.protection_kind import Kind
 
 Unit = Literal["V", "A", "Ohm", "F", "s", "C", "K"]
 UNITS = {"R": "Ohm", "C": "F", "L": "H"}  # by a designator's first letter
@@ -48,28 +48,6 @@ Name = Annotated[str, AfterValidator(_name)]
 Volts = Annotated[float, quantity("V", -100, 100)]
 Shared = BeforeValidator(_one_each)
 PinLevel = Annotated[tuple[Name, float], BeforeValidator(_from_pin)]
-
-
-class Kind(Enum):
-    """What a protection is for. The values are the words of a part file."""
-
-    OVERCHARGE = "overcharge"
-    OVERDISCHARGE = "overdischarge"
-    DISCHARGE_OVERCURRENT = "discharge_overcurrent"
-    SHORT_CIRCUIT = "short_circuit"
-    CHARGE_OVERCURRENT = "charge_overcurrent"
-    CHARGE_HOT = "charge_hot"
-    CHARGE_COLD = "charge_cold"
-    DISCHARGE_HOT = "discharge_hot"
-    DISCHARGE_COLD = "discharge_cold"
-    OPEN_WIRE = "open_wire"
-    OPEN_THERMISTOR = "ntc_open"
-    LOW_VOLTAGE_INHIBIT = "low_voltage_inhibit"
-    LOW_SUPPLY = "supply_low"
-    SLEEP = "sleep"
-    FIRST_CONNECTION = "first_connection"
-    DISCHARGING = "discharging"  # a state, not a protection
-    OTHER = "other"
 
 
 def _kind(raw: Any) -> Kind:

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 
 from cmsim.errors import InputError
 from cmsim.parts.conditions import Comparison, comparisons, parse_condition
-from cmsim.parts.family import Family, Kind, Rule
+from cmsim.parts.family import Family, Rule
 from cmsim.parts.limits import Parameter
+from cmsim.parts.protection_kind import Kind
 
 DISCHARGE_CURRENT_KINDS = (Kind.DISCHARGE_OVERCURRENT, Kind.SHORT_CIRCUIT)
 CURRENT_KINDS = (*DISCHARGE_CURRENT_KINDS, Kind.CHARGE_OVERCURRENT)

@@ -10,9 +10,10 @@ from cmsim.errors import InputError
 from cmsim.formats.schema import bounded, located
 from cmsim.parts.conditions import Comparison, Condition, comparisons, parse_condition
 from cmsim.parts.family import UNITS as UNITS
-from cmsim.parts.family import Family, Kind, SetPoint
+from cmsim.parts.family import Family, SetPoint
 from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
 from cmsim.parts.limits import Parameter
+from cmsim.parts.protection_kind import Kind
 from cmsim.parts.thermistors import Thermistor
 
 

@@ -6,7 +6,8 @@ from collections.abc import Collection, Mapping
 from cmsim.errors import InputError, suggest
 from cmsim.formats.schema import bounded, located
 from cmsim.parts.conditions import Comparison, comparisons, facts_in, parse_condition
-from cmsim.parts.family import Family, Kind, SizedSink
+from cmsim.parts.family import Family, SizedSink
+from cmsim.parts.protection_kind import Kind
 
 
 def used_symbols(family: Family) -> set[str]:

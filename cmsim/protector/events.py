@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 
 
 class Cause(NamedTuple):

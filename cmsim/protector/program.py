@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 
 # A test holds if, for any of its pairs, `facts & mask == wanted`.
 Test = tuple[tuple[int, int], ...]

@@ -17,7 +17,7 @@ from cmsim.design import Design
 from cmsim.engine import cosimulate
 from cmsim.engine.replay import replay
 from cmsim.errors import SimulationError
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.scenario import read_scenario
 from cmsim.simulation.windows import Window, filter_window
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cmsim.design import Design
 from cmsim.errors import InputError, suggest
 from cmsim.parts.catalogue import catalogue
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.protector.events import Event, first_trip
 from cmsim.scenario import MEASURES, NORMAL, Expectation, Scenario
 from cmsim.units import engineering, shown

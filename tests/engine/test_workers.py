@@ -97,3 +97,12 @@ def test_a_hung_worker_ends_with_its_parent(tmp_path):
     while size < (size := pulse.stat().st_size):
         time.sleep(0.7)
     assert size < 300
+
+
+def test_a_worker_that_was_killed_is_not_used_again_while_it_ends(monkeypatch):
+    first = workers.call(os.getpid, time_limit=60)
+    (worker,) = [each for each in workers._idle if each.process.pid == first]
+    with monkeypatch.context() as patch:
+        patch.setattr(worker.process, "kill", lambda: None)  # the signal has not yet arrived
+        worker.kill()
+    assert workers.call(os.getpid, time_limit=60) != first

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cmsim.errors import InputError
-from cmsim.formats.bom import Entry, read_bom
+from cmsim.formats.bom import read_bom
+from cmsim.formats.bom.model import Entry
 from cmsim.formats.values import Component
 
 BOARD = {"R1": 1000, "R2": 1000, "R3": 1000, "C1": 1e-7, "Q1": None}

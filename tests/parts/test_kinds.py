@@ -6,8 +6,8 @@ import pytest
 
 from cmsim.errors import InputError
 from cmsim.parts.catalogue import load_part
-from cmsim.parts.family import Kind
 from cmsim.parts.kinds import read_kinds
+from cmsim.parts.protection_kind import Kind
 
 
 def part_with(tmp_path, family, text):

@@ -11,9 +11,9 @@ from cmsim.analysis.characterize.states import measure_state
 from cmsim.analysis.characterize.statics import measure_statics
 from cmsim.engine import workers
 from cmsim.errors import CmsimError
-from cmsim.parts.family import Kind
 from cmsim.parts.limits import Corner, Limit, values_at
 from cmsim.parts.part import Part
+from cmsim.parts.protection_kind import Kind
 from cmsim.protector.events import Log
 from cmsim.units import engineering
 

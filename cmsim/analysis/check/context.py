@@ -18,8 +18,8 @@ from cmsim.design.board import FET_OF, FET_ROLES
 from cmsim.engine.cosimulation import TIME_LIMIT
 from cmsim.errors import CmsimError
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
 from cmsim.parts.limits import Corner
+from cmsim.parts.protection_kind import Kind
 from cmsim.scenario import Scenario
 from cmsim.simulation.api import run_pack
 from cmsim.simulation.junction import device_count, settled, share_a_package

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cmsim.analysis.check.context import CheckContext
 from cmsim.analysis.check.formatting import amount
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.cutoffs import LEAST_CURRENT
 from cmsim.simulation.result import Result
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cmsim.analysis.check.context import ROOM
 from cmsim.analysis.check.formatting import amount
 from cmsim.design import Design
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.windows import Window, trip_temperature
 
 USES = ("charge", "discharge")

@@ -5,7 +5,7 @@ from cmsim.analysis.check.fixes import with_value
 from cmsim.analysis.check.formatting import amount, round_up
 from cmsim.analysis.check.trial import Run
 from cmsim.analysis.check.windows import senses_across_fets
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.result import Result
 
 RISE_IS_ASSUMED = "a cell's resistance rises in the cold and near empty, as in cmsim's model"

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from cmsim.analysis.check import assumptions
 from cmsim.design import Design
 from cmsim.design.board import FET_ROLES, THERMISTOR
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.readings import cell_errors
 from cmsim.simulation.sensing import Sensing, sense_pin
 from cmsim.simulation.windows import (

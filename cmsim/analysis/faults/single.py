@@ -10,7 +10,7 @@ from cmsim.design import Design
 from cmsim.design.board import GROUND
 from cmsim.design.breakable import Breakable, own_references
 from cmsim.errors import CmsimError
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.stresses import Stress
 from cmsim.units import engineering
 

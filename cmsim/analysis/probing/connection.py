@@ -7,7 +7,7 @@ from typing import Any, Literal
 from cmsim.circuit.wires import wire_names
 from cmsim.design import Design
 from cmsim.design.connection import ANY_ORDER, Order, write_order
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.measures import during_connection, overstress_in_connection
 from cmsim.simulation.pins import Excursion
 from cmsim.simulation.result import Result

@@ -11,7 +11,7 @@ from cmsim.analysis.probing.response import Response, respond
 from cmsim.design import Design
 from cmsim.design.board import OUTPUT_OF
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 
 LEAST_OHMS, MOST_OHMS = 1e3, 1e11  # the range that is searched
 

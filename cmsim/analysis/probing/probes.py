@@ -12,8 +12,8 @@ from cmsim.design import Design
 from cmsim.design.board import THERMISTOR
 from cmsim.design.requirements import MAX_CURRENT
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
 from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS, TEMPERATURE_KINDS
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.scenarios.builder import ScenarioBuilder
 from cmsim.simulation.scenarios.currents import overload
 from cmsim.simulation.windows import delay_window, level_window, on_pin, trip_temperature

@@ -8,7 +8,7 @@ import numpy as np
 from cmsim.analysis.probing.probes import Probe
 from cmsim.design import Design
 from cmsim.errors import SimulationError
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.api import simulate
 from cmsim.simulation.result import Result
 from cmsim.simulation.stresses import Stress

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from cmsim.analysis.check.context import CheckContext
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.junction import network_of
 from cmsim.simulation.thermal import temperature_rise
 

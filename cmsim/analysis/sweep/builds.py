@@ -16,9 +16,9 @@ from cmsim.analysis.sweep.variables import Value, Variable, component_variable, 
 from cmsim.circuit.stimulus import start_charges
 from cmsim.design import Design, thermistor
 from cmsim.design.board import THERMISTOR
-from cmsim.parts.family import Kind
 from cmsim.parts.kinds import CURRENT_KINDS
 from cmsim.parts.limits import values_at
+from cmsim.parts.protection_kind import Kind
 from cmsim.scenario import Scenario
 from cmsim.simulation.sensing import Sensing, sense_pin
 from cmsim.simulation.windows import level_window

@@ -19,7 +19,7 @@ from cmsim.design.imported.values import device_figures
 from cmsim.design.imported.wiring import OUTSIDE, Item, Wiring, nets_of, references
 from cmsim.errors import InputError
 from cmsim.formats.boards.model import Component, Schematic
-from cmsim.formats.bom import Bom
+from cmsim.formats.bom.model import Bom
 from cmsim.formats.bom.references import key
 from cmsim.parts.part import Part
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from cmsim.design.board import Board
 
 if TYPE_CHECKING:
-    from cmsim.formats.bom import Bom
+    from cmsim.formats.bom.model import Bom
 
 # Where one net is both the cells' minus and the pack's, this link joins their two nodes.
 BYPASS = "Rbypass"

@@ -11,8 +11,8 @@ from cmsim.analysis.check.report import CheckReport
 from cmsim.analysis.check.windows import ROUNDING, TripWindow
 from cmsim.design import Design
 from cmsim.output.check.text import stress_figures
-from cmsim.parts.family import Kind
 from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.windows import Window
 
 _AT_RATING = 66.0  # per cent of the track that a stress fills when it is at its rating

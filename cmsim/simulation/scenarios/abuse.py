@@ -5,8 +5,8 @@ Their conditions were read in public secondary sources, not in the standards. Ea
 
 from cmsim.design.board import FET_ROLES
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
 from cmsim.parts.kinds import TEMPERATURE_KINDS
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.readings import trial_run
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin

@@ -6,7 +6,7 @@ are the design's own where it gives them, and gentle ones where it does not.
 
 from cmsim.design.requirements import Charger
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.currents import (
     collapse_time,

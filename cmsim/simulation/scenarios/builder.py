@@ -10,7 +10,7 @@ from cmsim.design.board import FET_OF, OUTPUT_OF
 from cmsim.errors import InputError
 from cmsim.formats.schema import validate
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.scenario import Start
 from cmsim.scenario.faults import FAULT_KEYS
 from cmsim.scenario.reader import changed_start

@@ -6,8 +6,8 @@ from typing import Any
 
 from cmsim.design import Design
 from cmsim.errors import InputError, suggest
-from cmsim.parts.family import Kind
 from cmsim.parts.part import Part
+from cmsim.parts.protection_kind import Kind
 from cmsim.scenario import Scenario, read_scenario
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.registry import find_scenarios

@@ -2,7 +2,7 @@
 
 from cmsim.formats.values import format_value
 from cmsim.parts.cells import Cell
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin
 

@@ -3,7 +3,7 @@
 from cmsim.circuit.outside.chargers import USUAL_CAPACITANCE
 from cmsim.design.requirements import Charger
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.cutoffs import LEAST_CURRENT
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin

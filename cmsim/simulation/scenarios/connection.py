@@ -7,8 +7,8 @@ from cmsim.design import Design
 from cmsim.design.connection import ANY_ORDER, Order
 from cmsim.errors import InputError, suggest
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
 from cmsim.parts.part import Part
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.scenarios.builder import ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin
 from cmsim.simulation.windows import delay_window

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from cmsim.errors import InputError
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.scenario import NORMAL
 from cmsim.scenario.loads import read_load
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder

@@ -1,7 +1,7 @@
 """Built-in scenarios of a board that is dirty or broken."""
 
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.scenarios.builder import ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin
 

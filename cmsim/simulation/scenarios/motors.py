@@ -4,7 +4,7 @@ import math
 
 from cmsim.design.motor import Motor
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.chopping import ALLOWED_EXCESS, ChoppedPack, CurrentLevel, Pulses
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin

@@ -3,7 +3,7 @@
 from cmsim.circuit.chip import tap_sink
 from cmsim.design.requirements import MAX_CURRENT
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin
 from cmsim.simulation.scenarios.voltages import wait_for_releases

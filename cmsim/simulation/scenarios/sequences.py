@@ -1,7 +1,7 @@
 """Built-in scenarios that go through several states, as CM1003's timing diagrams do."""
 
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.scenario import NORMAL
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.currents import SHORT, overload

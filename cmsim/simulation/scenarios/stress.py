@@ -2,7 +2,7 @@
 
 from cmsim.design.requirements import read_charger
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.scenario import NORMAL
 from cmsim.simulation.scenarios.builder import ScenarioBuilder
 from cmsim.simulation.scenarios.currents import (

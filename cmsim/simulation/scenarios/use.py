@@ -1,7 +1,7 @@
 """Built-in scenarios for the loads and the use that a design's requirements state."""
 
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.scenarios.builder import NotApplicable, ScenarioBuilder
 from cmsim.simulation.scenarios.currents import SHORT
 from cmsim.simulation.scenarios.registry import builtin

@@ -1,7 +1,7 @@
 """Built-in scenarios for the voltage protections. Each forces the bottom cell, then restores it."""
 
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.scenario import NORMAL
 from cmsim.simulation.scenarios.builder import ScenarioBuilder
 from cmsim.simulation.scenarios.registry import builtin

@@ -10,7 +10,7 @@ from cmsim.analysis.check.formatting import amount, listed, round_down, span
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.windows import ROUNDING, misreadings, names_on_pins
 from cmsim.parts.catalogue import catalogue
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.windows import level_window
 
 _CHARGER_TOLERANCE = 0.005

@@ -14,7 +14,7 @@ from cmsim.analysis.check.windows import names_on_pin
 from cmsim.analysis.check.withstand import stays_over_rating, withstands
 from cmsim.design.requirements import Charger
 from cmsim.formats.values import format_value, parse_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.protector.events import Event
 from cmsim.simulation.scenarios.chargers import charger_text
 

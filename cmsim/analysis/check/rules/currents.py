@@ -13,7 +13,7 @@ from cmsim.analysis.check.formatting import amount, listed, round_down, round_up
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
 from cmsim.design.requirements import PeakLoad
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.sensing import sense_pin
 
 _ABSURD = 0.05  # A; a lower trip current usually means that Ω was typed for mΩ

@@ -14,8 +14,8 @@ from cmsim.analysis.check.registry import simulated_rule, table_rule
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import ROUNDING, names_on_pin, names_on_pins
 from cmsim.design import Design
-from cmsim.parts.family import Kind
 from cmsim.parts.kinds import CURRENT_KINDS, DISCHARGE_CURRENT_KINDS
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.sensing import sense_pin
 from cmsim.simulation.windows import delay_window, filter_window
 

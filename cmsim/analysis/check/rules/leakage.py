@@ -16,7 +16,7 @@ from cmsim.design import Design
 from cmsim.design.board import FET_ROLES
 from cmsim.errors import SimulationError
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.scenario import read_scenario
 
 if TYPE_CHECKING:

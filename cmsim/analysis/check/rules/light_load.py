@@ -10,7 +10,7 @@ from cmsim.analysis.check.invariants import unnoticed_current
 from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.preferred_values import preferred_values
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 
 
 @table_rule

@@ -17,8 +17,8 @@ from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.withstand import withstands
 from cmsim.analysis.preferred_values import preferred_values
 from cmsim.design.motor import Motor
-from cmsim.parts.family import Kind
 from cmsim.parts.limits import Corner
+from cmsim.parts.protection_kind import Kind
 from cmsim.protector.events import Event
 from cmsim.simulation.result import Result
 

@@ -12,7 +12,7 @@ from cmsim.analysis.check.stress import merged
 from cmsim.analysis.check.windows import names_on_pin, voltage_window
 from cmsim.design.board import OUTPUT_OF
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.windows import delay_window, level_window, on_pin
 
 # How far the gate must get above the threshold, which is where a FET carries only 250 µA.

@@ -17,7 +17,7 @@ from cmsim.analysis.check.stress import judge, merged, with_row
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.design.board import FET_ROLES
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.result import Result
 from cmsim.simulation.stresses import SHUNT
 from cmsim.simulation.windows import delay_window

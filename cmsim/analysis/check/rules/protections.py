@@ -15,8 +15,8 @@ from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import names_on_pin, names_on_pins
 from cmsim.design.board import FET_OF, THERMISTOR
 from cmsim.parts.conditions import NEVER, comparisons
-from cmsim.parts.family import Kind
 from cmsim.parts.kinds import TEMPERATURE_KINDS
+from cmsim.parts.protection_kind import Kind
 from cmsim.protector.events import Event
 from cmsim.simulation.cutoffs import LEAST_CURRENT, STOPPED, interrupted
 from cmsim.simulation.result import Result

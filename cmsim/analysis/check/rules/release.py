@@ -17,9 +17,9 @@ from cmsim.analysis.check.windows import names_on_pin
 from cmsim.analysis.preferred_values import preferred_values
 from cmsim.formats.values import format_value, parse_value
 from cmsim.parts.conditions import Comparison
-from cmsim.parts.family import Kind
 from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
 from cmsim.parts.limits import Corner
+from cmsim.parts.protection_kind import Kind
 from cmsim.protector.events import Event
 from cmsim.simulation.result import Result
 from cmsim.simulation.windows import level_window

@@ -14,7 +14,7 @@ from cmsim.analysis.check.registry import table_rule
 from cmsim.analysis.check.windows import ROUNDING, current_windows, senses_across_fets
 from cmsim.errors import InputError
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 
 # Where a cell has no rating, a current over this many times its capacity draws a warning.
 FAST_CHARGE = 3.0  # C

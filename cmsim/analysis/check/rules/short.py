@@ -16,8 +16,8 @@ from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.weak_cells import RISE_IS_ASSUMED, is_weak_by_assumption, reach_the_level
 from cmsim.analysis.check.windows import names_on_pin, senses_across_fets
 from cmsim.design.board import FET_ROLES
-from cmsim.parts.family import Kind
 from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
+from cmsim.parts.protection_kind import Kind
 from cmsim.protector.events import Event
 from cmsim.simulation.result import Result
 from cmsim.simulation.windows import level_window

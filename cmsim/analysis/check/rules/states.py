@@ -16,8 +16,8 @@ from cmsim.analysis.check.trial import Run, Trial
 from cmsim.analysis.check.windows import names_on_pin
 from cmsim.design.board import FET_OF, FET_ROLES
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
 from cmsim.parts.limits import plausible_range
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.result import Result
 
 _FLAT = "while_overdischarged"

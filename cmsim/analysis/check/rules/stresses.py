@@ -15,8 +15,8 @@ from cmsim.analysis.check.stress import judge, merged, worst_of_runs
 from cmsim.analysis.check.trial import Run
 from cmsim.analysis.check.windows import names_on_pin
 from cmsim.design.board import FET_ROLES
-from cmsim.parts.family import Kind as ProtectionKind
 from cmsim.parts.kinds import DISCHARGE_CURRENT_KINDS
+from cmsim.parts.protection_kind import Kind as ProtectionKind
 from cmsim.protector.events import Event
 from cmsim.simulation.stresses import SHUNT, Kind
 

@@ -10,7 +10,7 @@ from cmsim.analysis.check.formatting import amount, round_down
 from cmsim.analysis.check.registry import simulated_rule, table_rule
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.parts.cells import Cell
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.scenarios.cells import end_of_constant_current
 
 _BALANCED = "the cells were full together"

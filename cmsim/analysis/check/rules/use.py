@@ -11,7 +11,7 @@ from cmsim.analysis.check.formatting import amount, listed
 from cmsim.analysis.check.registry import simulated_rule
 from cmsim.analysis.check.trial import Run, Trial
 from cmsim.formats.values import format_value
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.protector.events import Event, first_trip
 
 _MONTH = 730.5  # hours

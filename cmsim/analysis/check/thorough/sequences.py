@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from cmsim.analysis.check.trial import Trial
 from cmsim.design import Design
-from cmsim.parts.family import Kind
+from cmsim.parts.protection_kind import Kind
 from cmsim.simulation.api import simulate
 from cmsim.simulation.result import Result
 from cmsim.simulation.scenarios.actions import Actions
