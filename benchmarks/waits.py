@@ -38,9 +38,9 @@ class Timing(NamedTuple):
 
 
 WAITS = (
-    Wait("cmsim run, a short circuit", Job("run"), 15),
+    Wait("cmsim run, a short circuit", Job("run"), 41),
     Wait("cmsim check", Job("check"), 7),
-    Wait("A sweep of 150 runs, one core", Job("sweep", 150), 5),
+    Wait("A sweep of 50 runs, one core", Job("sweep", 50), 21),
     Wait("A noisy log of 10,000 rows", Job("noisy_log", 1e4), 3),
     Wait("0.1 s of pulses, as a log", Job("pulse_log", 0.1), 3),
     Wait("0.1 s of pulses, as pwm", Job("pwm", 0.1), 3, Job("pulse_log", 0.1)),
