@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from cmsim.design import Design
 from cmsim.engine.deck import CoarsePlan, Deck
 from cmsim.engine.shortcuts import SETTLED_SHARE
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.scenario import Scenario
 from cmsim.scenario.tracks import EDGE
 
@@ -18,7 +19,7 @@ Array = NDArray[np.float64]
 _FEWEST_CORNERS = 200  # with fewer, exact steps take no noticeable time
 _SAME_TIME = 5e-9  # s
 _LONGEST_STEP = 2.5  # s; about the longest that ngspice itself takes
-_MOVES = re.compile(r"^[VI].*\b(?:pulse|pwl|sin|exp|sffm|am)\b|\btime\b", re.IGNORECASE)
+_MOVES = lazy_pattern(r"^[VI].*\b(?:pulse|pwl|sin|exp|sffm|am)\b|\btime\b", re.IGNORECASE)
 
 
 class Grid(NamedTuple):

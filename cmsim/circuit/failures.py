@@ -1,14 +1,13 @@
 """Names the user's file and line that made a run fail."""
 
-import re
-
 from cmsim.circuit.board import card_origins
 from cmsim.design import Design
 from cmsim.engine import Deck, EngineUnavailable, NetlistError
 from cmsim.errors import CmsimError, InputError, SimulationError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice.error_location import locate_card, without_deck_lines
 
-_LINE = re.compile(r", line \d+$")  # the source of a model from a file
+_LINE = lazy_pattern(r", line \d+$")  # the source of a model from a file
 
 
 def explain(error: SimulationError, design: Design, deck: Deck) -> CmsimError:

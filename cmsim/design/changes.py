@@ -10,6 +10,7 @@ from cmsim.design.board import FET_ROLES
 from cmsim.design.device_tables import DiodeTable, FetTable
 from cmsim.design.schema import SECTIONS, TABLES
 from cmsim.errors import InputError, suggest
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.schema import fold_keys
 
 
@@ -33,7 +34,7 @@ DEVICE_KEYS = {
     "D1": tuple(DiodeTable.model_fields),
 }
 _MAY_NAME_A_FILE = {"PART", "CIRCUIT", "BOM_FILE", "CELL", "MODEL", "FILE", "RNTC", *DEVICE_KEYS}
-_AFTER_A_FILE = re.compile(r"(?<=\.toml)#.*|\s+±?[\d.,]+ ?%$", re.IGNORECASE)  # code, tolerance
+_AFTER_A_FILE = lazy_pattern(r"(?<=\.toml)#.*|\s+±?[\d.,]+ ?%$", re.IGNORECASE)  # code, tolerance
 _DEEPEST = 4  # no key of a design lies deeper
 
 

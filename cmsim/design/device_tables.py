@@ -1,11 +1,11 @@
 """The keys that describe a FET or a diode under a design file's [bom]."""
 
-import re
 from functools import partial
 from typing import Annotated, Any, NamedTuple, Self
 
 from cmsim.design.fields import KelvinPerWatt, Names, Text, Volts, whole_number
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.schema import (
     BeforeValidator,
     PlainValidator,
@@ -18,7 +18,7 @@ from cmsim.parts.fets import MAX_PARALLEL
 from cmsim.parts.packages import require_package
 
 # What stands between the values of a range. A threshold is never negative, so a hyphen will do.
-_RANGE_SEPARATOR = re.compile(r"\.{2,}|…|~|～|–|/|\bto\b|(?<=[\dVv\s])-")
+_RANGE_SEPARATOR = lazy_pattern(r"\.{2,}|…|~|～|–|/|\bto\b|(?<=[\dVv\s])-")
 
 
 class Threshold(NamedTuple):

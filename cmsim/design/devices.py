@@ -13,6 +13,7 @@ from cmsim.design.netlist_devices import try_netlist_devices
 from cmsim.design.sources import BomFile
 from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.schema import fold_keys, located, validate
 from cmsim.parts.diodes import Diode, builtin_diode, diode_names
 from cmsim.parts.fet_numbers import find_fet
@@ -20,12 +21,14 @@ from cmsim.parts.fets import Fet, is_generic
 from cmsim.parts.packages import find_package
 from cmsim.parts.vendor.loading import load_diode
 
-_FILE_EXTENSION = re.compile(r"\.[A-Za-z]\w*$")
+_FILE_EXTENSION = lazy_pattern(r"\.[A-Za-z]\w*$")
 # Silicon diodes by their usual numbers. The default diode is a Schottky, which drops 0.3 V less.
-_LIKE_1N4148 = re.compile(r"4148|1N914", re.IGNORECASE)
-_SILICON = re.compile(r"1N400\d|\bM[1-7]\b|\bBA[SV](?!40|70|85)\d|\b[ERU]?S1[A-M]\b", re.IGNORECASE)
+_LIKE_1N4148 = lazy_pattern(r"4148|1N914", re.IGNORECASE)
+_SILICON = lazy_pattern(
+    r"1N400\d|\bM[1-7]\b|\bBA[SV](?!40|70|85)\d|\b[ERU]?S1[A-M]\b", re.IGNORECASE
+)
 _SILICON_MODEL = "1N4148"
-_REFERENCES = re.compile(r" \([^()]*\)(?=, so )")  # as in "no model of XY1 (Q1, Q2), so"
+_REFERENCES = lazy_pattern(r" \([^()]*\)(?=, so )")  # as in "no model of XY1 (Q1, Q2), so"
 _IDENTITY = ("model", "file", "part")  # the keys that say which device it is
 
 

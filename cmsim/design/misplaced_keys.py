@@ -1,14 +1,14 @@
 """Finds keys that are spelled right but stand under the wrong table, a common mistake in TOML."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 from cmsim.design.schema import SECTIONS, TABLES, DesignFile
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 
 _SCENARIO_KEYS = {"duration", "start", "step", "expect"}
-_DESIGNATOR = re.compile(r"[RCLQD][A-Z]*\d*")
+_DESIGNATOR = lazy_pattern(r"[RCLQD][A-Z]*\d*")
 
 
 def refuse_misplaced(content: Mapping[str, Any]) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, NamedTuple
 from cmsim.design.connection import Order, read_order
 from cmsim.design.fields import whole_number
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.schema import (
     BeforeValidator,
     PlainValidator,
@@ -25,9 +26,9 @@ MAX_FREQUENCY = 2e5
 MAX_SERIES_PACKS = 50
 
 _QUANTITY = r"([+-]?(?:\d+[.,]?\d*|\.\d+)(?:e[+-]?\d+)? ?[^\W\d_]+\d*)"
-_TWO_QUANTITIES = re.compile(rf"{_QUANTITY}(?:\s+at\s+|[\s,;/@]*){_QUANTITY}")
-_PWM = re.compile(r"(?:([\d.,]+ ?%)[\s,;/@]*(?:at\s)?)?(.+?)hz(?:[\s,;/@]*(?:at\s)?(.+))?", re.I)
-_RANGE = re.compile(r"\.{2,3}|…|~|\s+to\s+|(?<=\D),|,(?=\D)", re.IGNORECASE)
+_TWO_QUANTITIES = lazy_pattern(rf"{_QUANTITY}(?:\s+at\s+|[\s,;/@]*){_QUANTITY}")
+_PWM = lazy_pattern(r"(?:([\d.,]+ ?%)[\s,;/@]*(?:at\s)?)?(.+?)hz(?:[\s,;/@]*(?:at\s)?(.+))?", re.I)
+_RANGE = lazy_pattern(r"\.{2,3}|…|~|\s+to\s+|(?<=\D),|,(?=\D)", re.IGNORECASE)
 _TWO_ENDS = 'give the coldest and the hottest, as "-20C..60C" or ["-20C", "60C"].'
 
 

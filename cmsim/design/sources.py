@@ -1,6 +1,5 @@
 """Where a design's component values come from: its [bom] table, its BOM file, its schematic."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +8,7 @@ from cmsim.design.imported.model import ImportedBoard
 from cmsim.design.schema import DesignFile
 from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError, suggest
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.schema import fold_keys, located
 from cmsim.parts.part import Part
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from cmsim.formats.bom.model import Bom
 
 # A board's R1, C1 or D1 is rarely the datasheet's, so these are never matched by name alone.
-_GENERIC = re.compile(r"(?:[RCLDQ]|RT)\d*")
+_GENERIC = lazy_pattern(r"(?:[RCLDQ]|RT)\d*")
 
 
 def upper_keys(table: Mapping[str, Any], key: str) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from cmsim.design.schema import ThermistorTable
 from cmsim.design.spec import DesignSpec
 from cmsim.errors import InputError
 from cmsim.files import names_a_table
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.schema import validate
 from cmsim.formats.values import Component, parse_component
 from cmsim.formats.values.quantity import MAX_LENGTH
@@ -22,9 +23,9 @@ from cmsim.parts.thermistors import (
     thermistor_names,
 )
 
-_TABLE = re.compile(r"(.+?)(?:\s+±?([\d.,]+ ?%))?", re.S)
+_TABLE = lazy_pattern(r"(.+?)(?:\s+±?([\d.,]+ ?%))?", re.S)
 _BETAS = (1000, 9999)
-_FIXED = re.compile(r"\bfixed\b", re.I)
+_FIXED = lazy_pattern(r"\bfixed\b", re.I)
 
 
 def is_unused(raw: Any) -> bool:

@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypeVar, get_args
 from pydantic_core import ValidationError
 
 from cmsim.errors import InputError, suggest
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.records import (
     AfterValidator,
     BeforeValidator,
@@ -44,7 +45,7 @@ __all__ = [
 MAX_BYTES = 2_000_000
 FORMAT = 1
 
-_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u2009\u202f\u3000]""")
+_ODD_SPACE = lazy_pattern(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u2009\u202f\u3000]""")
 _EXPECTED = {
     "int": "a whole number",
     "float": "a number",

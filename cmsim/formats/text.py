@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 
 _MARKS = (  # UTF-32 comes first because its mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,7 +17,7 @@ _MARKS = (  # UTF-32 comes first because its mark starts with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE = 65_536
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_CONTROL = lazy_pattern(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 _GBK_CHARACTER = re.compile(rb"[\x81-\xfe](?:[0-9][\x81-\xfe][0-9]|[\x40-\xfe])")
 # Symbols, Greek and everyday Chinese. A Latin-1 µ or ° followed by a letter falls outside these.
 _GBK_EVERYDAY = re.compile(rb"[\xa1-\xa9\xb0-\xd7][\xa1-\xfe]|\x81[0-9]..", re.DOTALL)

@@ -6,13 +6,14 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.parts import datafile
 
 CATALOGUE = "fet_parts"
 
 _LONGEST_TEXT = 300
 # What makers add to a number for the reel, the plating or the grade. The die is the same.
-_PACKING = re.compile(r"(G?TR[LR]?)?(PBF)?|T[1-4]?G?|(WF)?T[AW]G|T1G?E3|G")
+_PACKING = lazy_pattern(r"(G?TR[LR]?)?(PBF)?|T[1-4]?G?|(WF)?T[AW]G|T1G?E3|G")
 _COPY_MARKS = {"VB", "UMW", "HXY", "JSM", "MS", "ES"}  # makers who sell under another's number
 
 _THREE_PINS = {"1": "G", "2": "D", "3": "S"}

@@ -1,6 +1,5 @@
 """Lays a part file over the files that it extends."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -9,6 +8,7 @@ from typing import Any
 
 from cmsim.errors import InputError, suggest
 from cmsim.files import MODELS
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.schema import fold_keys, located, read_toml
 from cmsim.formats.values import parse_value
 from cmsim.parts.family import UNITS, figure_key
@@ -17,7 +17,7 @@ from cmsim.parts.lacks import omitting, remove_lacking, texts
 FAMILIES = MODELS / "families"
 
 _MAX_EXTENDS = 10
-_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_CONTROL = lazy_pattern(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _IDENTITY = ("family", "datasheet")
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.schema import Format, Table, fold_keys, located, quantity, validate
 from cmsim.scenario.expectations import Expectation
 from cmsim.scenario.loads import Load, NoLoad
@@ -18,7 +19,7 @@ from cmsim.units import engineering
 MAX_STEPS = 2000
 MAX_EXPECTATIONS = 2000
 
-_KEY = re.compile(r"duration|(start|step(\d{1,6}))\.(\w+)", re.I)
+_KEY = lazy_pattern(r"duration|(start|step(\d{1,6}))\.(\w+)", re.I)
 
 
 class ScenarioFile(Table):

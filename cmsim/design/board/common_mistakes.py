@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from cmsim.design.board.devices import is_defined
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice import Element, Netlist, Param, spice_number
 from cmsim.formats.spice.cards import excerpt
 from cmsim.formats.spice.elements import positional, words
@@ -13,11 +14,11 @@ from cmsim.formats.spice.functions import identifiers
 from cmsim.parts.part import Part
 from cmsim.units import engineering
 
-_CAPITAL_M = re.compile(r"(?<![\w.])[\d.]++M(?!(?i:eg|il))[a-zA-Z]*")
+_CAPITAL_M = lazy_pattern(r"(?<![\w.])[\d.]++M(?!(?i:eg|il))[a-zA-Z]*")
 # cmsim's own cards use these, so a definition of one would change the cells or the protector.
-_RESERVED = re.compile(r"sim_.*|[uvi]|min|max|exp|pwl|time|temper", re.I)
+_RESERVED = lazy_pattern(r"sim_.*|[uvi]|min|max|exp|pwl|time|temper", re.I)
 # A .param with one of these names is not what an expression gets.
-_BUILT_IN = re.compile(
+_BUILT_IN = lazy_pattern(
     r"temp|vt|gmin|abs|sqrt?|pow|pwr|ln|log(10)?|n?int|sgn|limit|ceil|floor|a?(sin|cos|tan)h?", re.I
 )
 

@@ -8,11 +8,12 @@ from dataclasses import replace
 from cmsim.design.board.model import GROUND, OUTPUT_OF, Board, BoardFet, Terminals
 from cmsim.design.board.nodes import node_label, nodes_of, sensed
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice import Element, Netlist, spice_number
 from cmsim.formats.spice.graph import reach
 from cmsim.parts.part import Part
 
-_UNCONNECTED = re.compile(r"nc(_|\d|$)|unconnected")
+_UNCONNECTED = lazy_pattern(r"nc(_|\d|$)|unconnected")
 _LINK_OHMS = 1.0  # a fuse, a shunt or a trace
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from cmsim.design.board.model import FET_ROLES, BoardFet
 from cmsim.design.board.roles import Roles, bare, named
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice import Element, Netlist, spice_number
 from cmsim.parts.catalogue import catalogue
 from cmsim.parts.fet_numbers import find_fet
@@ -14,9 +15,9 @@ from cmsim.parts.fets import MAX_PARALLEL
 from cmsim.parts.part import Part
 from cmsim.parts.vendor.dual import dual_roles
 
-_FET_NAME = re.compile(r"Q?(DSG|CHG)_?(?:\d*|\d*[A-H])")
+_FET_NAME = lazy_pattern(r"Q?(DSG|CHG)_?(?:\d*|\d*[A-H])")
 _LEAST_DUAL_PINS = 4
-_MULTIPLIER = re.compile(r"(?:^| )m=(\S+)", re.I)
+_MULTIPLIER = lazy_pattern(r"(?:^| )m=(\S+)", re.I)
 
 
 def find_protector(netlist: Netlist, elements: Sequence[Element], part: Part) -> Element:

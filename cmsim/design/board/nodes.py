@@ -7,14 +7,15 @@ from dataclasses import replace
 
 from cmsim.design.board.model import GROUND, Terminals
 from cmsim.errors import InputError, suggest
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice import Element, Netlist
 from cmsim.formats.spice.cards import as_written
 
 _GROUNDS = ("0", "gnd", "b-")
 # ngspice takes these for something else, in a source's card, an expression or a vector's name.
-_KEYWORDS = re.compile(r"sim_.*|[ad]c|all[ivy]?|time|temp(er)?|vt|gmin|hertz")
-_VOLTAGE = re.compile(r"\bv ?\(([^(){}]*)\)", re.I)
-_WORD = re.compile(r"[^\s(),]+")
+_KEYWORDS = lazy_pattern(r"sim_.*|[ad]c|all[ivy]?|time|temp(er)?|vt|gmin|hertz")
+_VOLTAGE = lazy_pattern(r"\bv ?\(([^(){}]*)\)", re.I)
+_WORD = lazy_pattern(r"[^\s(),]+")
 
 
 def fresh_node(label: str, taken: Collection[str]) -> str:

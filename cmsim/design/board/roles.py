@@ -1,6 +1,5 @@
 """Which of a netlist's resistors and capacitors plays each of the datasheet's designators."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -8,13 +7,14 @@ from typing import NamedTuple
 
 from cmsim.design.board.model import GROUND, THERMISTOR, Board, Terminals
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice import Element, spice_number
 from cmsim.formats.spice.cards import as_written
 from cmsim.parts.part import Part
 
 Roles = Mapping[str, Sequence[str]]
 
-_GENERIC = re.compile(r"(?:[RCL]|RT)\d*")  # a board's R1 is rarely the datasheet's
+_GENERIC = lazy_pattern(r"(?:[RCL]|RT)\d*")  # a board's R1 is rarely the datasheet's
 _MOST_SENSE_OHMS = 1.0
 
 

@@ -3,17 +3,18 @@
 import re
 
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.values.quantity import normalise, quote
 
 MAX_REFERENCES = 100_000
 
-_DASH = re.compile(r"(?<=\d) ?(?:-|—|~|\.{2,3}|\bto\b) ?(?=[A-Za-z]{0,8}\d)")
-_BREAK = re.compile(r"[\s,;/&]+")
-_RANGE = re.compile(r"([A-Za-z_]+)(\d{1,9})-(\1)?(\d{1,9})", re.IGNORECASE)
-_NUMBERED = re.compile(r"[A-Za-z][A-Za-z_$]{0,15}\d[\w.+-]{0,30}")
-_NAMED = re.compile(r"[A-Za-z][A-Za-z_$+-]{0,30}|[+-]?\d+V\d*")  # VIN, B+, RSENSE, 3V3
-_PLACEHOLDER = re.compile(r"[A-Za-z]*[?*]+")  # R? and REF** are not annotated yet
-_FOOTER = re.compile(r"(?:sub)?totals?|sum|notes?|approved|checked|date|author|rev|end", re.I)
+_DASH = lazy_pattern(r"(?<=\d) ?(?:-|—|~|\.{2,3}|\bto\b) ?(?=[A-Za-z]{0,8}\d)")
+_BREAK = lazy_pattern(r"[\s,;/&]+")
+_RANGE = lazy_pattern(r"([A-Za-z_]+)(\d{1,9})-(\1)?(\d{1,9})", re.IGNORECASE)
+_NUMBERED = lazy_pattern(r"[A-Za-z][A-Za-z_$]{0,15}\d[\w.+-]{0,30}")
+_NAMED = lazy_pattern(r"[A-Za-z][A-Za-z_$+-]{0,30}|[+-]?\d+V\d*")  # VIN, B+, RSENSE, 3V3
+_PLACEHOLDER = lazy_pattern(r"[A-Za-z]*[?*]+")  # R? and REF** are not annotated yet
+_FOOTER = lazy_pattern(r"(?:sub)?totals?|sum|notes?|approved|checked|date|author|rev|end", re.I)
 _KINDS = (
     (re.compile(r"R(?!EF|EG|EL|LY|F\d)|NTC|PTC|TH\d|SHUNT", re.IGNORECASE), "Ohm"),
     (re.compile(r"C(?!N|ON|R\d|ELL)", re.IGNORECASE), "F"),

@@ -6,18 +6,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 
-_COMMENT = re.compile(r";|//|(?:^|(?<=[\s,]))\$(?![NGD](?:_|\d))", re.I)
-_INCLUDE = re.compile(r"\.(?:inc\w*|lib)(?=[\s\"']|$)", re.I)
+_COMMENT = lazy_pattern(r";|//|(?:^|(?<=[\s,]))\$(?![NGD](?:_|\d))", re.I)
+_INCLUDE = lazy_pattern(r"\.(?:inc\w*|lib)(?=[\s\"']|$)", re.I)
 _SYMBOLS = str.maketrans({"μ": "u", "Ω": "ohm", "−": "-", "–": "-", "§": None, "\ufeff": None})
-_ENCRYPTED = re.compile(
+_ENCRYPTED = lazy_pattern(
     r"\$CDNENCSTART|\*\s*LTspice Encrypted File|<Binary File>"
     r"|\.prot\w*\s+(?:freelib|ddl|custom|randkey)|\?@@--START ENCRYPTION|<Encrypted Library>",
     re.I,
 )
-_DECRYPTED = re.compile(r"\$CDNENCFINISH|\*+\s*End\b|\.unprot|\?@@--END ENCRYPTION", re.I)
+_DECRYPTED = lazy_pattern(r"\$CDNENCFINISH|\*+\s*End\b|\.unprot|\?@@--END ENCRYPTION", re.I)
 # Commands that start a program, load code, or touch a file, and the shell-like syntax that can.
-_COMMAND = re.compile(
+_COMMAND = lazy_pattern(
     r"^(?:pre_)?(?:shell|source|codemodel|osdi|use|load|cd|edit|alias|aspice|rspice|gnuplot"
     r"|hardcopy|wr\w*|sn(?:save|load)|eprvcd|f(?:open|read)|bug|\$\S*)(?![\w=])"
     r"|`|^(?!if\b|while\b|dowhile\b|let\b)\w+\b.*[<>]",

@@ -1,9 +1,9 @@
 """Decides which cards of a subcircuit or of the top level are kept, dropped or refused."""
 
-import re
 from dataclasses import dataclass, field
 
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice.cards import CONTROL, ENCRYPTED, Card, excerpt
 from cmsim.formats.spice.elements import Element, Param, checked_text, parse_element, parse_params
 from cmsim.formats.spice.functions import Function, parse_function
@@ -14,11 +14,11 @@ PARAM_CARDS = (".param", ".params", ".parameter", ".parameters")
 
 _KEPT = (".ic", ".nodeset", ".global")
 _SILENT = (".end", ".title", ".prot", ".protect", ".unprot", ".unprotect", ".backanno")
-_DROPPED = re.compile(
+_DROPPED = lazy_pattern(
     r"\.(?:tran|op|ac|dc|noise|tf|pz|sens|disto|sp|pss|step|mc|wcase|opt(?:ions?)?|temp"
     r"|autoconverge)"
 )
-_OUTPUT = re.compile(r"\.(?:four|fft|save|probe(?:64|/\w+)?|print|plot|meas(?:ure)?|width|watch)")
+_OUTPUT = lazy_pattern(r"\.(?:four|fft|save|probe(?:64|/\w+)?|print|plot|meas(?:ure)?|width|watch)")
 
 
 class Notices:

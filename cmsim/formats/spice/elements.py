@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice.cards import Card, excerpt
 from cmsim.formats.spice.numbers import plain_numbers, spice_number
 
@@ -15,11 +16,11 @@ _NODES |= {"S": 4, "T": 4, "X": 1}
 # A source may have no value, and a current-controlled switch names a source and then a model.
 _FIELDS_AFTER_NODES = {"V": 0, "I": 0, "W": 2}
 _MOST_NODES = {"D": 2, "J": 3, "Z": 3, "S": 4, "Q": 5, "M": 7}
-_NAME = re.compile(r"[\w+\-/.:!@%&|\[\]~^*?$]{1,200}", re.A)
-_IDENTIFIER = re.compile(r"[a-z_]\w*", re.A | re.I)
-_ASSIGNMENT = re.compile(r"(?:^|(?<=[\s,}]))([a-z_]\w*+)(\([\w, ]*+\))?=(?!=)", re.A | re.I)
-_BEHAVIOUR = re.compile(r"(?:value|table|poly|vol|cur|laplace|freq|chebyshev)(?:$|[=({])", re.I)
-_FILE = re.compile(r"\b(?:\w{0,8}(?<!pro)file|scopedata)=|\bpwl\w*+[ (]file\b", re.I)
+_NAME = lazy_pattern(r"[\w+\-/.:!@%&|\[\]~^*?$]{1,200}", re.A)
+_IDENTIFIER = lazy_pattern(r"[a-z_]\w*", re.A | re.I)
+_ASSIGNMENT = lazy_pattern(r"(?:^|(?<=[\s,}]))([a-z_]\w*+)(\([\w, ]*+\))?=(?!=)", re.A | re.I)
+_BEHAVIOUR = lazy_pattern(r"(?:value|table|poly|vol|cur|laplace|freq|chebyshev)(?:$|[=({])", re.I)
+_FILE = lazy_pattern(r"\b(?:\w{0,8}(?<!pro)file|scopedata)=|\bpwl\w*+[ (]file\b", re.I)
 
 
 @dataclass(frozen=True)

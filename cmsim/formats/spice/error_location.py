@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice.elements import positional, words
 from cmsim.formats.spice.functions import identifiers
 
 # A line of the deck, as ngspice 39 and 42 name it, and as 46 does. Its second number is the same.
 _DECK_LINE = r"(?:Netlist line no\.|Error in netlist line no\. \d+, new internal line no\.) (\d+)"
-_NOT_FOR_USERS = re.compile(
+_NOT_FOR_USERS = lazy_pattern(
     "|".join(
         (
             _DECK_LINE + ": ?",

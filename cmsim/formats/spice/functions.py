@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice.cards import Card
 from cmsim.formats.spice.elements import Param, braced, checked_text
 from cmsim.formats.spice.numbers import plain_numbers
@@ -13,8 +14,8 @@ from cmsim.formats.spice.numbers import plain_numbers
 MAX_TOKENS = 200_000
 MAX_CALL_DEPTH = 32
 
-_FUNC = re.compile(r"\S+ ([a-z_]\w*+) ?\(([\w, ]*+)\)[ =]?(.+)", re.A | re.I)
-_TOKEN = re.compile(r"(\w++)( ?\()?|\S")
+_FUNC = lazy_pattern(r"\S+ ([a-z_]\w*+) ?\(([\w, ]*+)\)[ =]?(.+)", re.A | re.I)
+_TOKEN = lazy_pattern(r"(\w++)( ?\()?|\S")
 
 
 @dataclass(frozen=True)

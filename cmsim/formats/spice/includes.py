@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path, PureWindowsPath
 
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice.cards import Card, excerpt, split_cards
 from cmsim.formats.text import read_text
 
@@ -13,8 +14,8 @@ MAX_LINES = 500_000
 MAX_FILES = 200
 MAX_DEPTH = 16
 
-_WORD = re.compile(r"\"([^\"]*)\"|'([^']*)'|(\S+)")
-_LTSPICE_STOCK = re.compile(r"standard\.(?:dio|bjt|mos|jft)", re.I)
+_WORD = lazy_pattern(r"\"([^\"]*)\"|'([^']*)'|(\S+)")
+_LTSPICE_STOCK = lazy_pattern(r"standard\.(?:dio|bjt|mos|jft)", re.I)
 
 
 class IncludeReader:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice.cards import Card, excerpt
 from cmsim.formats.spice.elements import checked_name, checked_text, words
 from cmsim.formats.spice.numbers import plain_numbers, spice_number
@@ -17,7 +18,7 @@ _VDMOS_CATALOGUE = {"vds", "ron", "qg"}
 # ngspice takes exp((VGS - vto) / ksubthres), which overflows past exp(709). With this many volts,
 # that is beyond any gate's rating. The slope matters only within 0.1 V of the threshold.
 _LEAST_SLOPE = 0.03
-_HEAD = re.compile(r"\S+ ([^ (]+) ?(?:ako: ?([^ (]+) ?)?([a-z]\w*+(?!=))?(.*)", re.I)
+_HEAD = lazy_pattern(r"\S+ ([^ (]+) ?(?:ako: ?([^ (]+) ?)?([a-z]\w*+(?!=))?(.*)", re.I)
 
 
 @dataclass(frozen=True)

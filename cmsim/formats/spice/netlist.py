@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice.cards import Card, split_cards
 from cmsim.formats.spice.contents import PARAM_CARDS, Contents, Notices
 from cmsim.formats.spice.elements import Element, Param, parse_element
@@ -15,7 +16,7 @@ from cmsim.formats.spice.models import model_head
 from cmsim.formats.spice.scopes import sort_cards
 from cmsim.formats.spice.spelling import needs_pspice
 
-_DESIGNATOR = re.compile(r"[RCLDQMJXVIBEFGHSK][A-Z_]?\d{1,3} ", re.I)
+_DESIGNATOR = lazy_pattern(r"[RCLDQMJXVIBEFGHSK][A-Z_]?\d{1,3} ", re.I)
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,15 @@
 import math
 import re
 
+from cmsim.formats.patterns import lazy_pattern
+
 _POWERS = {"t": 12, "g": 9, "meg": 6, "k": 3, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15}
 _MIL = 25.4e-6
-_NUMBER = re.compile(
+_NUMBER = lazy_pattern(
     r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[ed]([+-]?\d{1,4}))?(meg|mil|[tgkmunpf])?[a-z]*+", re.A
 )
 # The first branch steps over V(node) and I(source), where 1k2 would be a name.
-_INFIX = re.compile(
+_INFIX = lazy_pattern(
     r"\b[vi]\([^()]*+\)|(?<![\w.])(\d++)(meg|[tgkmunpfr])(\d++)(?=(?:ohms?|[fhva])?(?![\w.]))",
     re.A | re.I,
 )

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.spice.cards import Card
 from cmsim.formats.spice.elements import Element, braced, positional, words
 from cmsim.formats.spice.models import Model
@@ -12,8 +13,8 @@ PARAM_WITHOUT_EQUALS = "rewrote `.param NAME VALUE` as `.param NAME=VALUE`"
 POSITIONAL_TC = "rewrote a resistor's temperature coefficients, given by position, as tc1= tc2="
 PARASITICS = "drew LTspice's Rser, Lser, Rpar and Cpar as separate elements"
 
-_CATALOGUE = re.compile(r"(?:tol|pwr|v|irms|ipk|mfg|pn|type)=|noiseless$", re.I)
-_PSPICE = re.compile(
+_CATALOGUE = lazy_pattern(r"(?:tol|pwr|v|irms|ipk|mfg|pn|type)=|noiseless$", re.I)
+_PSPICE = lazy_pattern(
     r"\b(?:if|limit|pwrs?|stp|int)\s?\(|\b(?:[vi]switch|lpnp|t_abs|t_measured|t_rel_global)\b"
     r"|\{[^{}]*\btemp\b|^[eg].*\b(?:value|table) ?[{(]|^\.model \S+ [np]mos .*\blevel=[5-7]\b"
     r"|^q.*\[",

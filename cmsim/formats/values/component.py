@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 from cmsim.formats.values.part_numbers import (
     RESISTOR_CODE,
     is_piece_of_part_number,
@@ -22,17 +23,17 @@ from cmsim.formats.values.quantity import (
 )
 
 _SIZES = "01005|0201|0402|0508|0603|0612|0805|1206|1210|1218|1225|1812|2010|2220|2512|2728|3920"
-_SKIPPED = re.compile(
+_SKIPPED = lazy_pattern(
     rf"(?:[RCL]|SMD)?(?:{_SIZES}|2725|2817|4527|5930)|(?:0402|0603|0805|1206|2512)[RCL]"
     r"|\d{4}metric|[XYZ][5-9][PRSTUV]|[CN][0O]G|NP[0O]|U2J|[\d.]+ppm|SM[DT]|THT|MLCC"
     r"|cer|ceramic|film|thick|thin|metal|alloy|tant|tantalum|elec|electrolytic|polymer"
     r"|NTC|thermistor|cap|capacitor|res|resistor|shunt|chip",
     re.IGNORECASE,
 )
-_BETA = re.compile(r"(?<![a-z0-9])(?:beta|[Bβ])(?:25/\d{2,3})?[ =:]*(\d{4})(?: ?K)?\b", re.I)
-_BARE_BETA = re.compile(r"(2[5-9]\d\d|[34]\d{3})K?", re.IGNORECASE)
+_BETA = lazy_pattern(r"(?<![a-z0-9])(?:beta|[Bβ])(?:25/\d{2,3})?[ =:]*(\d{4})(?: ?K)?\b", re.I)
+_BARE_BETA = lazy_pattern(r"(2[5-9]\d\d|[34]\d{3})K?", re.IGNORECASE)
 _COMMON_BETAS = {"3380", "3435", "3450", "3470", "3950", "3977", "3988", "4250"}
-_THERMISTOR = re.compile(r"NTC|thermistor|热敏", re.IGNORECASE)
+_THERMISTOR = lazy_pattern(r"NTC|thermistor|热敏", re.IGNORECASE)
 # In order: an unequal tolerance (+80/-20%), marks that add nothing, a fraction of a watt (1/4W),
 # a comma that cannot be a decimal one, and a capacitance that runs into its voltage (100nF16V).
 _REWRITES = (
@@ -49,8 +50,8 @@ _REWRITES = (
     (re.compile(r"(\d[pnuμ]F)(?=\d)", re.IGNORECASE), lambda m: f"{m[1]} "),
 )
 # A comma between digits is a decimal comma, and a hyphen after `1e` or a space is a sign.
-_BREAK = re.compile(r"[\s/;_|()\[\]±*]+|(?<!\d),|,(?!\d)|(?<=[^\W\de]|%)-|-(?!\d|\.\d)", re.I)
-_CODE = re.compile(r"([1-9]\d)(\d)([JKM]?)")
+_BREAK = lazy_pattern(r"[\s/;_|()\[\]±*]+|(?<!\d),|,(?!\d)|(?<=[^\W\de]|%)-|-(?!\d|\.\d)", re.I)
+_CODE = lazy_pattern(r"([1-9]\d)(\d)([JKM]?)")
 TOLERANCE_LETTERS = {"B": 0.001, "D": 0.005, "F": 0.01, "G": 0.02, "J": 0.05, "K": 0.1, "M": 0.2}
 # `10KF` and `100nK`. Within a part number, or as `5mF` on a resistor, the letter says nothing.
 _LETTERED = {
@@ -60,11 +61,11 @@ _LETTERED = {
         ("F", r"\d+(?:[.,]\d+)?[pPnNuUμ]F?|\d+[pnuμ]\d{1,2}", "JKM"),
     )
 }
-_COUNT = re.compile(r"\b\d{1,2} ?[x×](?![a-z]|\d[RSV])|(?<![a-z])[x×*] ?\d{1,2}\b|\b\d ?\*", re.I)
-_DIMENSIONS = re.compile(r"\d[\d.]{0,4}[x×*]\d[\d.]{0,4}(?:mm)?(?![\w.,])")  # a can, 6.3x5.4
-_BARE = re.compile(r"[\d.,]+")
+_COUNT = lazy_pattern(r"\b\d{1,2} ?[x×](?![a-z]|\d[RSV])|(?<![a-z])[x×*] ?\d{1,2}\b|\b\d ?\*", re.I)
+_DIMENSIONS = lazy_pattern(r"\d[\d.]{0,4}[x×*]\d[\d.]{0,4}(?:mm)?(?![\w.,])")  # a can, 6.3x5.4
+_BARE = lazy_pattern(r"[\d.,]+")
 # Some libraries allow no point in a name, and write 0.25W as 0250W.
-_LOST_POINT = re.compile(r"00*[1-9]")
+_LOST_POINT = lazy_pattern(r"00*[1-9]")
 _RATINGS = {"%": "tolerance", "V": "voltage", "W": "power"}
 
 

@@ -2,11 +2,13 @@
 
 import re
 
+from cmsim.formats.patterns import lazy_pattern
+
 RESISTOR_CODE = re.compile(r"(?:1[0258]|2[027]|3[039]|47|5[016]|68|82)[2-6]")  # 103 marks 10 kΩ
 
-_LONG_NUMBER = re.compile(r"[1-9]\d{3,}[1-9]0*")  # no component has five significant digits
+_LONG_NUMBER = lazy_pattern(r"[1-9]\d{3,}[1-9]0*")  # no component has five significant digits
 # The forms in which makers write the true value into a number: 10K, 4K7, 100R, R005, 5mR, 100nF.
-_CLEAR_VALUE = re.compile(
+_CLEAR_VALUE = lazy_pattern(
     r"(?:\d{1,3}|\d{1,2}\.\d{1,2})(?:[kKR]|m?Ω|mR|[pnuμPNU][fFhH]?)|\d{1,2}M"
     r"|\d{1,2}[kKMpnuμ]\d{1,2}|\d{0,2}R\d{1,4}"
 )

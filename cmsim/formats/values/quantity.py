@@ -9,6 +9,7 @@ from numbers import Real
 from typing import NamedTuple
 
 from cmsim.errors import InputError
+from cmsim.formats.patterns import lazy_pattern
 
 MAX_LENGTH = 1000
 
@@ -59,15 +60,15 @@ _LOOKALIKES = str.maketrans(
     | {"⁄": "/", "¼": " 1/4", "½": " 1/2", "⅛": " 1/8", "¾": " 3/4", "、": ","}
     | {"Μ": "μ"}  # what µ becomes in capitals
 )
-_PLAIN = re.compile(r"([+-]?)\s*(\d+[.,]?\d*|[.,]\d+)(?:[eE]([+-]?\d{1,4}))?\s*(\D*)", re.ASCII)
+_PLAIN = lazy_pattern(r"([+-]?)\s*(\d+[.,]?\d*|[.,]\d+)(?:[eE]([+-]?\d{1,4}))?\s*(\D*)", re.ASCII)
 # IEC 60062 puts the prefix or unit where the point goes. 1N914 and 2N7002 are part numbers.
-_INFIX = re.compile(
+_INFIX = lazy_pattern(
     r"([+-]?)(\d*)([RrΩ](?=\d)|(?<=\d)(?:[pPnuUμmMkKGVvAW](?!\d{4})|N(?!\d{3})|(?i:meg)))"
     r"(\d+)\s*(\D*)",
     re.ASCII,
 )
-_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
-_E_AS_POINT = re.compile(r"\d+E\d+")
+_THOUSANDS = lazy_pattern(r"[1-9]\d{0,2},\d{3}")
+_E_AS_POINT = lazy_pattern(r"\d+E\d+")
 _EXACT = Context(prec=60)
 
 
