@@ -1,6 +1,5 @@
 """The `cmsim` command. Each command is a module here, imported only when it runs."""
 
-import atexit
 import gc
 import importlib
 import importlib.util
@@ -73,9 +72,7 @@ def _tune_for_a_short_life() -> None:
     """Leave out start-up work that only a long-lived program would gain from."""
     # NumPy's linear algebra, which we hardly use, would start a busy thread on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage, and at the end the system frees everything.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    gc.set_threshold(200_000)  # imports make many objects and no garbage
 
 
 class _Commands(click.Group):

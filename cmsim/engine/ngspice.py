@@ -36,6 +36,7 @@ _SOURCE = ffi.typeof("int(*)(double *, double, uintptr_t)")
 _ONLY_SOURCE = ffi.typeof("void(*)(double *)")  # ngspice ignores what a source returns
 _SYNC = ffi.typeof("int(*)(double, double *, double, int, int, int)")
 _POINT = ffi.typeof("int(*)(uintptr_t)")
+_SYNC_POINTERS = ("GetVSRCData *", "GetISRCData *", "GetSyncData *")
 
 
 def _vector_name(name: str) -> str:
@@ -115,6 +116,9 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
             self.command(f"set {setting}")
         # ngspice's last resort for an operating point is 10 µs of transient, which settles nothing
         self.command("optran 1 1 1 0 0 0")
+        # cffi is slow to parse a type. Do it now, while the parent is still reading the design.
+        for name in (*_SYNC_POINTERS, "char[]", "char *[]", "pvecvaluesall"):
+            ffi.typeof(name)
 
     def _on_message(self, text: Any, ident: int, user: Any) -> int:
         stream, _, message = ffi.string(text).decode("utf-8", "replace").partition(" ")
@@ -164,8 +168,7 @@ class Ngspice(NgSpiceShared):  # type: ignore[misc]
             ffi.callback(_SOURCE, current, onerror=on_error),
             ffi.callback(_SYNC, sync, onerror=on_error),
         ]
-        kinds = ("GetVSRCData *", "GetISRCData *", "GetSyncData *")
-        pointers = map(ffi.cast, kinds, self._callbacks)
+        pointers = map(ffi.cast, _SYNC_POINTERS, self._callbacks)
         self._ngspice_shared.ngSpice_Init_Sync(*pointers, ffi.NULL, ffi.NULL)
 
     @staticmethod

@@ -13,7 +13,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,6 +23,7 @@ import cloudpickle
 from cmsim.engine import channel, worker
 from cmsim.engine.channel import Reply
 from cmsim.engine.errors import EngineUnavailable
+from cmsim.engine.watchdog import Watchdog
 from cmsim.errors import CmsimError, SimulationError
 from cmsim.units import engineering
 
@@ -86,6 +87,7 @@ class _Worker:
         self.timed_out = False
         self.killed = False  # the process may take a moment to end
         self._position: tuple[float, float] | None = None
+        self._watchdog = Watchdog(self._time_out)
         _log.debug("Started worker process %d.", self.process.pid)
         self._send(pickle.dumps((worker.start_up, (tuple(modules),))))
 
@@ -93,7 +95,7 @@ class _Worker:
         """Return once the worker has loaded ngspice. Raises EngineUnavailable if it cannot."""
         self.usable = False
         printed = b""
-        with self._watchdog(_START_LIMIT):
+        with self._watchdog.limit(_START_LIMIT):
             try:
                 while not (line := self._replies.readline()).endswith(channel.GREETING):
                     if not line:
@@ -117,7 +119,7 @@ class _Worker:
     def call(self, request: bytes, time_limit: float, progress: Progress | None) -> Any:
         """Make a pickled call. Returns what it returned, or raises what it raised."""
         self._position = None
-        with self._watchdog(time_limit):
+        with self._watchdog.limit(time_limit):
             self.usable = False
             self._send(request)
             try:
@@ -161,16 +163,6 @@ class _Worker:
             else:
                 self.usable = not retiring
                 return kind, value
-
-    @contextlib.contextmanager
-    def _watchdog(self, time_limit: float) -> Iterator[None]:
-        timer = threading.Timer(min(time_limit, threading.TIMEOUT_MAX), self._time_out)
-        timer.daemon = True
-        timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
 
     def _time_out(self) -> None:
         self.timed_out = True
