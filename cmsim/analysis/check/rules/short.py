@@ -97,8 +97,8 @@ def _not_ended_as_short(context: CheckContext, result: Result) -> Finding | None
         f"A dead short draws {amount(peak, 'A')} and {ends}. The short-circuit level can be as "
         f"high as {amount(level.high, 'A')}."
     )
-    if repeated_trips(context, result):
-        message += " The pack then retries into the short, for as long as the short lasts."
+    if count := len(repeated_trips(context, result)):
+        message += f" The pack retries {times(count)} before the test removes the short."
     found = Finding(
         "fail",
         message,
@@ -224,8 +224,6 @@ def supply_droop(context: CheckContext, run: Run) -> Iterator[Finding]:
 def _collapse(context: CheckContext, run: Run, finding: Finding, missed: Finding) -> Finding:
     """The supply fails because empty cells miss the short-circuit level. No filter mends that."""
     message = f"{finding.message}. {missed.message}"
-    if count := len(repeated_trips(context, run.result)):
-        message += f" The pack retries {times(count)}."
     finding = replace(
         finding,
         status=missed.status,
