@@ -23,11 +23,6 @@ _NEGLIGIBLE = 0.005  # of a cell's resistance; a term that can never add this mu
 _MOST_VOLTS = 5.0  # across a cell's resistance; this bounds its current in a dead short
 
 
-def cell_tops(design: Design, stimulus: Stimulus) -> list[str]:
-    """The node at the top of each cell."""
-    return stimulus.wires.tops
-
-
 def cell_cards(design: Design, stimulus: Stimulus) -> Iterator[str]:
     """The cells, bottom cell first, and then their wires."""
     nodes = [stimulus.wires.bottom, *stimulus.wires.tops]

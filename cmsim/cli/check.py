@@ -4,7 +4,13 @@ import sys
 
 import click
 
-from cmsim.cli.options import board_options, jobs_option, set_option, time_limit_option
+from cmsim.cli.options import (
+    board_options,
+    jobs_option,
+    report_option,
+    set_option,
+    time_limit_option,
+)
 from cmsim.cli.printing import json_option, print_json, progress_bar
 from cmsim.files import format_of
 
@@ -15,7 +21,7 @@ _COLOURS = {"FAIL": "red", "WARN": "yellow", "pass": "green", "PASSED": "green",
 @click.argument("design")
 @set_option
 @board_options
-@click.option("--report", "page", metavar="FILE.html", help="Write a self-contained HTML report.")
+@report_option
 @click.option("--junit", metavar="FILE.xml", help="Write JUnit XML, for CI.")
 @click.option(
     "--thorough",

@@ -2,7 +2,13 @@
 
 import click
 
-from cmsim.cli.options import board_options, jobs_option, set_option, time_limit_option
+from cmsim.cli.options import (
+    board_options,
+    jobs_option,
+    report_option,
+    set_option,
+    time_limit_option,
+)
 from cmsim.cli.printing import console, json_option, print_json, progress_bar
 from cmsim.files import format_of
 
@@ -11,7 +17,7 @@ from cmsim.files import format_of
 @click.argument("design")
 @set_option
 @board_options
-@click.option("--report", "page", metavar="FILE.html", help="Write a self-contained HTML report.")
+@report_option
 @click.option("--out", metavar="FILE.csv", help="Write the table of faults as CSV.")
 @click.option(
     "--only",

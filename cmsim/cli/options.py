@@ -85,3 +85,6 @@ time_limit_option = click.option(
     metavar="SECONDS",
     help="Give up a run after this much real time.",
 )
+report_option = click.option(
+    "--report", "page", metavar="FILE.html", help="Write a self-contained HTML report."
+)

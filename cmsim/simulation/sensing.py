@@ -21,8 +21,6 @@ from cmsim.parts.protection_kind import Kind
 from cmsim.scenario import read_scenario
 from cmsim.simulation.windows import Window, filter_window
 
-DISCHARGE_LEVELS = ("overcurrent1", "overcurrent2", "short_circuit")  # lowest first
-
 _DECADES = (0.01, 0.1, 1.0)
 _CHARGER_VOLTS = 6.0  # V for each cell in series
 
